@@ -1,0 +1,49 @@
+"""Fixtures for the tests and for the docstrings' examples."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+
+from robust2.datasets import crashes
+
+matplotlib.use("Agg")
+REFERENCE = Path(__file__).parent / "tests" / "reference"
+
+
+def pytest_collection_modifyitems(items):
+    """Tests never use the network, so those that need a crash file run only if it is here."""
+    import pooch
+
+    folder = Path(os.environ.get("ROBUST2_DATA") or pooch.os_cache("robust2"))
+    if all((folder / name).exists() for name in crashes.HASHES):
+        return
+    for item in items:
+        if "crash_files" in item.keywords or item.name.startswith(crashes.__name__):
+            item.add_marker(pytest.mark.skip(reason="needs the crash files: set ROBUST2_DATA"))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture
+def reference():
+    return lambda name: pd.read_csv(REFERENCE / f"{name}.csv")
+
+
+@pytest.fixture
+def linear(reference):
+    return reference("linear")
+
+
+@pytest.fixture
+def quick():
+    """Short chains, for tests that are not about BART's accuracy."""
+    return {"trees": 20, "burn": 20, "draws": 40, "resamples": 12, "imputations": 6}

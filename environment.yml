@@ -1,0 +1,37 @@
+# conda env create --file environment.yml
+# The ranges are pyproject.toml's. For the exact versions behind the book, see requirements.lock.
+name: robust2
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - arviz>=0.23
+  - formulaic>=1.2
+  - ipykernel>=6.29
+  - joblib>=1.4
+  - jupyter-book>=1.0.4,<2
+  - jupytext>=1.16
+  - matplotlib>=3.9
+  - mypy>=1.11
+  - numba>=0.63
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pooch>=1.8
+  - pymc>=5.28
+  - pytest>=8
+  - pyyaml>=6
+  - requests>=2.32
+  - ruff>=0.6
+  - scipy>=1.13
+  - setuptools>=77
+  - statsmodels>=0.14
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip:
+      - causaldata>=0.1.5
+      - pymc-bart>=0.11
+      - rdata>=1.0
+      - sphinx-mathjax-offline>=0.0.2
+      - --editable .

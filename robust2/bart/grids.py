@@ -1,0 +1,62 @@
+"""Cut points: 100 for each column, equally spaced inside its training range."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust2.arrays import Bytes, Floats, Ints
+from robust2.bart.compiling import cached
+from robust2.bart.layout import CUTS
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cut c of the j-th usable column lies at `low[j] + (c + 1) * gap[j]`."""
+
+    width: int  # how many columns X has
+    columns: Ints  # those that vary among the training rows
+    low: Floats
+    gap: Floats
+
+
+@cached
+def _find_ranges(x: Floats, rows: Ints, low: Floats, high: Floats) -> None:
+    for i in rows:
+        for j in range(x.shape[1]):
+            low[j] = min(low[j], x[i, j])
+            high[j] = max(high[j], x[i, j])
+
+
+def make_grid(x: Floats, rows: Ints) -> Grid:
+    low, high = np.full(x.shape[1], np.inf), np.full(x.shape[1], -np.inf)
+    _find_ranges(x, rows, low, high)
+    gap = high / (CUTS + 1) - low / (CUTS + 1)
+    columns = np.flatnonzero(gap > 0)
+    return Grid(x.shape[1], columns, low[columns], gap[columns])
+
+
+@cached
+def _count_cuts_below(
+    x: Floats, rows: Ints, columns: Ints, low: Floats, gap: Floats, bins: Bytes
+) -> None:
+    tile = 256  # few enough rows to stay in cache while each column is read
+    for start in range(0, len(rows), tile):
+        for j in range(len(columns)):
+            for i in range(start, min(start + tile, len(rows))):
+                steps = (x[rows[i], columns[j]] - low[j]) / gap[j]
+                bins[j, i] = np.uint8(min(max(steps, 0.0), float(CUTS)))
+
+
+def fill_bins(grid: Grid, x: Floats, rows: Ints, bins: Bytes) -> None:
+    _count_cuts_below(x, rows, grid.columns, grid.low, grid.gap, bins)
+
+
+def translate(old: Grid, new: Grid, column: Ints, cut: Ints) -> tuple[Ints, Ints]:
+    """The nearest rules on another grid. The column is -1 where that grid lacks it."""
+    if len(old.columns) == 0 or len(new.columns) == 0:
+        return np.full_like(column, -1), cut
+    place = np.minimum(np.searchsorted(new.columns, old.columns[column]), len(new.columns) - 1)
+    point = old.low[column] + (cut + 1) * old.gap[column]
+    nearest = np.rint((point - new.low[place]) / new.gap[place]) - 1
+    found = new.columns[place] == old.columns[column]
+    return np.where(found, place, -1), np.clip(nearest, 0, CUTS - 1).astype(np.int64)

@@ -1,0 +1,108 @@
+"""The sampler's data layout. Every compiled function works on the structures below.
+
+Rows. Each column is binned to one byte, and the rows are padded to whole blocks of 64. A row's only
+state is one float32, its weighted residual `weight * (target - prediction)`. A set of rows is a
+mask: one bit for each row, one uint64 for each block. Rows that are only predicted are held apart
+in the same way, with weight 1 and target 0.
+
+Trees. A tree is the list of its splits in the order they were made. It starts as leaf 0, holding
+every row. Split k takes the rows of leaf `source` whose bin in `column` exceeds `cut`, and moves
+them to a new leaf k. So slot k of a tree describes both split k and leaf k, and the leaves are
+0 to `splits`. Nothing is stored for a row and a tree together: replaying the splits gives each
+leaf's mask, at one comparison for 64 rows. A twig is a split whose two sides are both still leaves.
+
+Offset. A change in leaf 0's value is not written to the rows. It goes into one number, the offset,
+which the other leaves' changes are taken relative to, and which reaches the rows once a sweep.
+The residuals' total is tracked too. A tree with L leaves thus needs L - 1 passes to sum and L - 1
+to update, and most trees have two leaves.
+
+Bank. The posterior mean at new rows needs only each leaf's values summed over the sweeps. A leaf
+banks that sum, and its rows are visited when the leaf is removed or the chain ends. New rows are
+predicted at a sweep only if that draw is kept, or if Phi must be applied to it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from robust2.arrays import Bytes, Floats, Ints, Singles, Words
+
+CUTS = 100
+MAX_LEAVES = 64
+
+SLOT = np.dtype(
+    [
+        ("value", "f8"),  # leaf k's value
+        ("banked", "f8"),  # the sum of its values over the kept sweeps
+        ("weight", "f8"),  # the total weight of its training rows
+        ("column", "i4"),
+        ("cut", "u1"),
+        ("source", "u1"),
+        ("depth", "u1"),  # leaf k's depth
+        ("splits", "u1"),  # slot 0 only: how many splits the tree has
+        ("twigs", "u1"),  # slot 0 only: how many of them are twigs
+        ("twig", "u1"),  # slot j names the tree's j-th twig
+        ("in_twig", "u1"),  # whether leaf k is a side of a twig
+    ],
+    align=True,
+)
+Tree = NDArray[Any]  # MAX_LEAVES slots
+Forest = NDArray[Any]  # (MAX_LEAVES, trees): the few slots in use lie together in memory
+
+
+class Rows(NamedTuple):
+    bins: Bytes  # (columns, rows)
+    weight: Singles
+    residual: Singles
+    masks: Words  # (MAX_LEAVES, blocks): the leaves of the tree in hand
+    sums: Floats  # for each of those leaves, the sum of its rows' residuals
+    present: Words  # the mask that leaves out the padding
+
+
+class Prior(NamedTuple):
+    leaf_variance: float
+    split_odds: Floats  # by depth: the prior odds of splitting a leaf into two leaves
+    sigma_scale: float  # degrees of freedom times scale, in sigma^2's inverse chi-square
+
+
+class Latents(NamedTuple):
+    """The probit link's latent normals. Row i owns `owned[i]` of them."""
+
+    sign: Floats  # +1 where y is 1 and -1 where it is 0
+    owned: Floats
+    spread: Floats  # what the sum of a row's draws is multiplied by
+    owner: Ints
+    mass: Floats  # scratch, by row: the probability of the observed y
+    total: Floats  # scratch, by row
+    draws: Floats  # scratch, by draw
+
+
+class Chain(NamedTuple):
+    forest: Forest
+    target: Floats  # the scaled outcome, or the mean of the row's latent normals
+    prediction: Floats  # the sum of the trees, as of the last full sweep
+    usage: Ints  # how many splits each column has now
+    counter: Words  # the position in the random stream
+    uniforms: Floats  # scratch: one sweep's uniform draws
+    normals: Floats  # scratch: one sweep's normal draws
+    variances: Floats  # sigma^2 as each sweep starts; always 1 under the probit link
+    chi_squares: Floats  # one for each sweep, drawn beforehand
+
+
+class Record(NamedTuple):
+    """What is kept after burn-in, on the response's scale. Training rows come first."""
+
+    response: Floats  # scratch, by row: the prediction, or Phi of it
+    total: Floats  # by row
+    usage: Ints  # by column
+    places: Ints  # for each sweep, its row of `draws`, or -1
+    draws: Floats
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype)

@@ -1,0 +1,45 @@
+"""The Gibbs steps outside the trees: sigma, and the probit link's latent normals."""
+
+import numpy as np
+
+from robust2.bart import special, streams
+from robust2.bart.compiling import inlined
+from robust2.bart.layout import Chain, Latents, Prior, Rows
+
+
+@inlined
+def draw_variance(rows: Rows, chain: Chain, prior: Prior, chi_square: float) -> float:
+    squares = 0.0
+    for i in range(len(chain.target)):
+        squares += rows.residual[i] * (chain.target[i] - chain.prediction[i])
+    return (prior.sigma_scale + squares) / chi_square
+
+
+@inlined
+def _start_totals(rows: Rows, chain: Chain, latents: Latents) -> None:
+    """Begin each row's total with what makes its expectation `weight` times one draw's."""
+    for i in range(len(chain.target)):
+        score = latents.sign[i] * chain.prediction[i]
+        score = min(max(score, -special.LARGEST_SCORE), special.LARGEST_SCORE)
+        mass = special.normal_cdf(score)
+        latents.mass[i] = mass
+        shortfall = rows.weight[i] / latents.spread[i] - latents.owned[i]
+        latents.total[i] = shortfall * special.normal_density(score) / mass
+
+
+@inlined
+def draw_latents(rows: Rows, chain: Chain, latents: Latents) -> None:
+    """Draw the truncated normals by inversion, and set the rows' residuals and targets."""
+    _start_totals(rows, chain, latents)
+    draws = latents.draws
+    streams.fill_uniform(chain.counter, draws, len(draws))
+    for j in range(len(draws)):
+        draws[j] *= latents.mass[np.uint64(latents.owner[j])]
+    for j in range(len(draws)):
+        draws[j] = special.normal_quantile(draws[j])
+    for j in range(len(draws)):
+        latents.total[np.uint64(latents.owner[j])] -= draws[j]
+    for i in range(len(chain.target)):
+        rows.residual[i] = latents.sign[i] * latents.spread[i] * latents.total[i]
+    for i in range(len(chain.target)):
+        chain.target[i] = chain.prediction[i] + np.float64(rows.residual[i]) / rows.weight[i]

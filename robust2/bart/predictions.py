@@ -1,0 +1,40 @@
+"""Predictions at rows that take no part in training."""
+
+from robust2.arrays import Floats
+from robust2.bart import passes
+from robust2.bart.compiling import cached, inlined
+from robust2.bart.layout import Forest, Rows, Tree
+
+
+@inlined
+def _find_leaves(rows: Rows, tree: Tree, splits: int) -> None:
+    passes.gather_in_first_leaf(rows)
+    for leaf in range(1, splits + 1):
+        split = tree[leaf]
+        passes.apply_split(rows, split["source"], leaf, split["column"], split["cut"])
+
+
+@inlined
+def settle_twig(bank: Rows, tree: Tree, twig: int) -> None:
+    """Before a twig goes, give its rows what its new leaf has banked beyond its source."""
+    surplus = tree[twig]["banked"] - tree[tree[twig]["source"]]["banked"]
+    if surplus != 0.0:
+        _find_leaves(bank, tree, twig)
+        passes.raise_leaf(bank, twig, surplus)
+
+
+@cached
+def add_forest(rows: Rows, forest: Forest, banked: bool, out: Floats) -> None:
+    """Raise the rows by every tree's values, or by their banked sums, and read the result."""
+    offset = 0.0
+    for index in range(forest.shape[1]):
+        tree = forest[:, index]
+        _find_leaves(rows, tree, tree[0]["splits"])
+        first = tree[0]["banked"] if banked else tree[0]["value"]
+        for leaf in range(1, tree[0]["splits"] + 1):
+            value = tree[leaf]["banked"] if banked else tree[leaf]["value"]
+            passes.raise_leaf(rows, leaf, value - first)
+        offset += first
+    for i in range(len(out)):
+        out[i] = offset - rows.residual[i]
+        rows.residual[i] = 0.0

@@ -1,0 +1,91 @@
+"""From arrays to the sampler's layout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust2.arrays import Floats, Ints
+from robust2.bart import grids, priors
+from robust2.bart.lanes import WIDTH
+from robust2.bart.layout import MAX_LEAVES, Latents, Prior, Rows, aligned_zeros
+
+MOST_LATENTS = 64  # for one row
+_LEAST_WEIGHT = 1e-20  # lighter rows would underflow in float32
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything about a fit that its chains share."""
+
+    rows: Rows  # with the residuals and scratch space that one chain at a time uses
+    new: Rows
+    positions: Ints  # of each given row, among the training rows followed by the new ones
+    target: Floats
+    latents: Latents
+    prior: Prior
+    grid: grids.Grid
+    centre: float  # y = centre + scale * target
+    scale: float
+    variance: float  # a first guess at sigma^2, on the target's scale
+    total_weight: float
+
+    @property
+    def probit(self) -> bool:
+        return len(self.latents.draws) > 0
+
+
+def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -> Problem:
+    """Rows of weight 0 are only predicted, and their y is never read."""
+    train, idle = np.flatnonzero(weights > 0), np.flatnonzero(weights == 0)
+    positions = np.empty(len(x), np.int64)
+    positions[np.concatenate([train, idle])] = np.arange(len(x))
+    grid = grids.make_grid(x, train)
+    rows, new = _binned_rows(grid, x, train), _binned_rows(grid, x, idle)
+    rows.weight[: len(train)] = np.maximum(weights[train], _LEAST_WEIGHT)
+
+    y, weights = y[train], rows.weight[: len(train)].astype(np.float64)
+    if link == "probit":
+        target, centre, scale, variance = np.zeros(len(y)), 0.0, 1.0, 1.0
+        latents = _make_latents(y, weights)
+    else:
+        centre, scale = y.max() / 2 + y.min() / 2, y.max() - y.min()
+        # Rounded to float32, so that y's units do not reach the chain through the last digits.
+        target = ((y - centre) / (scale or 1.0)).astype(np.float32).astype(np.float64)
+        variance = priors.rough_variance(x[train] if len(idle) else x, target, weights)
+        latents = _make_latents(y[:0], weights[:0])
+    prior = priors.make_prior(link, trees, variance)
+    return Problem(
+        rows, new, positions, target, latents, prior, grid, centre, scale, variance, weights.sum()
+    )
+
+
+def _binned_rows(grid: grids.Grid, x: Floats, chosen: Ints) -> Rows:
+    blocks = -(-len(chosen) // WIDTH)
+    length = blocks * WIDTH
+    columns = max(len(grid.columns), 1)  # a constant column stands in where none varies
+    rows = Rows(
+        bins=aligned_zeros(columns * length, np.uint8).reshape(columns, length),
+        weight=aligned_zeros(length, np.float32),
+        residual=aligned_zeros(length, np.float32),
+        masks=aligned_zeros(MAX_LEAVES * blocks, np.uint64).reshape(MAX_LEAVES, blocks),
+        sums=np.zeros(MAX_LEAVES),
+        present=np.packbits(np.arange(length) < len(chosen), bitorder="little").view(np.uint64),
+    )
+    rows.weight[: len(chosen)] = 1
+    grids.fill_bins(grid, x, chosen, rows.bins)
+    return rows
+
+
+def _make_latents(y: Floats, weights: Floats) -> Latents:
+    """A row of whole weight w, up to MOST_LATENTS, owns w latent normals.
+
+    Any other row owns the nearest number above, or MOST_LATENTS, and their sum is shifted and
+    scaled to the mean and variance of w draws.
+    """
+    count = np.minimum(np.ceil(weights), MOST_LATENTS)
+    # The cap touches only weights under 1e-4, whose noise would swamp a float32 residual.
+    spread = np.minimum(np.sqrt(weights / count), 100 * weights)
+    owner = np.repeat(np.arange(len(y)), count.astype(np.int64))
+    return Latents(
+        2 * y - 1, count, spread, owner, np.empty(len(y)), np.empty(len(y)), np.empty(len(owner))
+    )

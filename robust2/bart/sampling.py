@@ -1,0 +1,126 @@
+"""Run one chain on a problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust2.arrays import Floats, Ints
+from robust2.bart import chains, grids, predictions
+from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Record, aligned_zeros
+from robust2.bart.moves import UNIFORMS_PER_MOVE
+from robust2.bart.priors import SIGMA_DF
+from robust2.bart.problems import Problem
+
+# Compiled code cannot be interrupted, so it returns after about this many blocks of rows.
+_BLOCKS_PER_CALL = 10_000_000
+
+
+@dataclass(frozen=True)
+class State:
+    """A chain's last trees, from which a chain on similar data can start."""
+
+    forest: Forest
+    grid: grids.Grid
+    centre: float
+    scale: float
+    variance: float  # on the target's scale
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The size of a chain."""
+
+    trees: int
+    burn: int
+    draws: int
+    keep: int = 0  # how many of the draws are stored for every row
+
+    @property
+    def kept(self) -> Ints:
+        """Which ones: evenly spaced, ending with the last."""
+        return np.arange(1, self.keep + 1) * self.draws // max(self.keep, 1) - 1
+
+
+@dataclass(frozen=True)
+class Run:
+    """One chain's output, in the outcome's units."""
+
+    mean: Floats  # by row
+    draws: Floats  # (keep, rows)
+    sigma: Floats  # by draw
+    splits: Floats  # by column: the mean number of splits on it
+    state: State | None
+
+
+def _starting_forest(problem: Problem, start: State) -> Forest:
+    """The start's trees, moved to this problem's cut points and scale."""
+    forest = start.forest.copy()
+    used = np.arange(1, len(forest))[:, None] <= forest[0]["splits"]
+    column, cut = forest[1:]["column"], forest[1:]["cut"]
+    column[used], cut[used] = grids.translate(
+        start.grid, problem.grid, column[used].astype(np.int64), cut[used].astype(np.int64)
+    )
+    shift = (start.centre - problem.centre) / forest.shape[1]
+    values = (forest["value"] * start.scale + shift) / (problem.scale or np.inf)
+    forest["value"] = values.astype(np.float32)
+    return forest
+
+
+def _start_chain(
+    problem: Problem, trees: int, sweeps: int, rng: np.random.Generator, start: State | None
+) -> Chain:
+    rows = problem.rows
+    chain = Chain(
+        forest=np.zeros((MAX_LEAVES, trees), SLOT),
+        target=problem.target.copy(),
+        prediction=np.zeros(len(problem.target)),
+        usage=np.zeros(len(rows.bins), np.int64),
+        counter=rng.integers(2**64, size=1, dtype=np.uint64),
+        uniforms=np.empty(UNIFORMS_PER_MOVE * trees),
+        normals=np.empty((MAX_LEAVES + 1) * trees),
+        variances=np.full(sweeps + 1, problem.variance),
+        chi_squares=rng.chisquare(SIGMA_DF + problem.total_weight, sweeps),
+    )
+    chain.forest[0]["weight"] = problem.total_weight
+    count = len(problem.target)
+    rows.residual[:count] = rows.weight[:count] * problem.target
+    if start is not None:
+        chains.plant(rows, chain, _starting_forest(problem, start), np.empty(MAX_LEAVES, np.int64))
+        if start.scale > 0 and problem.scale > 0:
+            chain.variances[0] = np.float32(start.variance * (start.scale / problem.scale) ** 2)
+    return chain
+
+
+def run_chain(
+    problem: Problem, plan: Plan, rng: np.random.Generator, start: State | None = None
+) -> Run:
+    rows, new, sweeps = problem.rows, problem.new, plan.burn + plan.draws
+    bank = new._replace(residual=aligned_zeros(len(new.residual), np.float32))
+    chain = _start_chain(problem, plan.trees, sweeps, rng, start)
+    record = Record(
+        response=np.empty(len(problem.positions)),
+        total=np.zeros(len(problem.positions)),
+        usage=np.zeros_like(chain.usage),
+        places=np.full(plan.draws, -1),
+        draws=np.empty((plan.keep, len(problem.positions))),
+    )
+    record.places[plan.kept] = np.arange(plan.keep)
+    stride = max(1, _BLOCKS_PER_CALL // (plan.trees * (len(rows.present) + len(new.present))))
+    for first in range(0, sweeps, stride):
+        stop = min(first + stride, sweeps)
+        chains.run(
+            rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn, first, stop
+        )
+    if not problem.probit:
+        predictions.add_forest(bank, chain.forest, True, record.total[len(problem.target) :])
+
+    splits = np.zeros(problem.grid.width)
+    splits[problem.grid.columns] = record.usage[: len(problem.grid.columns)] / plan.draws
+    forest = chain.forest[: chain.forest[0]["splits"].max() + 1].copy()
+    return Run(
+        mean=problem.centre + problem.scale * record.total[problem.positions] / plan.draws,
+        draws=problem.centre + problem.scale * record.draws[:, problem.positions],
+        sigma=problem.scale * np.sqrt(chain.variances[plan.burn + 1 :]),
+        splits=splits,
+        state=State(forest, problem.grid, problem.centre, problem.scale, chain.variances[-1]),
+    )

@@ -1,0 +1,76 @@
+"""One sweep of Bayesian backfitting: each tree in turn moves, then draws its leaf values."""
+
+import math
+
+from robust2.arrays import Floats
+from robust2.bart import moves, passes, streams
+from robust2.bart.compiling import inlined, separate
+from robust2.bart.layout import Chain, Prior, Rows, Tree
+from robust2.bart.moves import UNIFORMS_PER_MOVE, Step
+
+
+@inlined
+def _sum_leaves(rows: Rows, tree: Tree, offset: float, residual_total: float) -> None:
+    """Replay the splits, to find each leaf's mask and its sum of partial residuals."""
+    passes.gather_in_first_leaf(rows)
+    rows.sums[0] = residual_total + tree[0]["weight"] * (tree[0]["value"] - offset)
+    for leaf in range(1, tree[0]["splits"] + 1):
+        slot = tree[leaf]
+        moved = passes.apply_split(rows, slot["source"], leaf, slot["column"], slot["cut"])
+        rows.sums[leaf] = moved + slot["weight"] * (slot["value"] - offset)
+        rows.sums[slot["source"]] -= moved
+
+
+@inlined
+def _draw_leaf(rows: Rows, tree: Tree, step: Step, leaf: int, normal: float) -> tuple[float, float]:
+    """Draw a leaf's value. Returns how far it rose, and the residuals' sum that it leaves."""
+    slot = tree[leaf]
+    precision = max(slot["weight"], 0.0) + step.shrinkage
+    value = (rows.sums[leaf] + math.sqrt(step.variance * precision) * normal) * (1 / precision)
+    rise = value - slot["value"]
+    slot["value"] = value
+    slot["banked"] += step.banking * value
+    return rise, rows.sums[leaf] - slot["weight"] * value
+
+
+@inlined
+def _draw_leaves(rows: Rows, tree: Tree, step: Step, normals: Floats) -> tuple[float, float]:
+    """Returns the new offset, and the residuals' total as the rows hold it."""
+    first_rise, unexplained = _draw_leaf(rows, tree, step, 0, normals[0])
+    weight = tree[0]["weight"]
+    for leaf in range(1, tree[0]["splits"] + 1):
+        rise, residual = _draw_leaf(rows, tree, step, leaf, normals[leaf])
+        passes.raise_leaf(rows, leaf, rise - first_rise)
+        unexplained += residual
+        weight += tree[leaf]["weight"]
+    offset = step.offset + first_rise
+    return offset, unexplained + weight * offset
+
+
+@inlined
+def _draw_randomness(chain: Chain) -> None:
+    trees = chain.forest.shape[1]
+    most_leaves = 2 * trees + chain.usage.sum()  # if every tree grows
+    streams.fill_uniform(chain.counter, chain.uniforms, UNIFORMS_PER_MOVE * trees)
+    streams.fill_normal(chain.counter, chain.normals, most_leaves)
+
+
+@separate
+def sweep(
+    rows: Rows, bank: Rows, chain: Chain, prior: Prior, variance: float, banking: float
+) -> None:
+    _draw_randomness(chain)
+    shrinkage = variance / prior.leaf_variance
+    offset, residual_total, used = 0.0, passes.residual_total(rows), 0
+    for index in range(chain.forest.shape[1]):
+        tree = chain.forest[:, index]
+        draws = chain.uniforms[UNIFORMS_PER_MOVE * index :]
+        step = Step(
+            variance, shrinkage, offset, banking, bank, prior.split_odds, chain.usage,
+            kind=draws[0], site=draws[1], column=draws[2], cut=draws[3], accept=draws[4],
+        )  # fmt: skip
+        _sum_leaves(rows, tree, offset, residual_total)
+        moves.move(rows, tree, step)
+        offset, residual_total = _draw_leaves(rows, tree, step, chain.normals[used:])
+        used += tree[0]["splits"] + 1
+    passes.raise_all(rows, offset)

@@ -1,0 +1,50 @@
+"""The package's exceptions, and the checks on arguments that every entry point shares."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """The data or an argument cannot be used. The message names the cause.
+
+    >>> issubclass(InputError, ValueError)
+    True
+    """
+
+
+class AnalysisWarning(UserWarning):
+    """The analysis ran, but something about the data makes its answer doubtful."""
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or lists the first few."""
+    names = [str(item) for item in known]
+    folded = {item.casefold(): item for item in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Choose from {listing(names, most=12)}."
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, quoted, for a message."""
+    shown = [repr(str(item)) for item in items]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def check_choice(what: str, value: object, known: Iterable[str]) -> None:
+    choices = list(known)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {what} {value!r}. {suggest(value, choices)}")
+
+
+def check_count(what: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_between(what: str, value: object, low: float, high: float) -> None:
+    if not isinstance(value, Real) or not low < float(value) < high:
+        raise InputError(f"{what} must lie strictly between {low} and {high}, not {value!r}.")

@@ -1,0 +1,63 @@
+"""The outcome column: numbers, or two labels."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from robust2.arrays import Bools, Floats
+from robust2.errors import InputError, listing
+from robust2.inputs.columns import is_numeric, to_categories, to_floats
+
+_LEAST_FOR_CODES = 10  # fewer observations may show only two values by chance
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    name: Hashable
+    values: Floats  # NaN where missing; 0 and 1 for labels
+    codes: tuple[float, float] | None  # a binary outcome's two values
+    labels: tuple[object, object] | None  # what the user calls them
+
+    @property
+    def observed(self) -> Bools:
+        return ~np.isnan(self.values)
+
+    def note(self) -> str | None:
+        if self.codes is None or self.labels is None:
+            return None
+        first, second = (str(label) for label in self.labels)
+        if self.codes == (0, 1):
+            return f"{self.name!r} is binary: its mean is the share of {second!r}, not {first!r}."
+        return (
+            f"{self.name!r} takes only the values {first} and {second}, so it is fitted as binary."
+        )
+
+
+def read_outcome(column: pd.Series) -> Outcome:
+    if column.isna().all():
+        raise InputError(f"The outcome {column.name!r} has no observed value.")
+    if is_numeric(column):
+        values = to_floats(column, "outcome")
+    else:
+        categories = to_categories(column)
+        if len(categories.categories) > 2:
+            raise InputError(
+                f"The outcome {column.name!r} must hold numbers or two labels, but it has "
+                f"{len(categories.categories):,} labels: {listing(categories.categories)}. "
+                "Convert it to numbers, or analyse one label against the rest."
+            )
+        if len(categories.categories) == 1:
+            raise InputError(
+                f"The outcome {column.name!r} has only one observed label, "
+                f"{listing(categories.categories)}. Code it as 0 or 1."
+            )
+        values = np.where(categories.codes < 0, np.nan, categories.codes.astype(np.float64))
+    seen = values[~np.isnan(values)]
+    codes = (float(seen.min()), float(seen.max()))
+    two_values = codes[0] < codes[1] and np.isin(seen, codes).all()
+    if not (two_values and (codes == (0, 1) or len(seen) >= _LEAST_FOR_CODES)):
+        return Outcome(column.name, values, None, None)
+    first, second = (column.iloc[int(np.argmax(values == code))] for code in codes)
+    return Outcome(column.name, values, codes, (first, second))
