@@ -1,0 +1,173 @@
+"""`estimate` and `compare`."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from robust2.errors import InputError, check_choice
+from robust2.estimators import ESTIMATORS, Recipe, make_recipe
+from robust2.inputs.samples import Sample
+from robust2.intervals import Analysis
+from robust2.parallel import single_threaded_algebra
+from robust2.results import Result
+from robust2.settings import INFERENCES, Settings, read_settings
+
+
+def estimate(
+    data: pd.DataFrame,
+    outcome: Hashable,
+    covariates: Iterable[Hashable] | None = None,
+    method: str = "bartps",
+    propensity: str | None = None,
+    mean: str | None = None,
+    inference: str = "bootstrap",
+    resamples: int = Settings.resamples,
+    level: float = Settings.level,
+    weights: Hashable | None = None,
+    cluster: Hashable | None = None,
+    strata: Hashable | None = None,
+    backend: str = Settings.backend,
+    seed: int | None = Settings.seed,
+    n_jobs: int = Settings.n_jobs,
+    **options: Any,
+) -> Result:
+    """Estimate the population mean of an outcome that is missing at random for some rows.
+
+    Args:
+        data: One row for each sampled unit. It is never changed.
+        outcome: The column with missing values.
+        covariates: The columns that predict it; by default all that have no other role.
+        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps".
+        propensity: A formula's right-hand side for the chance of being observed, such as
+            "x1 * x2". By default the covariates' main effects. BART takes the columns it names.
+        mean: The same for the outcome.
+        inference: "bootstrap" refits everything on each resample. "paper" is the rule of Tan,
+            Flannagan and Elliott. "mi_mean" and "mi_draw" are multiple imputation, with the
+            propensity at its posterior mean or drawn anew each time. "none" skips the interval.
+        resamples: How many, for "bootstrap" and "paper".
+        level: The interval's confidence level.
+        weights: The column of survey weights. Only their ratios matter.
+        cluster: The column of primary sampling units.
+        strata: The column of strata.
+        backend: The BART sampler.
+        seed: The same seed gives the same numbers, for any `n_jobs`. None takes a fresh one.
+        n_jobs: How many threads to use; -1 for every core.
+
+    Keyword Args:
+        imputations (50): How many, for "mi_mean" and "mi_draw".
+        degree (1), knots (20): The spline's degree and its number of equally spaced knots.
+        clip (None): Raise smaller propensities to this value.
+        trees (200), burn (100), draws (1000): The size of each BART chain.
+        warm_start (True): Start a resample's chains from the full data's trees, and run them for
+            only `warm_burn` and `warm_draws` sweeps. False runs every chain in full.
+        progress (True): Show a progress bar on long work.
+
+    Raises:
+        InputError: The data or an argument cannot be used.
+
+    >>> import robust2
+    >>> data = robust2.datasets.simulate("linear", n=500, seed=1)  # the true mean is 10
+    >>> result = estimate(data, "y", method="aipwt", propensity="x1 * x2", mean="x1 * x2")
+    >>> result.interval[0] < 10 < result.interval[1]
+    True
+    """
+    options |= {"covariates": covariates, "propensity": propensity, "mean": mean}
+    options |= {"weights": weights, "cluster": cluster, "strata": strata, "level": level}
+    options |= {"resamples": resamples, "backend": backend, "seed": seed, "n_jobs": n_jobs}
+    sample, recipes, settings = prepare(data, outcome, [method], options)
+    return analyse(sample, recipes, [inference], settings)[0]
+
+
+def compare(
+    data: pd.DataFrame,
+    outcome: Hashable,
+    methods: Iterable[str] | None = None,
+    *,
+    inference: str = "bootstrap",
+    **options: Any,
+) -> pd.DataFrame:
+    """Estimate the mean by several methods, which share their resamples and their fits.
+
+    Each row equals what `estimate` gives for that method and seed.
+
+    Args:
+        methods: Their names; by default all.
+        options: Any other argument of `estimate`.
+
+    Returns:
+        A table indexed by method, with the columns estimate, std_error, low and high. Its
+        `attrs["notes"]` lists whatever was recoded, left out or irregular.
+
+    >>> import robust2
+    >>> data = robust2.datasets.simulate("linear", n=500, seed=1)
+    >>> table = compare(data, "y", methods=["complete_case", "pspp"], resamples=50)
+    >>> list(table.index), list(table.columns)
+    (['complete_case', 'pspp'], ['estimate', 'std_error', 'low', 'high'])
+    """
+    names = list(
+        ESTIMATORS if methods is None else [methods] if isinstance(methods, str) else methods
+    )
+    if not names:
+        raise InputError("methods is empty. Name at least one, or leave it out for all.")
+    sample, recipes, settings = prepare(data, outcome, names, options)
+    results = analyse(sample, list(dict.fromkeys(recipes)), [inference], settings)
+    table = pd.concat([result.summary() for result in results])
+    table = table[["estimate", "std_error", "low", "high"]]
+    table.attrs["notes"] = _shared_notes(results)
+    return table
+
+
+def _shared_notes(results: Sequence[Result]) -> list[str]:
+    """Each note once, naming its methods unless it holds for all."""
+    methods: dict[str, list[str]] = {}
+    for result in results:
+        for note in result.notes:
+            methods.setdefault(note, []).append(result.method)
+    return [
+        note if len(names) == len(results) else f"{', '.join(names)}: {note}"
+        for note, names in methods.items()
+    ]
+
+
+def prepare(
+    data: pd.DataFrame, outcome: Hashable, methods: Iterable[str], options: dict[str, Any]
+) -> tuple[Sample, list[Recipe], Settings]:
+    """Check everything that the user gave, before any model is fitted."""
+    settings = read_settings(options)
+    sample = Sample(
+        data, outcome, settings.covariates, settings.weights, settings.cluster, settings.strata
+    )
+    recipes = [make_recipe(sample, name, settings.propensity, settings.mean) for name in methods]
+    return sample, recipes, settings
+
+
+def analyse(
+    sample: Sample, recipes: Sequence[Recipe], kinds: Sequence[str], settings: Settings
+) -> list[Result]:
+    """A result for each recipe and, within it, each kind of inference."""
+    for kind in kinds:
+        check_choice("inference", kind, INFERENCES)
+    with single_threaded_algebra():
+        analysis = Analysis(sample, recipes, kinds, settings)
+        return [_result(analysis, index, kind) for index in range(len(recipes)) for kind in kinds]
+
+
+def _result(analysis: Analysis, index: int, kind: str) -> Result:
+    sample, recipe = analysis.full.sample, analysis.recipes[index]
+    inference = analysis.infer(kind, index)
+    return Result(
+        outcome=sample.outcome.name,
+        method=recipe.method,
+        inference=kind,
+        estimate=inference.estimate,
+        std_error=inference.std_error,
+        interval=inference.interval,
+        level=float(analysis.settings.level),
+        df=float(inference.df),
+        n=len(sample),
+        n_missing=sample.n_missing,
+        replicates=inference.replicates,
+        notes=(*sample.notes, *analysis.full.notes(recipe), *inference.notes),
+        seed=int(analysis.settings.seed),
+    )

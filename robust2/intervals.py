@@ -1,0 +1,123 @@
+"""The five kinds of inference. Any that are asked for together share their fits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from robust2.arrays import Floats
+from robust2.errors import check_count
+from robust2.estimators import Recipe
+from robust2.fits import Fits
+from robust2.inputs.samples import Sample
+from robust2.parallel import run_all
+from robust2.pooling import pool, t_interval
+from robust2.resampling import over_resamples
+from robust2.settings import Settings
+
+
+@dataclass(frozen=True)
+class Inference:
+    estimate: float
+    std_error: float = math.nan
+    interval: tuple[float, float] = (math.nan, math.nan)
+    df: float = math.nan
+    replicates: Floats = field(default_factory=lambda: np.empty(0))
+    notes: Sequence[str] = ()
+
+
+class Analysis:
+    """Some estimators on one sample."""
+
+    def __init__(
+        self, sample: Sample, recipes: Sequence[Recipe], kinds: Sequence[str], settings: Settings
+    ) -> None:
+        self.recipes, self.settings, self.design = list(recipes), settings, sample.design
+        imputes = any(kind.startswith("mi_") for kind in kinds)
+        if imputes:
+            check_count("imputations", settings.imputations, 2)
+            self.design.check_variance_is_estimable()
+        self.full = Fits(sample, settings, keep=settings.imputations if imputes else 0)
+        # Fitted now, because resamples on other threads start from these chains.
+        self.estimates = [self.full.mean(self.full.values(recipe)) for recipe in recipes]
+
+    def infer(self, kind: str, index: int) -> Inference:
+        """One kind of inference for the recipe at `index`."""
+        return getattr(self, f"_{kind}")(index)
+
+    def _none(self, index: int) -> Inference:
+        return Inference(self.estimates[index])
+
+    def _bootstrap(self, index: int) -> Inference:
+        moments, notes = self._resampled
+        replicates, df = moments[:, index, 0], self.design.degrees_of_freedom
+        estimate, std_error = self.estimates[index], float(replicates.std(ddof=1))
+        interval = t_interval(estimate, std_error, df, self.settings.level)
+        notes = [*notes, *_wild_resamples(replicates)]
+        return Inference(estimate, std_error, interval, df, replicates, notes)
+
+    def _paper(self, index: int) -> Inference:
+        moments, notes = self._resampled
+        if self.recipes[index].fills:
+            return self._pooled(moments[:, index], None, notes)
+        return percentile_inference(moments[:, index, 0], self.settings.level, notes)
+
+    def _mi_mean(self, index: int) -> Inference:
+        full, recipe = self.full, self.recipes[index]
+        moments = [_moments(full, full.drawn_values(recipe, draw)) for draw in range(full.keep)]
+        return self._pooled(np.array(moments), self.design.degrees_of_freedom)
+
+    def _mi_draw(self, index: int) -> Inference:
+        if self.recipes[index].propensity is None:
+            return self._mi_mean(index)
+        return self._pooled(self._propensity_drawn[:, index], self.design.degrees_of_freedom)
+
+    @cached_property
+    def _resampled(self) -> tuple[Floats, list[str]]:
+        """Each resample's mean and variance for each recipe."""
+        moments, notes = over_resamples(
+            self.full, lambda fits: [_moments(fits, fits.values(recipe)) for recipe in self.recipes]
+        )
+        return np.array(moments), notes
+
+    @cached_property
+    def _propensity_drawn(self) -> Floats:
+        """Each imputation's mean and variance for each recipe, given a drawn propensity."""
+
+        def impute(draw: int) -> list[tuple[float, float]]:
+            fits = self.full.with_propensity_draw(draw)
+            return [_moments(fits, fits.drawn_values(recipe, 0)) for recipe in self.recipes]
+
+        return np.array(run_all(impute, self.full.keep, "Imputations", self.settings))
+
+    def _pooled(self, moments: Floats, df: float | None, notes: Sequence[str] = ()) -> Inference:
+        estimates, variances = moments.T
+        pooled = pool(estimates, variances, df, self.settings.level)
+        return Inference(
+            pooled.estimate, pooled.std_error, pooled.interval, pooled.df, estimates, notes
+        )
+
+
+def percentile_inference(replicates: Floats, level: float, notes: Sequence[str] = ()) -> Inference:
+    low, high = np.quantile(replicates, [(1 - level) / 2, (1 + level) / 2]).tolist()
+    estimate, std_error = float(replicates.mean()), float(replicates.std(ddof=1))
+    return Inference(estimate, std_error, (low, high), replicates=replicates, notes=notes)
+
+
+def _wild_resamples(replicates: Floats) -> list[str]:
+    """A note if the resamples vary far more than their middle 80% suggests."""
+    low, high = np.quantile(replicates, [0.1, 0.9])
+    typical = (high - low) / (2 * ndtri(0.9))
+    if not 0 < typical < replicates.std() / 2 or math.isclose(low, high):
+        return []
+    return [
+        f"A few extreme resamples set the standard error; the middle 80% suggest {typical:.3g}. "
+        "Tiny propensities are the usual cause: see the clip option."
+    ]
+
+
+def _moments(fits: Fits, values: Floats) -> tuple[float, float]:
+    return fits.mean(values), fits.variance(values)

@@ -1,0 +1,1 @@
+"""Regression models behind one interface: each is a function from a `Task` to a `Fitted`."""

@@ -1,0 +1,114 @@
+"""A penalised spline in the propensity, beside linear terms."""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from robust2.arrays import Floats
+from robust2.models import logistic
+from robust2.models.linear import draw_sigma
+from robust2.models.reml import variance_ratio
+from robust2.models.tasks import Fitted, Task
+from robust2.regression import orthonormal_basis, residual_degrees_of_freedom
+
+_MOST_ROUNDS = 30
+
+
+def fit_spline(task: Task) -> Fitted:
+    fixed, hinges = _columns(task)
+    return (_fit_logistic if task.binary else _fit_linear)(task, fixed, hinges)
+
+
+def _columns(task: Task) -> tuple[Floats, Floats]:
+    """The fixed effects, and a truncated power for each knot inside the respondents' range."""
+    assert task.score is not None
+    degree, knots = task.settings.degree, task.settings.knots
+    seen = task.score[task.train]
+    low, width = seen.min(), np.ptp(seen)
+    if width < 1e-8:  # the propensity is constant, up to the error of its fit
+        return task.x, task.x[:, :0]
+    score = (task.score[:, None] - low) / width
+    hinges = np.maximum(score - np.arange(1, knots + 1) / (knots + 1), 0)
+    powers = [score**power for power in range(1, degree + 1)]
+    return np.hstack([*powers, task.x]), hinges**degree
+
+
+def _directions(products: Floats, size: float) -> tuple[Floats, Floats]:
+    """The eigenvalues and vectors that stand clear of the rounding in numbers of this size."""
+    values, vectors = np.linalg.eigh(products)
+    kept = values > 1e-14 * size
+    return values[kept], vectors[:, kept]
+
+
+def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
+    train = task.train
+    weights, y = task.weights[train], task.y[train]
+    basis = orthonormal_basis(fixed[train], weights)
+    design = basis(fixed)
+    projection = design[train].T * weights
+    centre = weights @ y / weights.sum()
+    mean = centre + design @ (projection @ (y - centre))
+    residuals = y - mean[train]
+    explained = projection @ hinges[train]
+    hinges = hinges - design @ explained
+    weighted = hinges[train].T * weights
+    values, vectors = _directions(weighted @ hinges[train], np.square(explained).sum())
+    scores = weighted @ residuals @ vectors
+
+    squares = weights @ residuals**2
+    freedom = residual_degrees_of_freedom(weights, design.shape[1])
+    ratio = variance_ratio(values, scores, squares, freedom)
+    shrinkage = ratio / (1 + ratio * values)
+    mean += hinges @ (vectors @ (shrinkage * scores))
+    if not task.keep:
+        return Fitted(mean)
+    sigma = draw_sigma(task, max(squares - shrinkage @ scores**2, 0.0), freedom)
+    root = vectors * np.sqrt(shrinkage) @ vectors.T
+    errors = basis.normals(task.rng, task.keep) @ design.T
+    errors += task.rng.standard_normal((task.keep, len(root))) @ root @ hinges.T
+    return Fitted(mean, mean + sigma[:, None] * errors, sigma)
+
+
+def _fit_logistic(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
+    """Penalised quasi-likelihood: REML on the working response alternates with the fit."""
+    train = task.train
+    weights, y = task.weights[train], task.y[train]
+    basis = orthonormal_basis(fixed[train], weights)
+    linear = basis(fixed)
+    rank = linear.shape[1]
+    fit = logistic.maximise(linear[train], y, weights)
+    note, prior = None, np.zeros((rank, rank))
+    if fit.separated:
+        note, prior = logistic.SEPARATION_NOTE, logistic.weak_prior(basis, fixed[train])
+        fit = logistic.maximise(linear[train], y, weights, prior)
+
+    # The hinges are scaled by their prior standard deviation, which leaves them a unit penalty.
+    penalty = np.diag(np.pad(np.ones(hinges.shape[1]), (rank, 0)))
+    penalty[:rank, :rank] = prior
+    design, ratio = linear, 0.0
+    for _ in range(_MOST_ROUNDS):
+        scores = design[train] @ fit.coefficients
+        previous = ratio
+        ratio = _working_ratio(linear[train], hinges[train], y, weights, scores, prior)
+        if math.isclose(ratio, previous, rel_tol=1e-5):
+            break
+        design = np.hstack([linear, hinges * math.sqrt(ratio)])
+        fit = logistic.maximise(design[train], y, weights, penalty)
+    normals = basis.normals(task.rng, task.keep)
+    normals = np.hstack([normals, task.rng.standard_normal((task.keep, design.shape[1] - rank))])
+    draws = expit(fit.draw(normals) @ design.T)
+    return Fitted(expit(design @ fit.coefficients), draws, note=note)
+
+
+def _working_ratio(
+    linear: Floats, hinges: Floats, y: Floats, weights: Floats, scores: Floats, prior: Floats
+) -> float:
+    chance = expit(scores)
+    information = weights * chance * (1 - chance)
+    response = information * scores + weights * (y - chance)  # the working response, weighted
+    cross = linear.T * information @ hinges
+    explained = np.linalg.lstsq(linear.T * information @ linear + prior, cross, rcond=None)[0]
+    products = hinges.T * information @ hinges
+    values, vectors = _directions(products - cross.T @ explained, products.trace())
+    return variance_ratio(values, response @ (hinges - linear @ explained) @ vectors)

@@ -1,0 +1,39 @@
+"""What a model is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robust2.arrays import Bools, Floats
+from robust2.bart.sampling import State
+from robust2.settings import Settings
+
+
+@dataclass(frozen=True)
+class Task:
+    x: Floats
+    y: Floats  # read only where the weight is positive
+    weights: Floats  # frequency weights; a row of weight 0 is only predicted
+    binary: bool
+    score: Floats | None  # the propensity, for a model that uses it
+    keep: int  # how many posterior draws to return
+    rng: np.random.Generator
+    start: State | None  # a chain to continue from
+    settings: Settings
+
+    @property
+    def train(self) -> Bools:
+        return self.weights > 0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    mean: Floats  # by row; a probability for a binary y
+    draws: Floats = field(default_factory=lambda: np.empty((0, 0)))  # of the mean: (keep, rows)
+    sigma: Floats = field(default_factory=lambda: np.empty(0))  # by draw, for a continuous y
+    state: State | None = None
+    note: str | None = None
+
+
+Model = Callable[[Task], Fitted]

@@ -1,0 +1,43 @@
+"""Independent pieces of work on threads, with a progress bar."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from robust2.settings import Settings
+
+Value = TypeVar("Value")
+_QUIET_SECONDS = 2  # work that ends sooner shows no bar
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def single_threaded_algebra() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread, so that its sums do not depend on the number of cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def run_all(
+    work: Callable[[int], Value], count: int, title: str, settings: Settings
+) -> list[Value]:
+    """`work(0)` to `work(count - 1)`, in order.
+
+    Threads suffice, because the sampler and BLAS release the interpreter's lock.
+    """
+    hidden = {} if settings.progress else {"disable": True}  # else tqdm heeds TQDM_DISABLE
+    workers = effective_n_jobs(settings.n_jobs)
+    pool = ThreadPoolExecutor(workers)
+    try:
+        values = (pool.map if workers > 1 else map)(work, range(count))
+        return list(tqdm(values, title, count, leave=False, delay=_QUIET_SECONDS, **hidden))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

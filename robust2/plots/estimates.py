@@ -1,0 +1,45 @@
+"""Estimates with their intervals."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from robust2.plots.style import canvas, colour, plain, title
+
+
+def forest(
+    table: pd.DataFrame,
+    label: str = "Estimate",
+    reference: float | None = None,
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each row's estimate and interval.
+
+    Args:
+        table: With the columns estimate, low and high, as from `robust2.compare`.
+        label: For the horizontal axis.
+        reference: Where to draw a vertical line.
+        limits: The horizontal range. An interval that runs past it ends in an arrow.
+        ax: Where to draw; by default a new figure.
+
+    >>> import robust2
+    >>> data = robust2.datasets.simulate("linear", n=300)
+    >>> table = robust2.compare(data, "y", ["complete_case", "pspp"], resamples=20)
+    >>> forest(table, "Mean of y", reference=10).get_xlabel()
+    'Mean of y'
+    """
+    with canvas(ax, height=1 + 0.34 * len(table)) as ax:
+        for place, row in enumerate(table.itertuples()):
+            ink = colour(row.Index)
+            ax.plot([row.low, row.high], [place, place], color=ink, linewidth=2)
+            ax.plot(row.estimate, place, "o", color=ink, markersize=7)
+            if limits is not None and row.low < limits[0]:
+                ax.plot(limits[0], place, "<", color=ink, clip_on=False)
+            if limits is not None and row.high > limits[1]:
+                ax.plot(limits[1], place, ">", color=ink, clip_on=False)
+        if reference is not None:
+            ax.axvline(reference, color="black", linestyle=":", linewidth=1)
+        ax.set_yticks(range(len(table)), [title(name) for name in table.index])
+        ax.set(xlabel=plain(label), xlim=limits, ylim=(len(table) - 0.5, -0.5))
+        ax.grid(axis="x")
+        return ax

@@ -1,0 +1,66 @@
+"""The options that every analysis shares, with their defaults."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from robust2.errors import InputError, check_between, check_choice, check_count
+
+INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "none")
+BACKENDS = ("numba",)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`robust2.estimate` documents each of these."""
+
+    covariates: Iterable[Hashable] | None = None
+    propensity: str | None = None
+    mean: str | None = None
+    weights: Hashable | None = None
+    cluster: Hashable | None = None
+    strata: Hashable | None = None
+    resamples: int = 200
+    imputations: int = 50
+    level: float = 0.95
+    degree: int = 1
+    knots: int = 20
+    clip: float | None = None
+    backend: str = "numba"
+    trees: int = 200
+    burn: int = 100
+    draws: int = 1000
+    warm_start: bool = True
+    warm_burn: int = 50
+    warm_draws: int = 100
+    seed: int = 1
+    n_jobs: int = -1
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        least = {"resamples": 2, "imputations": 1, "degree": 1, "knots": 0, "trees": 1, "seed": 0}
+        for name, bound in (
+            least | {"burn": 0, "draws": 1, "warm_burn": 0, "warm_draws": 1}
+        ).items():
+            check_count(name, getattr(self, name), bound)
+        check_between("level", self.level, 0, 1)
+        check_choice("backend", self.backend, BACKENDS)
+        if self.clip is not None:
+            check_between("clip", self.clip, 0, 1)
+        if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
+            raise InputError(f"n_jobs must be a count, or -1 for every core, not {self.n_jobs!r}.")
+
+    def rng(self, *path: int) -> np.random.Generator:
+        """The random stream for one piece of work. It does not depend on what else is run."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=path))
+
+
+def read_settings(options: Mapping[str, Any]) -> Settings:
+    for name in options:
+        check_choice("option", name, [field.name for field in fields(Settings)])
+    if "seed" in options and options["seed"] is None:
+        options = {**options, "seed": int(np.random.default_rng().integers(2**63))}
+    return Settings(**options)

@@ -1,0 +1,1 @@
+"""The paper's studies, and what the book needs to present them."""
