@@ -37,6 +37,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--strata", metavar="COLUMN", help="survey strata")
     parser.add_argument("--backend", help=f"the BART sampler: {', '.join(BACKENDS)}")
     parser.add_argument("--clip", type=float, help="raise smaller propensities to this value")
+    parser.add_argument("--max-hours", type=float, help="the longest that pymc may be asked to take")
     counts = {
         "imputations": "how many imputations",
         "degree": "the spline's degree",

@@ -50,7 +50,7 @@ def estimate(
         weights: The column of survey weights. Only their ratios matter.
         cluster: The column of primary sampling units.
         strata: The column of strata.
-        backend: The BART sampler.
+        backend: The BART sampler: "numba", or "pymc" for pymc-bart, which is far slower.
         seed: The same seed gives the same numbers, for any `n_jobs`. None takes a fresh one.
         n_jobs: How many threads to use; -1 for every core.
 
@@ -61,6 +61,7 @@ def estimate(
         trees (200), burn (100), draws (1000): The size of each BART chain.
         warm_start (True): Start a resample's chains from the full data's trees, and run them for
             only `warm_burn` and `warm_draws` sweeps. False runs every chain in full.
+        max_hours (1): Under backend="pymc", refuse work that is forecast to take longer.
         progress (True): Show a progress bar on long work.
 
     Raises:

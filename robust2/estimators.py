@@ -3,7 +3,7 @@
 A rule gives every row a value, and the estimate is the weighted mean of those values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,3 +92,10 @@ def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str |
     return Recipe(
         method, first, Job(estimator.outcome, matrix(estimator.outcome, mean, "mean"), score)
     )
+
+
+def count_tree_fits(recipes: Sequence[Recipe], resamples: int, propensity_draws: int = 0) -> int:
+    responses = {r.propensity for r in recipes if r.propensity and r.propensity.model is fit_trees}
+    outcomes = {r.outcome for r in recipes if r.outcome.model is fit_trees}
+    redrawn = sum(job.propensity is not None for job in outcomes)
+    return (len(responses) + len(outcomes)) * (1 + resamples) + redrawn * propensity_draws

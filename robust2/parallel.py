@@ -34,7 +34,8 @@ def run_all(
     Threads suffice, because the sampler and BLAS release the interpreter's lock.
     """
     hidden = {} if settings.progress else {"disable": True}  # else tqdm heeds TQDM_DISABLE
-    workers = effective_n_jobs(settings.n_jobs)
+    # PyMC models cannot be built on several threads at once.
+    workers = 1 if settings.backend == "pymc" else effective_n_jobs(settings.n_jobs)
     pool = ThreadPoolExecutor(workers)
     try:
         values = (pool.map if workers > 1 else map)(work, range(count))

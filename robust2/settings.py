@@ -10,7 +10,7 @@ import numpy as np
 from robust2.errors import InputError, check_between, check_choice, check_count
 
 INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "none")
-BACKENDS = ("numba",)
+BACKENDS = ("numba", "pymc")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Settings:
     knots: int = 20
     clip: float | None = None
     backend: str = "numba"
+    max_hours: float = 1.0
     trees: int = 200
     burn: int = 100
     draws: int = 1000
@@ -47,6 +48,7 @@ class Settings:
         ).items():
             check_count(name, getattr(self, name), bound)
         check_between("level", self.level, 0, 1)
+        check_between("max_hours", self.max_hours, 0, np.inf)
         check_choice("backend", self.backend, BACKENDS)
         if self.clip is not None:
             check_between("clip", self.clip, 0, 1)

@@ -1,24 +1,42 @@
 """BART as a model."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from robust2.bart import pymc_backend
 from robust2.bart.problems import make_problem
 from robust2.bart.sampling import Plan, run_chain
+from robust2.errors import InputError
 from robust2.models.tasks import Fitted, Task
+from robust2.settings import Settings
 
 
 def fit_trees(task: Task) -> Fitted:
-    settings = task.settings
     x = task.x if task.score is None else np.column_stack([task.score, task.x])
-    plan = Plan(int(settings.trees), int(settings.burn), int(settings.draws), task.keep)
-    if task.start is not None:
-        burn, draws = min(plan.burn, settings.warm_burn), min(plan.draws, settings.warm_draws)
-        plan = replace(plan, burn=int(burn), draws=int(draws))
-    plan = replace(plan, draws=max(plan.draws, plan.keep))
     link = "probit" if task.binary else "identity"
-    run = run_chain(
-        make_problem(x, task.y, task.weights, link, plan.trees), plan, task.rng, task.start
-    )
+    plan = _plan(task.settings, task.keep, warm=task.start is not None)
+    if task.settings.backend == "pymc":
+        run = pymc_backend.run_pymc(x, task.y, task.weights, link, plan, task.rng)
+    else:
+        problem = make_problem(x, task.y, task.weights, link, plan.trees)
+        run = run_chain(problem, plan, task.rng, task.start)
     return Fitted(run.mean, run.draws, run.sigma[plan.kept], run.state)
+
+
+def check_duration(settings: Settings, rows: int, fits: int) -> None:
+    """Refuse, before starting, BART fits that pymc-bart would need too long for."""
+    if settings.backend != "pymc" or fits == 0:
+        return
+    hours = fits * pymc_backend.seconds_per_fit(rows, _plan(settings, 0, warm=False)) / 3600
+    if hours > settings.max_hours:
+        raise InputError(
+            f'With backend="pymc" these {fits:,} BART fits would take about {hours:.1f} hours. '
+            'Use inference="mi_mean", fewer resamples or trees, or the default backend; '
+            "or raise max_hours to go ahead."
+        )
+
+
+def _plan(settings: Settings, keep: int, warm: bool) -> Plan:
+    burn, draws = settings.burn, settings.draws
+    if warm:
+        burn, draws = min(burn, settings.warm_burn), min(draws, settings.warm_draws)
+    return Plan(int(settings.trees), int(burn), int(max(draws, keep)), keep)

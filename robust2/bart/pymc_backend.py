@@ -1,0 +1,127 @@
+"""BART by pymc-bart's particle Gibbs sampler, whose priors differ from ours: see the book."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from robust2.arrays import Floats
+from robust2.bart import priors
+from robust2.bart.sampling import Plan, Run
+from robust2.extras import require
+
+_SHARE_PER_DRAW = 0.1  # of the trees that a kept iteration updates: pymc-bart's default
+
+
+def _libraries() -> tuple[Any, Any]:
+    purpose = 'backend="pymc"'
+    return require("pymc", "pymc", purpose), require("pymc_bart", "pymc", purpose)
+
+
+def _is_rust() -> bool:
+    """In pymc-bart 0.13 the sampler is a separate package, bartrs."""
+    return not hasattr(_libraries()[1], "PGBART")
+
+
+def seconds_per_fit(rows: int, plan: Plan) -> float:
+    """A rough forecast, from timings on one core of a recent server."""
+    updates = plan.trees * (plan.burn + _SHARE_PER_DRAW * plan.draws)
+    return 5 + updates * (1e-6 * rows if _is_rust() else 3e-3 + 2e-6 * rows)
+
+
+def run_pymc(
+    x: Floats,
+    y: Floats,
+    weights: Floats,
+    link: str,
+    plan: Plan,
+    rng: np.random.Generator,
+    burn_share: float = 1.0,
+) -> Run:
+    """One chain. Rows of weight 0 are in the trees but not in the likelihood, so are predicted.
+
+    `burn_share` is the share of the trees that a burn-in iteration updates.
+    """
+    pm, pmb = _libraries()
+    train = np.flatnonzero(weights > 0)
+    y, weights = y[train], weights[train]
+    centre, scale = (0.0, 1.0) if link == "probit" else (y.mean(), y.std())
+    target = (y - centre) / (scale or 1.0)
+    columns = x if x.shape[1] else np.zeros((len(x), 1))
+    # pymc-bart 0.11 adds noise to columns of whole numbers, which would blur every indicator.
+    columns = columns + 0.5 * np.all(columns % 1 == 0, axis=0)
+    seed = int(rng.integers(2**31))
+
+    with _contained(seed), pm.Model():
+        # The sampler reads Y only for its starting value and the leaves' scale.
+        trees = pmb.BART("trees", columns, np.resize(target, len(x)), m=plan.trees)
+        others = _add_likelihood(pm, trees[train], x[train], target, weights, link)
+        try:
+            trace = pm.sample(
+                plan.draws,
+                tune=plan.burn,
+                chains=1,
+                cores=1,
+                step=[_tree_step(trees, burn_share, seed), *(pm.Slice([v]) for v in others)],
+                random_seed=seed,
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+        finally:
+            trees.owner.op.all_trees._manager.shutdown()  # else its process outlives the fit
+
+    draws, sigma = trace.posterior["trees"].values[0], np.ones(plan.draws)
+    if link == "probit":
+        draws = ndtr(draws)
+    else:
+        draws, sigma = centre + scale * draws, scale * np.sqrt(trace.posterior["variance"].values[0])
+    return Run(draws.mean(axis=0), draws[plan.kept], sigma, splits=np.empty(0), state=None)
+
+
+def _add_likelihood(pm: Any, mean: Any, x: Floats, y: Floats, weights: Floats, link: str) -> list[Any]:
+    """Add the weighted likelihood to the model. Returns its free variables besides the trees."""
+    if link == "probit":
+        log_chance = pm.logcdf(pm.Normal.dist(), (2 * y - 1) * mean)
+        pm.Potential("likelihood", (weights * log_chance).sum())
+        return []
+    guess = priors.rough_variance(x, y, weights)
+    scale = priors.make_prior(link, 1, guess).sigma_scale
+    variance = pm.InverseGamma("variance", priors.SIGMA_DF / 2, scale / 2, initval=guess)
+    log_density = pm.logp(pm.Normal.dist(mean, variance**0.5), y)
+    pm.Potential("likelihood", (weights * log_density).sum())
+    return [variance]
+
+
+def _tree_step(trees: Any, burn_share: float, seed: int) -> Any:
+    batch = (burn_share, _SHARE_PER_DRAW)
+    if not _is_rust():
+        return _libraries()[1].PGBART([trees], batch=batch)
+    from bartrs.bartrs import PyBartSettings, PySampler
+    from bartrs.pgbart import PGBART
+
+    step = PGBART([trees], batch=batch)
+    # bartrs 0.4 always seeds its sampler with 0, so the sampler is made again with our seed.
+    step.pg_bart = PySampler.init(
+        x=np.asfortranarray(step.X),
+        y=step.Y,
+        model=step.compiled_pymc_model.get_function_pointer(),
+        settings=PyBartSettings(**step._settings_params | {"seed": seed}),
+    )
+    return step
+
+
+@contextmanager
+def _contained(seed: int) -> Iterator[None]:
+    """Seed numpy's global generator, which pymc-bart 0.11 uses, and hush PyMC's progress log."""
+    logger, state = logging.getLogger("pymc"), np.random.get_state()
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(state)
+        logger.setLevel(level)
