@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - arviz-stats>=0.8
   - arviz>=0.23
   - formulaic>=1.2
   - ipykernel>=6.29

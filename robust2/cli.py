@@ -3,14 +3,17 @@
 import argparse
 import json
 import sys
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 import robust2
-from robust2.errors import InputError
-from robust2.estimators import ESTIMATORS
+from robust2.errors import AnalysisWarning, InputError
+from robust2.estimators import DEFAULT_METHOD, ESTIMATORS
 from robust2.inputs.files import read
 from robust2.settings import BACKENDS, INFERENCES, Settings
+from robust2.writing import check_destination, write_table
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,7 +32,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--covariates", type=_names, metavar="A,B", help="default: every column with no other role"
     )
-    parser.add_argument("--method", help=f"{', '.join(ESTIMATORS)} (default: bartps)")
+    parser.add_argument("--method", help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_METHOD})")
     parser.add_argument("--propensity", metavar="FORMULA", help="terms of the propensity model")
     parser.add_argument("--mean", metavar="FORMULA", help="terms of the outcome model")
     parser.add_argument("--weights", metavar="COLUMN", help="survey weights")
@@ -37,9 +40,10 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--strata", metavar="COLUMN", help="survey strata")
     parser.add_argument("--backend", help=f"the BART sampler: {', '.join(BACKENDS)}")
     parser.add_argument("--clip", type=float, help="raise smaller propensities to this value")
-    parser.add_argument("--max-hours", type=float, help="the longest that pymc may be asked to take")
+    parser.add_argument(
+        "--max-hours", type=float, help="the longest that pymc may be asked to take"
+    )
     counts = {
-        "imputations": "how many imputations",
         "degree": "the spline's degree",
         "knots": "the spline's number of knots",
         "trees": "trees in each BART model",
@@ -68,11 +72,23 @@ def build_parser() -> argparse.ArgumentParser:
     estimate.add_argument(
         "--resamples", type=int, metavar="N", help=f"default: {Settings.resamples}"
     )
+    estimate.add_argument(
+        "--imputations", type=int, metavar="N", help=f"default: {Settings.imputations}"
+    )
     estimate.add_argument("--level", type=float, help=f"confidence (default: {Settings.level})")
     estimate.add_argument(
         "--cold", dest="warm_start", action="store_false", help="full chains on every resample"
     )
     estimate.add_argument("--json", dest="as_json", action="store_true", help="print one object")
+
+    impute = commands.add_parser(
+        "impute", help="write imputations in mice's long format", argument_default=argparse.SUPPRESS
+    )
+    impute.set_defaults(run=_impute)
+    _add_analysis_arguments(impute)
+    impute.add_argument("--output", required=True, type=Path, metavar="OUT", help="where to write")
+    impute.add_argument("--imputations", type=int, metavar="N", help="default: 20")
+    impute.add_argument("--matching", action="store_true", help="predictive mean matching")
     return parser
 
 
@@ -81,11 +97,25 @@ def _estimate(file: str, as_json: bool = False, **options: Any) -> None:
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
 
 
+def _impute(file: str, output: Path, **options: Any) -> None:
+    check_destination(output, Path(file))
+    imputed = robust2.impute(read(file), **options)
+    write_table(imputed.long(), output)
+    print(f"{imputed}\nWritten to {output}")
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"robust2: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input, 130 if interrupted."""
     try:
         arguments = vars(build_parser().parse_args(argv))
-        arguments.pop("run")(**arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", AnalysisWarning)
+            warnings.showwarning = _show_warning
+            arguments.pop("run")(**arguments)
     except InputError as error:
         print(f"robust2: {error}", file=sys.stderr)
         return 2

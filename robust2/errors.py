@@ -1,6 +1,8 @@
 """The package's exceptions, and the checks on arguments that every entry point shares."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -14,7 +16,20 @@ class InputError(ValueError):
 
 
 class AnalysisWarning(UserWarning):
-    """The analysis ran, but something about the data makes its answer doubtful."""
+    """The analysis ran, but something about the data makes its answer doubtful.
+
+    >>> issubclass(AnalysisWarning, UserWarning)
+    True
+    """
+
+
+def warn(note: str) -> str:
+    """Warn at the line that called the package, and return the text for a result's notes."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("robust2."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(note, AnalysisWarning, stacklevel=level)
+    return note
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

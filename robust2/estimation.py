@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from robust2.errors import InputError, check_choice
-from robust2.estimators import ESTIMATORS, Recipe, make_recipe
+from robust2.estimators import DEFAULT_METHOD, ESTIMATORS, Recipe, make_recipe
 from robust2.inputs.samples import Sample
 from robust2.intervals import Analysis
+from robust2.overlap import check_overlap
 from robust2.parallel import single_threaded_algebra
+from robust2.pooling import bounded
 from robust2.results import Result
 from robust2.settings import INFERENCES, Settings, read_settings
 
@@ -18,7 +20,7 @@ def estimate(
     data: pd.DataFrame,
     outcome: Hashable,
     covariates: Iterable[Hashable] | None = None,
-    method: str = "bartps",
+    method: str = DEFAULT_METHOD,
     propensity: str | None = None,
     mean: str | None = None,
     inference: str = "bootstrap",
@@ -36,7 +38,7 @@ def estimate(
 
     Args:
         data: One row for each sampled unit. It is never changed.
-        outcome: The column with missing values.
+        outcome: The column with missing values: numbers, booleans or two labels.
         covariates: The columns that predict it; by default all that have no other role.
         method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps".
         propensity: A formula's right-hand side for the chance of being observed, such as
@@ -132,13 +134,22 @@ def _shared_notes(results: Sequence[Result]) -> list[str]:
 
 
 def prepare(
-    data: pd.DataFrame, outcome: Hashable, methods: Iterable[str], options: dict[str, Any]
+    data: pd.DataFrame,
+    outcome: Hashable,
+    methods: Iterable[str],
+    options: dict[str, Any],
+    also: Hashable | None = None,
 ) -> tuple[Sample, list[Recipe], Settings]:
-    """Check everything that the user gave, before any model is fitted."""
+    """Check everything that the user gave, before any model is fitted.
+
+    `also` is a column of groups that must be among the covariates.
+    """
     settings = read_settings(options)
     sample = Sample(
         data, outcome, settings.covariates, settings.weights, settings.cluster, settings.strata
     )
+    if also is not None:
+        sample.include(also, "by")
     recipes = [make_recipe(sample, name, settings.propensity, settings.mean) for name in methods]
     return sample, recipes, settings
 
@@ -157,18 +168,19 @@ def analyse(
 def _result(analysis: Analysis, index: int, kind: str) -> Result:
     sample, recipe = analysis.full.sample, analysis.recipes[index]
     inference = analysis.infer(kind, index)
+    overlap = check_overlap(analysis.full, recipe.propensity)
     return Result(
         outcome=sample.outcome.name,
         method=recipe.method,
         inference=kind,
         estimate=inference.estimate,
         std_error=inference.std_error,
-        interval=inference.interval,
+        interval=bounded(inference.interval, inference.estimate, sample.outcome.codes),
         level=float(analysis.settings.level),
         df=float(inference.df),
         n=len(sample),
         n_missing=sample.n_missing,
         replicates=inference.replicates,
-        notes=(*sample.notes, *analysis.full.notes(recipe), *inference.notes),
+        notes=(*sample.notes, *analysis.full.notes(recipe), *overlap, *inference.notes),
         seed=int(analysis.settings.seed),
     )

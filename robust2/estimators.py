@@ -4,7 +4,7 @@ A rule gives every row a value, and the estimate is the weighted mean of those v
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from robust2.arrays import Bools, Floats
 from robust2.errors import check_choice
 from robust2.inputs.samples import Matrix, Sample
 from robust2.models.linear import fit_constant, fit_regression
+from robust2.models.smooth import fit_smooth_trees
 from robust2.models.spline import fit_spline
 from robust2.models.tasks import Model
 from robust2.models.trees import fit_trees
+
+Rule = Callable[[Floats, Bools, Floats, Floats], Floats]
 
 
 def fill(y: Floats, observed: Bools, mean: Floats, score: Floats) -> Floats:
@@ -32,7 +35,7 @@ class Estimator:
     title: str
     propensity: Model | None
     outcome: Model
-    rule: Callable[[Floats, Bools, Floats, Floats], Floats]
+    rule: Rule
 
 
 # With `fill`, the propensity is an input of the outcome model. Complete cases are `augment` with
@@ -46,7 +49,11 @@ ESTIMATORS = {
     "aipwt_bart": Estimator("AIPWT with BART", fit_trees, fit_trees, augment),
     "bart": Estimator("BART", None, fit_trees, fill),
     "bartps": Estimator("BARTps", fit_trees, fit_trees, fill),
+    "smooth_bart": Estimator("Smooth BART", fit_trees, fit_smooth_trees, fill),
 }
+PAPER_METHODS = tuple(ESTIMATORS)[:8]
+_TREE_MODELS = (fit_trees, fit_smooth_trees)
+DEFAULT_METHOD = "bartps"
 
 
 @dataclass(frozen=True)
@@ -65,14 +72,15 @@ class Recipe:
     method: str
     propensity: Job | None
     outcome: Job
-
-    @property
-    def estimator(self) -> Estimator:
-        return ESTIMATORS[self.method]
+    rule: Rule
 
     @property
     def fills(self) -> bool:
-        return self.estimator.rule is fill
+        return self.rule is fill
+
+    def filling(self) -> "Recipe":
+        """The same models, used to fill in values."""
+        return replace(self, rule=fill)
 
 
 def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str | None) -> Recipe:
@@ -84,18 +92,17 @@ def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str |
             if formula is not None:  # unused, but a mistake in it should not pass unseen
                 sample.matrix(formula, role, main_effects=False)
             return sample.no_columns
-        return sample.matrix(formula, role, main_effects=model is fit_trees)
+        return sample.matrix(formula, role, main_effects=model in _TREE_MODELS)
 
     response = matrix(estimator.propensity, propensity, "propensity")
     first = None if estimator.propensity is None else Job(estimator.propensity, response)
     score = first if estimator.rule is fill else None
-    return Recipe(
-        method, first, Job(estimator.outcome, matrix(estimator.outcome, mean, "mean"), score)
-    )
+    second = Job(estimator.outcome, matrix(estimator.outcome, mean, "mean"), score)
+    return Recipe(method, first, second, estimator.rule)
 
 
 def count_tree_fits(recipes: Sequence[Recipe], resamples: int, propensity_draws: int = 0) -> int:
     responses = {r.propensity for r in recipes if r.propensity and r.propensity.model is fit_trees}
-    outcomes = {r.outcome for r in recipes if r.outcome.model is fit_trees}
+    outcomes = {r.outcome for r in recipes if r.outcome.model in _TREE_MODELS}
     redrawn = sum(job.propensity is not None for job in outcomes)
     return (len(responses) + len(outcomes)) * (1 + resamples) + redrawn * propensity_draws

@@ -1,16 +1,17 @@
 """The models' fits on one weighting of a sample. Each is made once, when first needed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
 from robust2.arrays import Floats
-from robust2.estimators import Job, Recipe
+from robust2.estimators import Job, Recipe, count_tree_fits
 from robust2.inputs.samples import Sample
 from robust2.models.linear import fit_constant
 from robust2.models.tasks import Fitted, Task
+from robust2.models.trees import check_duration
 from robust2.settings import Settings
 
 
@@ -25,6 +26,8 @@ class Stream(IntEnum):
     OUTCOME_GIVEN_PROPENSITY = 5
     MULTIPLES = 6
     NOISE = 7
+    START = 8
+    CHAIN = 9
 
 
 class Fits:
@@ -74,6 +77,15 @@ class Fits:
                 )
         return child
 
+    def restarted(self, index: int) -> "Fits":
+        """The same fits, but with the outcome's trees from another chain, stopped early."""
+        settings = replace(self.settings, draws=max(1, self.settings.draws // 8))
+        other = Fits(self.sample, settings, address=(Stream.START, index))
+        other._propensities = self._propensities
+        for job, fitted in self._outcomes.items():
+            other._outcomes[job] = fitted if fitted.state is None else other.outcome(job)
+        return other
+
     def propensity(self, job: Job) -> Fitted:
         if job not in self._propensities:
             earlier = self.parent._propensities.get(job) if self.parent else None
@@ -108,9 +120,9 @@ class Fits:
         """The column whose weighted mean is the estimate."""
         return self._combine(recipe, lambda fitted: fitted.mean)
 
-    def drawn_values(self, recipe: Recipe, draw: int) -> Floats:
+    def drawn_values(self, recipe: Recipe, draw: int, noise: bool = True) -> Floats:
         """The same from one posterior draw. Filled values get their residual noise too."""
-        if recipe.fills:
+        if recipe.fills and noise:
             return self._combine(recipe, lambda fitted: self._with_noise(fitted, draw))
         return self._combine(recipe, lambda fitted: fitted.draws[draw])
 
@@ -140,7 +152,7 @@ class Fits:
             return self.y
         mean = predict(self.outcome(recipe.outcome))
         score = np.ones(len(mean)) if recipe.propensity is None else self.score(recipe.propensity)
-        return recipe.estimator.rule(self.y, self.observed, mean, score)
+        return recipe.rule(self.y, self.observed, mean, score)
 
     def _with_noise(self, fitted: Fitted, draw: int) -> Floats:
         rng, mean = self.rng(Stream.NOISE, draw), fitted.draws[draw]
@@ -157,7 +169,7 @@ class Fits:
         stream: Stream,
         earlier: Fitted | None,
     ) -> Task:
-        x = job.matrix.values
+        x, warm = job.matrix.values, earlier if self.settings.warm_start else None
         return Task(
             x=x if len(x) == len(self.rows) else x[self.rows],
             y=y,
@@ -166,6 +178,28 @@ class Fits:
             score=None if job.propensity is None else self.score(job.propensity),
             keep=self.keep,
             rng=self.rng(stream),
-            start=earlier.state if earlier and self.settings.warm_start else None,
+            start=warm.state if warm else None,
+            surface=warm.surface if warm else None,
             settings=self.settings,
         )
+
+
+def fit_all(
+    sample: Sample,
+    recipes: Sequence[Recipe],
+    settings: Settings,
+    keep: int = 0,
+    resamples: int = 0,
+    propensity_draws: int = 0,
+) -> Fits:
+    """Fit the full data now, so that later work on other threads can start from its chains.
+
+    The counts say how much of that work is to come. Work that cannot be done is refused first.
+    """
+    if resamples:
+        sample.design.check_variance_is_estimable()
+    check_duration(settings, len(sample), count_tree_fits(recipes, resamples, propensity_draws))
+    full = Fits(sample, settings, keep)
+    for recipe in recipes:
+        full.values(recipe)
+    return full

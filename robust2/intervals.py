@@ -10,10 +10,9 @@ from scipy.special import ndtri
 
 from robust2.arrays import Floats
 from robust2.errors import check_count
-from robust2.estimators import Recipe, count_tree_fits
-from robust2.fits import Fits
+from robust2.estimators import Recipe
+from robust2.fits import Fits, fit_all
 from robust2.inputs.samples import Sample
-from robust2.models.trees import check_duration
 from robust2.parallel import run_all
 from robust2.pooling import pool, t_interval
 from robust2.resampling import over_resamples
@@ -43,9 +42,8 @@ class Analysis:
             self.design.check_variance_is_estimable()
         refits = settings.resamples if {"bootstrap", "paper"} & set(kinds) else 0
         draws = settings.imputations if "mi_draw" in kinds else 0
-        check_duration(settings, len(sample), count_tree_fits(recipes, refits, draws))
-        self.full = Fits(sample, settings, keep=settings.imputations if imputes else 0)
-        # Fitted now, because resamples on other threads start from these chains.
+        keep = settings.imputations if imputes else 0
+        self.full = fit_all(sample, recipes, settings, keep, refits, draws)
         self.estimates = [self.full.mean(self.full.values(recipe)) for recipe in recipes]
 
     def infer(self, kind: str, index: int) -> Inference:

@@ -1,14 +1,17 @@
 """Rubin's rules."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any, overload
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
-from robust2.errors import InputError, check_between
+from robust2.errors import InputError, check_between, listing
 
 _LEAST_SHARE = 1e-4  # as in mice: keeps the degrees of freedom finite when imputations agree
 
@@ -33,23 +36,44 @@ class Pooled:
     between: float
 
 
-def t_interval(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float]:
+Span = tuple[float, float]
+
+
+def bounded(interval: Span, estimate: float, bounds: Span | None) -> Span:
+    """An interval cut back to what a share can be, though never past its own estimate."""
+    if bounds is None or math.isnan(interval[0]):
+        return interval
+    return max(interval[0], min(bounds[0], estimate)), min(interval[1], max(bounds[1], estimate))
+
+
+def t_interval(
+    estimate: float, std_error: float, df: float, level: float, bounds: Span | None = None
+) -> Span:
     margin = float(stdtrit(df, (1 + level) / 2)) * std_error
-    return estimate - margin, estimate + margin
+    return bounded((estimate - margin, estimate + margin), estimate, bounds)
 
 
+@overload
 def pool(
-    estimates: ArrayLike,
-    variances: ArrayLike,
+    estimates: ArrayLike, variances: ArrayLike, df_complete: float | None = ..., level: float = ...
+) -> Pooled: ...
+@overload
+def pool(
+    estimates: Iterable[Any], *, df_complete: float | None = ..., level: float = ...
+) -> pd.DataFrame: ...
+def pool(
+    estimates: Any,
+    variances: ArrayLike | None = None,
     df_complete: float | None = None,
     level: float = 0.95,
-) -> Pooled:
-    """Pool one quantity over m imputations by Rubin's rules.
+) -> Pooled | pd.DataFrame:
+    """Pool one quantity, or a model's coefficients, over m imputations by Rubin's rules.
 
     The total variance is `within + (1 + 1/m) * between`.
 
     Args:
-        estimates: The estimate from each completed data set.
+        estimates: The estimate from each completed data set. Or, without `variances`, a
+            fitted statsmodels model for each: the result is then a table of its coefficients.
         variances: Its squared standard error in each.
         df_complete: The degrees of freedom had nothing been missing. Given this, those of the
             result are Barnard and Rubin's (1999); without it, Rubin's for a large sample.
@@ -58,7 +82,13 @@ def pool(
     >>> pooled = pool([10.2, 9.7, 10.5, 10.1, 9.9], [0.25, 0.31, 0.22, 0.28, 0.26], 39)
     >>> round(pooled.estimate, 2), round(pooled.std_error, 3), round(pooled.df, 1)
     (10.08, 0.612, 16.7)
+    >>> import robust2, statsmodels.formula.api as smf
+    >>> imputed = robust2.impute(robust2.datasets.simulate("linear"), "y", method="mlr")
+    >>> list(pool([smf.ols("y ~ x1", frame).fit() for frame in imputed]).index)
+    ['Intercept', 'x1']
     """
+    if variances is None:
+        return _pool_models(list(estimates), df_complete, level)
     q, u = _checked(estimates, variances)
     check_between("level", level, 0, 1)
     if df_complete is not None and not (isinstance(df_complete, Real) and df_complete > 0):
@@ -77,6 +107,35 @@ def pool(
     fmi = share + (1 - share) * 2 / (df + 3)
     interval = t_interval(estimate, std_error, df, level)
     return Pooled(estimate, std_error, df, fmi, interval, within, between)
+
+
+def _pool_models(models: list[Any], df_complete: float | None, level: float) -> pd.DataFrame:
+    if len(models) < 2 or not all(hasattr(model, "params") for model in models):
+        raise InputError("Give estimates with their variances, or two or more fitted models.")
+    estimates, errors = (
+        pd.concat([_by_term(getattr(model, name)) for model in models], axis=1)
+        for name in ("params", "bse")
+    )
+    if (lacking := (estimates.isna() | errors.isna()).any(axis=1)).any():
+        raise InputError(
+            f"A model has no estimate or standard error for {listing(lacking.index[lacking])}."
+        )
+    if df_complete is None:
+        # With cluster-robust errors, statsmodels keeps the clusters' degrees of freedom apart.
+        names = ("df_resid_inference", "df_resid")
+        df_complete = next((getattr(models[0], n) for n in names if hasattr(models[0], n)), None)
+    rows = []
+    for q, error in zip(estimates.to_numpy(), errors.to_numpy(), strict=True):
+        p = pool(q, error**2, df_complete, level)
+        t = abs(p.estimate) / p.std_error if p.std_error else math.inf if p.estimate else 0.0
+        rows.append([p.estimate, p.std_error, *p.interval, 2 * stdtr(p.df, -t), p.df, p.fmi])
+    columns = ["estimate", "std_error", "low", "high", "p_value", "df", "fmi"]
+    return pd.DataFrame(rows, estimates.index, columns)
+
+
+def _by_term(values: Any) -> pd.Series:
+    """A multinomial model has a column for each level."""
+    return pd.DataFrame(values).unstack() if np.ndim(values) == 2 else pd.Series(values)
 
 
 def _checked(estimates: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

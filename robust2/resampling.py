@@ -11,6 +11,7 @@ from robust2.inputs.designs import Design
 from robust2.parallel import run_all
 
 Value = TypeVar("Value")
+STARTS = 20
 
 
 def draw_multiples(design: Design, rng: np.random.Generator) -> Floats:
@@ -19,11 +20,10 @@ def draw_multiples(design: Design, rng: np.random.Generator) -> Floats:
     Theirs draws one cluster fewer than a stratum has and scales the weights up, which makes the
     variance of a total unbiased however few the clusters.
     """
-    sizes = design.sizes
-    taken = sizes - design.complex
+    sizes, taken = design.sizes, design.taken
     picks = np.repeat(sizes.cumsum() - sizes, taken) + rng.integers(np.repeat(sizes, taken))
     counts = np.bincount(picks, minlength=len(design.stratum))
-    return (counts * (sizes / taken)[design.stratum])[design.cluster]
+    return counts[design.cluster] * design.rescaling
 
 
 def resample(full: Fits, index: int, keep: int = 0) -> tuple[Fits, bool]:
@@ -37,16 +37,28 @@ def resample(full: Fits, index: int, keep: int = 0) -> tuple[Fits, bool]:
     return Fits(sample, full.settings, keep, address, multiples, parent=full), redrawn
 
 
+def _starts(full: Fits) -> list[Fits]:
+    """Where warm chains begin.
+
+    With little noise, a short chain cannot shed the quirks of its start, so one start would pass
+    them to every resample. Each start is as old as the average draw of a cold chain.
+    """
+    settings = full.settings
+    if not settings.warm_start or settings.backend != "numba":
+        return [full]
+    return run_all(full.restarted, min(STARTS, settings.resamples), "Starts", settings)
+
+
 def over_resamples(
     full: Fits, measure: Callable[[Fits], Value], keep: int = 0
 ) -> tuple[list[Value], list[str]]:
     """Apply `measure` to each resample, and note anything irregular."""
 
     def work(index: int) -> tuple[Value, bool]:
-        fits, redrawn = resample(full, index, keep)
+        fits, redrawn = resample(starts[index % len(starts)], index, keep)
         return measure(fits), redrawn
 
-    full.sample.design.check_variance_is_estimable()
+    starts = _starts(full)
     done = run_all(work, full.settings.resamples, "Resamples", full.settings)
     notes = []
     if redrawn := sum(flag for _, flag in done):

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from robust2.arrays import Floats
+from robust2.display import NO_MATH
 from robust2.estimators import ESTIMATORS
 
 _DESCRIPTIONS = {
@@ -99,6 +100,4 @@ class Result:
             for name, text in [*self._lines().items(), *(("Note", note) for note in self.notes)]
         )
         title = f'<thead><tr><th colspan="2"{cell}>{html.escape(self._title())}</th></tr></thead>'
-        # The classes keep MathJax from reading a column's name as mathematics.
-        classes = "dataframe tex2jax_ignore mathjax_ignore"
-        return f'<table class="{classes}">{title}<tbody>{rows}</tbody></table>'
+        return f'<table class="dataframe {NO_MATH}">{title}<tbody>{rows}</tbody></table>'

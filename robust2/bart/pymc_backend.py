@@ -77,11 +77,16 @@ def run_pymc(
     if link == "probit":
         draws = ndtr(draws)
     else:
-        draws, sigma = centre + scale * draws, scale * np.sqrt(trace.posterior["variance"].values[0])
+        draws, sigma = (
+            centre + scale * draws,
+            scale * np.sqrt(trace.posterior["variance"].values[0]),
+        )
     return Run(draws.mean(axis=0), draws[plan.kept], sigma, splits=np.empty(0), state=None)
 
 
-def _add_likelihood(pm: Any, mean: Any, x: Floats, y: Floats, weights: Floats, link: str) -> list[Any]:
+def _add_likelihood(
+    pm: Any, mean: Any, x: Floats, y: Floats, weights: Floats, link: str
+) -> list[Any]:
     """Add the weighted likelihood to the model. Returns its free variables besides the trees."""
     if link == "probit":
         log_chance = pm.logcdf(pm.Normal.dist(), (2 * y - 1) * mean)

@@ -1,6 +1,5 @@
 """Reading and editing the list of splits that makes a tree."""
 
-
 from robust2.bart.compiling import inlined
 from robust2.bart.layout import CUTS, Tree
 

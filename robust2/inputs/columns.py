@@ -43,7 +43,7 @@ def to_floats(column: pd.Series, role: str) -> Floats:
 
 
 def to_categories(column: pd.Series) -> pd.Categorical:
-    """The labels that occur, in a categorical's own order or else alphabetically."""
+    """The labels that occur, in a categorical's own order or else sorted."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return pd.Categorical(column).remove_unused_categories()
     try:
@@ -52,5 +52,5 @@ def to_categories(column: pd.Series) -> pd.Categorical:
         raise InputError(
             f"The column {column.name!r} holds lists or other containers, not single values."
         ) from None
-    labels.sort(key=lambda label: (str(label).casefold(), str(label)))
+    labels.sort(key=None if is_numeric(column) else lambda x: (str(x).casefold(), str(x)))
     return pd.Categorical(column.astype(object), categories=pd.Index(labels, dtype=object))

@@ -56,22 +56,24 @@ def read_covariate(column: pd.Series) -> Covariate:
         gaps = np.isnan(numbers)
         numbers[gaps] = np.median(numbers[~gaps]) if not gaps.all() else 0.0
         return Covariate(column.name, numbers, gaps)
+    return Covariate(column.name, read_groups(column), column.isna().to_numpy())
+
+
+def read_groups(column: pd.Series) -> pd.Categorical:
+    """A column's distinct values as categories, with one more for its gaps."""
     categories = to_categories(column)
-    gaps = categories.codes < 0
-    if gaps.any():
-        label = MISSING_LABEL
-        while label in categories.categories:
-            label = f"({label})"
-        categories = categories.add_categories([label]).fillna(label)
-    return Covariate(column.name, categories, gaps)
+    if (categories.codes >= 0).all():
+        return categories
+    label = MISSING_LABEL
+    while label in categories.categories:
+        label = f"({label})"
+    return categories.add_categories([label]).fillna(label)
 
 
-def encode(covariates: Sequence[Covariate], rows: int) -> tuple[Floats, list[Hashable]]:
-    """The covariates' main effects as one matrix, and the covariate behind each column."""
-    sources = [covariate.name for covariate in covariates for _ in covariate.labels()]
-    matrix = np.empty((rows, len(sources)))
-    for j, values in enumerate(
-        values for covariate in covariates for values in covariate.columns()
-    ):
+def encode(covariates: Sequence[Covariate], rows: int) -> Floats:
+    """The covariates' main effects as one matrix."""
+    matrix = np.empty((rows, sum(len(covariate.labels()) for covariate in covariates)))
+    columns = (values for covariate in covariates for values in covariate.columns())
+    for j, values in enumerate(columns):
         matrix[:, j] = values
-    return matrix, sources
+    return matrix

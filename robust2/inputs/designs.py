@@ -28,6 +28,16 @@ class Design:
     def degrees_of_freedom(self) -> int:
         return len(self.stratum) - len(self.sizes)
 
+    @property
+    def taken(self) -> Ints:
+        """How many clusters a resample draws from each stratum: one fewer, for Rao and Wu."""
+        return self.sizes - self.complex
+
+    @property
+    def rescaling(self) -> Floats:
+        """By row: what a resample multiplies a weight by, each time it draws the cluster."""
+        return (self.sizes / self.taken)[self.stratum][self.cluster]
+
     def variance_of_mean(self, values: Floats, rows: Ints, multiples: Floats) -> float:
         """The linearised variance of the weighted mean of `values`, which belong to `rows`.
 

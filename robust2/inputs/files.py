@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from robust2.errors import InputError
+from robust2.spreadsheets import map_text, unescape
 
 _MISSING = ["", "NA", "N/A", "NaN", "nan", "NULL", "null"]  # "None" is a common category
 
@@ -13,7 +14,7 @@ def read(path: str | Path) -> pd.DataFrame:
     """Read a comma-separated UTF-8 file whose first line names the columns."""
     try:
         with open(path, encoding="utf-8-sig", newline="") as file:
-            return pd.read_csv(
+            table = pd.read_csv(
                 file,
                 keep_default_na=False,
                 na_values=_MISSING,
@@ -24,3 +25,4 @@ def read(path: str | Path) -> pd.DataFrame:
         raise InputError(f"Cannot open {path}: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(f"Cannot read {path} as CSV: {' '.join(str(error).split())}") from None
+    return map_text(table, unescape)

@@ -37,8 +37,8 @@ class Formula:
             )
         return [name for name in available if name in named]
 
-    def evaluate(self, covariates: Sequence[Covariate], rows: int) -> tuple[Floats, list[Hashable]]:
-        """The terms' values and names. A numeric column with gaps adds its indicator."""
+    def evaluate(self, covariates: Sequence[Covariate], rows: int) -> Floats:
+        """The terms' values. A numeric column with gaps adds its indicator."""
         frame = pd.DataFrame({c.name: c.values for c in covariates}, index=range(rows))
         try:
             with np.errstate(all="ignore"):  # the values are checked below, with a better message
@@ -54,7 +54,7 @@ class Formula:
                 raise InputError(f"In the {self.title}, {name} is not finite in {faults:,} rows.")
         gappy = [covariate for covariate in covariates if covariate.has_gap_indicator]
         values = np.column_stack([values, *(covariate.gaps for covariate in gappy)])
-        return np.ascontiguousarray(values), names + [covariate.name for covariate in gappy]
+        return np.ascontiguousarray(values)
 
 
 def parse_formula(text: object, role: str, covariates: Sequence[Hashable]) -> Formula:

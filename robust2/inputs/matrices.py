@@ -91,4 +91,5 @@ def _stack_frames(x: pd.DataFrame, x_new: Any) -> tuple[Floats, list[Hashable]]:
         x = pd.concat([x, x_new[x.columns]], ignore_index=True)
     if len(gaps := x.columns[x.isna().any()]):
         raise InputError(f"X or X_new has missing values in {listing(gaps)}.")
-    return encode([read_covariate(x[name]) for name in x.columns], len(x))
+    covariates = [read_covariate(x[name]) for name in x.columns]
+    return encode(covariates, len(x)), [c.name for c in covariates for _ in c.labels()]

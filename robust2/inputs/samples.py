@@ -19,7 +19,7 @@ class Matrix:
     """Columns for a model, without an intercept. Models given the same object share their fits."""
 
     values: Floats
-    sources: list[Hashable]  # the covariate or term behind each column
+    covariates: list[Hashable]  # those that the columns were made from
 
 
 class Sample:
@@ -64,6 +64,11 @@ class Sample:
         notes = [self.outcome.note(), *(c.note() for c in self._covariates.values())]
         return [note for note in notes if note]
 
+    def include(self, name: Hashable, role: str) -> None:
+        """Make sure that a column is among the covariates."""
+        chosen = {*self.covariate_names, self._column(name, role).name}
+        self.covariate_names = [name for name in self.frame.columns if name in chosen]
+
     def covariate(self, name: Hashable) -> Covariate:
         if name not in self._covariates:
             self._covariates[name] = read_covariate(self._column(name, "covariate"))
@@ -79,13 +84,15 @@ class Sample:
         names = parsed.columns(self.frame.columns)
         if formula not in self._matrices:
             covariates = [self.covariate(name) for name in names]
-            self._matrices[formula] = Matrix(*parsed.evaluate(covariates, len(self)))
+            self._matrices[formula] = Matrix(parsed.evaluate(covariates, len(self)), names)
         return self._main_effects(names) if main_effects else self._matrices[formula]
 
     def _main_effects(self, names: list[Hashable]) -> Matrix:
         key = tuple(names)
         if key not in self._matrices:
-            self._matrices[key] = Matrix(*encode([self.covariate(n) for n in names], len(self)))
+            self._matrices[key] = Matrix(
+                encode([self.covariate(n) for n in names], len(self)), names
+            )
         return self._matrices[key]
 
     def _column(self, name: Hashable, role: str) -> pd.Series:

@@ -10,6 +10,13 @@ _GRID = np.exp(np.arange(-14.0, 32.0, 0.5))  # variance ratios, times the larges
 _STENCIL = np.array([-1.0, 0.0, 1.0])
 
 
+def directions(products: Floats, size: float) -> tuple[Floats, Floats]:
+    """The eigenvalues and vectors that stand clear of the rounding in numbers of this size."""
+    values, vectors = np.linalg.eigh(products)
+    kept = values > 1e-14 * size
+    return values[kept], vectors[:, kept]
+
+
 def variance_ratio(
     values: Floats, scores: Floats, squares: float | None = None, freedom: float = 1.0
 ) -> float:

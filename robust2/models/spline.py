@@ -8,7 +8,7 @@ from scipy.special import expit
 from robust2.arrays import Floats
 from robust2.models import logistic
 from robust2.models.linear import draw_sigma
-from robust2.models.reml import variance_ratio
+from robust2.models.reml import directions, variance_ratio
 from robust2.models.tasks import Fitted, Task
 from robust2.regression import orthonormal_basis, residual_degrees_of_freedom
 
@@ -34,13 +34,6 @@ def _columns(task: Task) -> tuple[Floats, Floats]:
     return np.hstack([*powers, task.x]), hinges**degree
 
 
-def _directions(products: Floats, size: float) -> tuple[Floats, Floats]:
-    """The eigenvalues and vectors that stand clear of the rounding in numbers of this size."""
-    values, vectors = np.linalg.eigh(products)
-    kept = values > 1e-14 * size
-    return values[kept], vectors[:, kept]
-
-
 def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
     train = task.train
     weights, y = task.weights[train], task.y[train]
@@ -53,7 +46,7 @@ def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
     explained = projection @ hinges[train]
     hinges = hinges - design @ explained
     weighted = hinges[train].T * weights
-    values, vectors = _directions(weighted @ hinges[train], np.square(explained).sum())
+    values, vectors = directions(weighted @ hinges[train], np.square(explained).sum())
     scores = weighted @ residuals @ vectors
 
     squares = weights @ residuals**2
@@ -110,5 +103,5 @@ def _working_ratio(
     cross = linear.T * information @ hinges
     explained = np.linalg.lstsq(linear.T * information @ linear + prior, cross, rcond=None)[0]
     products = hinges.T * information @ hinges
-    values, vectors = _directions(products - cross.T @ explained, products.trace())
+    values, vectors = directions(products - cross.T @ explained, products.trace())
     return variance_ratio(values, response @ (hinges - linear @ explained) @ vectors)

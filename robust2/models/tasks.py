@@ -20,6 +20,7 @@ class Task:
     keep: int  # how many posterior draws to return
     rng: np.random.Generator
     start: State | None  # a chain to continue from
+    surface: object  # and the smooth part's shape that goes with it
     settings: Settings
 
     @property
@@ -34,6 +35,7 @@ class Fitted:
     sigma: Floats = field(default_factory=lambda: np.empty(0))  # by draw, for a continuous y
     state: State | None = None
     note: str | None = None
+    surface: object = None
 
 
 Model = Callable[[Task], Fitted]

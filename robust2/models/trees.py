@@ -13,7 +13,7 @@ from robust2.settings import Settings
 def fit_trees(task: Task) -> Fitted:
     x = task.x if task.score is None else np.column_stack([task.score, task.x])
     link = "probit" if task.binary else "identity"
-    plan = _plan(task.settings, task.keep, warm=task.start is not None)
+    plan = _plan(task.settings, task.keep, task.start is not None, task.binary)
     if task.settings.backend == "pymc":
         run = pymc_backend.run_pymc(x, task.y, task.weights, link, plan, task.rng)
     else:
@@ -26,7 +26,7 @@ def check_duration(settings: Settings, rows: int, fits: int) -> None:
     """Refuse, before starting, BART fits that pymc-bart would need too long for."""
     if settings.backend != "pymc" or fits == 0:
         return
-    hours = fits * pymc_backend.seconds_per_fit(rows, _plan(settings, 0, warm=False)) / 3600
+    hours = fits * pymc_backend.seconds_per_fit(rows, _plan(settings)) / 3600
     if hours > settings.max_hours:
         raise InputError(
             f'With backend="pymc" these {fits:,} BART fits would take about {hours:.1f} hours. '
@@ -35,8 +35,11 @@ def check_duration(settings: Settings, rows: int, fits: int) -> None:
         )
 
 
-def _plan(settings: Settings, keep: int, warm: bool) -> Plan:
+def _plan(settings: Settings, keep: int = 0, warm: bool = False, probit: bool = False) -> Plan:
     burn, draws = settings.burn, settings.draws
     if warm:
-        burn, draws = min(burn, settings.warm_burn), min(draws, settings.warm_draws)
+        burn, draws = (
+            min(burn, settings.warm_burn),
+            min(draws, settings.warm_draws * (3 if probit else 1)),
+        )
     return Plan(int(settings.trees), int(burn), int(max(draws, keep)), keep)

@@ -1,9 +1,14 @@
 """Estimates with their intervals."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 from matplotlib.axes import Axes
 
-from robust2.plots.style import canvas, colour, plain, title
+from robust2.plots.style import BLUE, GREY, ORANGE, canvas, colour, plain, title
+
+if TYPE_CHECKING:
+    from robust2.shifts import Sensitivity
 
 
 def forest(
@@ -42,4 +47,20 @@ def forest(
         ax.set_yticks(range(len(table)), [title(name) for name in table.index])
         ax.set(xlabel=plain(label), xlim=limits, ylim=(len(table) - 0.5, -0.5))
         ax.grid(axis="x")
+        return ax
+
+
+def shifted(result: "Sensitivity", ax: Axes | None = None) -> Axes:
+    table = result.table
+    with canvas(ax) as ax:
+        ax.fill_between(table.index, table["low"], table["high"], alpha=0.2, lw=0, label="interval")
+        ax.plot(table.index, table["estimate"], "o-", color=BLUE, markersize=4, label="estimate")
+        ax.axvline(0, color=GREY, linewidth=1)
+        if result.value is not None:
+            ax.axhline(result.value, color="black", linestyle=":", linewidth=1)
+        if result.tipping_point is not None and result.value is not None:
+            ax.plot(result.tipping_point, result.value, "D", color=ORANGE, label="tipping point")
+        ax.set_xlabel(f"Delta: shift of the missing outcomes, in {result.unit}")
+        ax.set_ylabel(f"Mean of {plain(result.outcome)}")
+        ax.legend()
         return ax

@@ -1,0 +1,1 @@
+"""Measurements that the book reads from results/benchmarks. Run them with `make benchmark`."""

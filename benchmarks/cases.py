@@ -1,0 +1,49 @@
+"""The data that every sampler is timed on, each with a known truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from robust2 import datasets
+from robust2.arrays import Bools, Floats
+from robust2.inputs.samples import Sample
+
+CASES = ("kang_schafer_1000", "kang_schafer_10000", "fars")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A probit fit of `seen` on every row, and a continuous fit of y that predicts the unseen."""
+
+    x: Floats
+    y: Floats
+    seen: Bools
+    propensity: Floats
+    mean: Floats
+
+
+def load(name: str, seed: int) -> Case:
+    if name == "fars":
+        return _fars(np.random.default_rng(seed))
+    data = datasets.simulate("kang_schafer", int(name.split("_")[-1]), seed, truth=True)
+    mean = 210 + 27.4 * data["u1"] + 13.7 * (data["u2"] + data["u3"] + data["u4"])
+    columns = data.filter(regex="^x"), data["y"], data["y"].notna(), data["propensity"], mean
+    return Case(*(np.array(column, order="C") for column in columns))
+
+
+def _fars(rng: np.random.Generator) -> Case:
+    """FARS's 58 covariates as indicators, with a simulated outcome so that the truth is known."""
+    data = datasets.fars()
+    x = Sample(data, "BAC", datasets.covariates(data)).matrix(None, "mean", True).values
+    common = np.flatnonzero(np.abs(x.mean(axis=0) - 0.5) < 0.35)
+
+    def signal() -> Floats:
+        chosen = x[:, rng.choice(common, 16, replace=False)]
+        total = np.hstack([chosen[:, :8], chosen[:, 8:12] * chosen[:, 12:]]) @ rng.normal(size=12)
+        return (total - total.mean()) / total.std()
+
+    propensity, mean = expit(signal()), signal()
+    return Case(
+        x, mean + rng.normal(size=len(x)), rng.random(len(x)) < propensity, propensity, mean
+    )

@@ -1,0 +1,44 @@
+"""Run a benchmark's units on every core, resuming from those already finished."""
+
+import hashlib
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from robust2.studies.records import write_record
+from robust2.writing import replacing
+
+ROOT = Path(__file__).resolve().parent.parent
+RESULTS = ROOT / "results" / "benchmarks"
+QUIET: dict[str, Any] = {"n_jobs": 1, "progress": False}
+
+
+def _finish(measure: Callable[..., pd.DataFrame], unit: tuple[Any, ...], path: Path) -> None:
+    start = time.process_time()
+    table = measure(*unit)
+    with replacing(path) as temporary:
+        pd.to_pickle((table, time.process_time() - start), temporary)
+
+
+def run_units(
+    name: str,
+    measure: Callable[..., pd.DataFrame],
+    units: Sequence[tuple[Any, ...]],
+    settings: Mapping[str, Any],
+) -> None:
+    """Store the units' tables under `name`. Finished units count while the code is unchanged."""
+    sources = sorted([*ROOT.glob("robust2/**/*.py"), *ROOT.glob("benchmarks/*.py")])
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    folder = ROOT / "_build" / "benchmarks" / f"{name}-{digest}"
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {unit: folder / f"{'-'.join(map(str, unit))}.pickle" for unit in units}
+    work = [delayed(_finish)(measure, u, path) for u, path in paths.items() if not path.exists()]
+    list(tqdm(Parallel(-1, return_as="generator_unordered")(work), name, len(work)))
+    tables, seconds = zip(*(pd.read_pickle(path) for path in paths.values()), strict=True)
+    table = pd.concat(tables, ignore_index=True)
+    write_record(RESULTS / f"{name}.json", table, settings, sum(seconds))

@@ -1,0 +1,50 @@
+"""Several chains of an estimator's BART models, and whether they agree."""
+
+import numpy as np
+import pandas as pd
+
+from robust2.arrays import Floats
+from robust2.estimators import Recipe, count_tree_fits
+from robust2.fits import Fits, Stream
+from robust2.parallel import run_all
+
+_SETTLED = 1.05  # the R-hat above which a note is given
+_LEAST_DRAWS = 4
+
+
+def draw_chains(full: Fits, recipe: Recipe, chains: int) -> dict[str, Floats]:
+    """Draws of the estimate, of sigma and of the mean propensity, each as (chain, draw)."""
+    if count_tree_fits([recipe], 0) == 0 or full.keep < _LEAST_DRAWS:
+        return {}
+
+    def draw(chain: int) -> dict[str, Floats]:
+        fits = Fits(full.sample, full.settings, full.keep, (Stream.CHAIN, chain)) if chain else full
+        values = (fits.drawn_values(recipe, d, noise=False) for d in range(fits.keep))
+        found = {"estimate": np.array([fits.mean(column) for column in values])}
+        if full.sample.outcome.codes is None:
+            found["sigma"] = fits.outcome(recipe.outcome).sigma
+        if recipe.propensity is not None:
+            scores = fits.propensity(recipe.propensity).draws
+            found["mean propensity"] = np.average(scores, axis=1, weights=fits.weights)
+        return found
+
+    drawn = run_all(draw, chains, "Chains", full.settings)
+    stacked = {name: np.stack([chain[name] for chain in drawn]) for name in drawn[0]}
+    return {name: draws for name, draws in stacked.items() if np.ptp(draws) > 0}
+
+
+def convergence_table(chains: dict[str, Floats]) -> tuple[pd.DataFrame, list[str]]:
+    """Rank-normalised R-hat and bulk effective sample size, with a note on any that is poor."""
+    from arviz_stats.base import array_stats
+
+    rows = {
+        name: [d.mean(), d.std(), float(array_stats.rhat(d)), float(array_stats.ess(d))]
+        for name, d in chains.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "sd", "r_hat", "ess"])
+    return table, [
+        f"The chains disagree on the {name} (R-hat {r_hat:.2f}). Raise burn and draws, and see "
+        "whether the estimate moves by more than a small part of its standard error."
+        for name, r_hat in table["r_hat"].items()
+        if r_hat > _SETTLED
+    ]

@@ -1,0 +1,41 @@
+"""Reports of sentences and tables, as text and as HTML."""
+
+import html
+
+import pandas as pd
+
+# These classes keep MathJax from reading a column's name as mathematics.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+class Displayed:
+    """Prints, and shows in Jupyter, as its `_parts` followed by its notes."""
+
+    notes: tuple[str, ...]
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        raise NotImplementedError
+
+    def _all_parts(self) -> list[str | pd.DataFrame]:
+        return [*self._parts(), *(f"Note: {note}" for note in self.notes)]
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            part
+            if isinstance(part, str)
+            else f"{part.to_string(float_format=_number, na_rep='')}\n"
+            for part in self._all_parts()
+        )
+
+    def _repr_html_(self) -> str:
+        body = "".join(
+            f"<p>{html.escape(part)}</p>"
+            if isinstance(part, str)
+            else part.to_html(float_format=_number, na_rep="", border=0)
+            for part in self._all_parts()
+        )
+        return f'<div class="{NO_MATH}">{body}</div>'

@@ -1,0 +1,61 @@
+"""The same numbers on any CPU, from any folder."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import robust2
+
+ANALYSIS = """
+import json, robust2
+data = robust2.datasets.simulate("kang_schafer", 400).filter(regex="x|y")
+data["w"] = 1 + data.index % 7 / 3
+tables = [
+    robust2.compare(data, "y", weights="w", inference=kind, resamples=4, imputations=4)
+    for kind in ("bootstrap", "mi_draw")
+]
+print(json.dumps([robust2.__file__, [table.to_numpy().tolist() for table in tables]]))
+"""
+
+
+def run(code, folder, **environment):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA")}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, cwd=folder, env=inherited | environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return done
+
+
+def unwritable_copy(folder):
+    """A copy of the package that cannot hold a cache. Permissions would not stop root."""
+    source = Path(robust2.__file__).parent
+    shutil.copytree(source, folder / "robust2", ignore=shutil.ignore_patterns("__pycache__"))
+    (folder / "robust2" / "bart" / "__pycache__").touch()
+
+
+def test_a_generic_cpu_and_a_read_only_package_give_the_same_numbers(tmp_path):
+    native = json.loads(run(ANALYSIS, tmp_path).stdout)[1]
+    unwritable_copy(tmp_path)
+    elsewhere = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path / "cache")}
+    oldest = {"NUMBA_CPU_NAME": "generic", "OPENBLAS_CORETYPE": "Nehalem"}
+    path, generic = json.loads(run(ANALYSIS, tmp_path, **elsewhere, **oldest).stdout)
+    assert Path(path).is_relative_to(tmp_path)
+    np.testing.assert_allclose(generic, native, rtol=0, atol=1e-6)
+    assert any((tmp_path / "cache").rglob("chains.run*.nbc"))
+
+
+def test_with_nowhere_to_cache_the_package_says_so_and_runs(tmp_path):
+    unwritable_copy(tmp_path)
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(["XDG_CACHE_HOME", "HOME"], str(tmp_path / "file"))
+    code = (
+        "import numpy as np, robust2; print(robust2.bart.grids.make_grid(np.eye(2), np.arange(2)))"
+    )
+    done = run(code, tmp_path, **nowhere)
+    assert b"width=2" in done.stdout
+    assert done.stderr.count(b"NUMBA_CACHE_DIR") == 1
