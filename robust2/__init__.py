@@ -6,6 +6,7 @@ from robust2.diagnostics import diagnose
 from robust2.errors import AnalysisWarning, InputError
 from robust2.estimation import compare, estimate
 from robust2.imputation import impute
+from robust2.inputs.files import read
 from robust2.pooling import pool
 from robust2.results import Result
 from robust2.shifts import sensitivity
@@ -23,5 +24,6 @@ __all__ = [
     "estimate",
     "impute",
     "pool",
+    "read",
     "sensitivity",
 ]

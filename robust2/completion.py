@@ -8,6 +8,7 @@ from robust2.errors import InputError
 from robust2.estimators import ESTIMATORS, Recipe, fill
 from robust2.fits import Fits, Stream
 from robust2.inputs.samples import Sample
+from robust2.inputs.texts import is_text
 from robust2.matching import match
 
 
@@ -58,8 +59,10 @@ def to_column(sample: Sample, values: Floats, copied: bool) -> pd.Series:
         sources = np.arange(len(column))
         sources[missing] = order[np.searchsorted(outcome.values[order], values[missing])]
         return column.iloc[sources].set_axis(column.index)
+    text = is_text(column)
+    numbers = pd.Series(values[missing])
     filled = column.copy()
-    filled.iloc[missing] = pd.Series(values[missing]).astype(column.dtype).array
+    filled.iloc[missing] = (numbers.map(repr) if text else numbers).astype(column.dtype).array
     return filled
 
 

@@ -67,9 +67,9 @@ def describe(
         sample,
         read_numbers("quantiles", quantiles),
         read_numbers("above", above),
-        None if by is None else read_groups(sample.frame[by]),
+        None if by is None else read_groups(sample.column(sample.name(by))),
         function,
-        settings.weights,
+        sample.roles.get("weights"),
         matching,
     )
 

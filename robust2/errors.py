@@ -5,6 +5,7 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -42,9 +43,14 @@ def suggest(name: object, known: Iterable[object]) -> str:
     return f"Choose from {listing(names, most=12)}."
 
 
+def listed(given: Any) -> list[Any]:
+    """An argument that may be one item or several, as a list."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, quoted, for a message."""
-    shown = [repr(str(item)) for item in items]
+    shown = [repr(str(item)[:60]) for item in items]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
 

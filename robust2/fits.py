@@ -8,11 +8,14 @@ import numpy as np
 
 from robust2.arrays import Floats
 from robust2.estimators import Job, Recipe, count_tree_fits
+from robust2.inputs.limits import check_draws
 from robust2.inputs.samples import Sample
 from robust2.models.linear import fit_constant
 from robust2.models.tasks import Fitted, Task
 from robust2.models.trees import check_duration
 from robust2.settings import Settings
+
+_FEW_OBSERVED = 10
 
 
 class Stream(IntEnum):
@@ -137,6 +140,8 @@ class Fits:
         if self.complete:
             return [f"{self.sample.outcome.name!r} has no missing value, so no model was fitted."]
         notes = [f"Outcome: {note}"] if (note := self.outcome(recipe.outcome).note) else []
+        if (count := int(np.sum(self.observed & (self.weights > 0)))) < _FEW_OBSERVED:
+            notes.append(f"Only {count} outcomes are observed: too few to trust any interval.")
         if recipe.propensity is not None:
             fitted = self.propensity(recipe.propensity)
             notes += [f"Propensity: {fitted.note}"] if fitted.note else []
@@ -197,7 +202,8 @@ def fit_all(
     The counts say how much of that work is to come. Work that cannot be done is refused first.
     """
     if resamples:
-        sample.design.check_variance_is_estimable()
+        sample.design.check_variance_is_estimable(sample.outcome.observed)
+    check_draws(len(sample), keep)
     check_duration(settings, len(sample), count_tree_fits(recipes, resamples, propensity_draws))
     full = Fits(sample, settings, keep)
     for recipe in recipes:

@@ -25,6 +25,7 @@ class Imputations(Sequence[pd.DataFrame]):
 
     def __init__(self, sample: Sample, columns: list[pd.Series], notes: Sequence[str]) -> None:
         self._data, self._outcome = sample.frame.copy(), sample.outcome.name
+        self._gaps = sample.n_missing
         self._columns, self.notes = columns, tuple(notes)
 
     def __len__(self) -> int:
@@ -58,8 +59,7 @@ class Imputations(Sequence[pd.DataFrame]):
         return stacked
 
     def __repr__(self) -> str:
-        gaps = self._data[self._outcome].isna().sum()
-        head = f"{len(self)} imputations of {gaps:,} missing values of {self._outcome}"
+        head = f"{len(self)} imputations of {self._gaps:,} missing values of {self._outcome}"
         return "\n".join([head, *(f"Note: {note}" for note in self.notes)])
 
 

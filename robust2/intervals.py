@@ -39,7 +39,7 @@ class Analysis:
         imputes = any(kind.startswith("mi_") for kind in kinds)
         if imputes:
             check_count("imputations", settings.imputations, 2)
-            self.design.check_variance_is_estimable()
+            self.design.check_variance_is_estimable(sample.outcome.observed)
         refits = settings.resamples if {"bootstrap", "paper"} & set(kinds) else 0
         draws = settings.imputations if "mi_draw" in kinds else 0
         keep = settings.imputations if imputes else 0

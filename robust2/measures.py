@@ -11,7 +11,7 @@ import pandas as pd
 
 from robust2.arrays import Floats, Ints
 from robust2.completion import to_column, with_outcome
-from robust2.errors import InputError, check_between
+from robust2.errors import InputError, check_between, listed
 from robust2.fits import Fits
 from robust2.inputs.samples import Sample
 
@@ -31,10 +31,10 @@ def weighted_quantile(values: Floats, weights: Floats, shares: Floats) -> Floats
 
 
 def read_numbers(name: str, given: float | Iterable[float]) -> Floats:
-    listed = list(given) if isinstance(given, Iterable) else [given]
-    if not all(isinstance(value, Real) and np.isfinite(float(value)) for value in listed):
+    values = listed(given)
+    if not all(isinstance(value, Real) and np.isfinite(float(value)) for value in values):
         raise InputError(f"{name} must be a finite number or a list of them, not {given!r}.")
-    return np.unique(np.array(listed, dtype=np.float64))
+    return np.unique(np.array(values, dtype=np.float64))
 
 
 @dataclass
@@ -106,7 +106,9 @@ class Statistics:
             if fits.parent:
                 frame = frame.reset_index(drop=True)
                 if self.weights_name is not None:
-                    frame[self.weights_name] = frame[self.weights_name] * scale.repeat(counts)
+                    frame[self.weights_name] = (
+                        sample.column(self.weights_name).iloc[rows].to_numpy(float) * scale
+                    ).repeat(counts)
             return _named_numbers(function(frame), getattr(function, "__name__", "function"))
 
 

@@ -1,7 +1,8 @@
 """Independent pieces of work on threads, with a progress bar."""
 
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
@@ -14,6 +15,13 @@ from robust2.settings import Settings
 
 Value = TypeVar("Value")
 _QUIET_SECONDS = 2  # work that ends sooner shows no bar
+_worker = threading.local()
+
+
+def stop_if_abandoned() -> None:
+    """End a worker's long piece of work once Ctrl-C or an error has ended the rest."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError
 
 
 @cache
@@ -36,9 +44,13 @@ def run_all(
     hidden = {} if settings.progress else {"disable": True}  # else tqdm heeds TQDM_DISABLE
     # PyMC models cannot be built on several threads at once.
     workers = 1 if settings.backend == "pymc" else effective_n_jobs(settings.n_jobs)
-    pool = ThreadPoolExecutor(workers)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(
+        workers, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
+    )
     try:
         values = (pool.map if workers > 1 else map)(work, range(count))
         return list(tqdm(values, title, count, leave=False, delay=_QUIET_SECONDS, **hidden))
     finally:
+        abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)

@@ -108,7 +108,8 @@ def sensitivity(
     errors = np.std(replicates, axis=0, ddof=1)
     table = pd.DataFrame({"estimate": estimates, "std_error": errors}, pd.Index(fine, name="delta"))
     table[["low", "high"]] = [
-        t_interval(*row, df, settings.level, codes) for row in table.to_numpy()
+        t_interval(estimate, error, df, settings.level, codes)
+        for estimate, error in table.to_numpy()
     ]
     return Sensitivity(
         outcome=sample.outcome.name,

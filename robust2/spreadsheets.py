@@ -5,14 +5,18 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from robust2.inputs.numerals import MISSING
+
 # Text that already looks escaped is escaped again, so that unescaping gives every text back.
 _RISKY = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def escape(cell: object) -> object:
-    risky = isinstance(cell, str) and _RISKY.match(cell) and not _NUMBER.fullmatch(cell)
-    return f"'{cell}" if risky else cell
+    """Also marks text such as NA, which would otherwise be read back as a missing value."""
+    if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
+        return cell
+    return f"'{cell}" if _RISKY.match(cell) or cell.lstrip("'").lower() in MISSING - {""} else cell
 
 
 def unescape(cell: object) -> object:
@@ -20,7 +24,7 @@ def unescape(cell: object) -> object:
 
 
 def map_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.DataFrame:
-    """Apply `change` to the names and to every column that can hold text."""
+    """Apply `change` to every column that can hold text."""
     table = table.copy()
     for place, dtype in enumerate(table.dtypes):
         if dtype.kind in "OU":
@@ -28,4 +32,4 @@ def map_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.Data
             changes = {cell: change(cell) for cell in column.dropna().unique()}
             if any(old != new for old, new in changes.items()):
                 table.isetitem(place, column.astype(object).map(changes))
-    return table.rename(columns=change)
+    return table

@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 
@@ -51,3 +52,43 @@ def test_bad_input_is_one_line(file, capsys, flags, cause):
 def test_an_absent_file(tmp_path, capsys):
     assert main(["estimate", str(tmp_path / "absent.csv"), "--outcome", "y"]) == 2
     assert "absent.csv" in capsys.readouterr().err
+
+
+def test_reading_options_and_warnings(linear, tmp_path, capsys):
+    coded = linear.fillna(-99).rename(columns={"x1": "a, b"})
+    coded.to_csv(tmp_path / "data.csv", sep=";", decimal=",")
+    flags = ["estimate", str(tmp_path / "data.csv"), "--outcome", "Y", "--method", "mlr", "--json"]
+    flags += ["--inference", "none", "--covariates", "a, b", "--covariates", "x2"]
+    assert main(flags) == 0
+    assert capsys.readouterr().err.count("warning: 'y' is -99 in 554 rows") == 1
+    assert main([*flags, "--missing", "-99,-98"]) == 0
+    assert json.loads(capsys.readouterr().out)["estimate"] == pytest.approx(10.25807329)
+
+
+def test_ctrl_c_stops_chains_that_are_running_on_other_threads(file):
+    """Each resample's chain would take many minutes, so the test ends only if they are stopped."""
+    code = """
+import sys
+from robust2 import cli
+from robust2.models import trees
+run_chain = trees.run_chain
+def endless(problem, plan, rng, start):
+    if start is not None:
+        print("running", flush=True)
+        plan = trees.Plan(plan.trees, 20_000_000, 1)
+    return run_chain(problem, plan, rng, start)
+trees.run_chain = endless
+sys.exit(cli.main(sys.argv[1:]))
+"""
+    flags = ["--outcome", "y", "--method", "bart", "--draws", "10", "--n-jobs", "2", "--quiet"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        [sys.executable, "-c", code, "estimate", file, *flags], **pipes
+    ) as process:
+        try:
+            process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, errors) == (130, "robust2: Interrupted.\n")

@@ -99,7 +99,7 @@ def test_a_progress_bar_appears_on_long_work_only(linear, capsys, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"outcome": "Y"}, "no outcome column 'Y'. Did you mean 'y'"),
+        ({"outcome": "yy"}, "no outcome column 'yy'. Did you mean 'y'"),
         ({"outcome": "empty"}, "'empty' has no observed value"),
         ({"covariates": ["x1", "x9"]}, "no covariate column 'x9'"),
         ({"covariates": ["x1", "y"]}, "'y' is the outcome"),
@@ -119,7 +119,7 @@ def test_a_progress_bar_appears_on_long_work_only(linear, capsys, monkeypatch):
         ({"mean": "I(x3**2)"}, "names 'x3', which is not a column"),
         ({"mean": "wobble(x1)"}, "Cannot evaluate the mean formula"),
         ({"propensity": "np.log(x1)", "method": "mlr"}, r"np.log\(x1\) is not finite"),
-        ({"data": [1, 2]}, "must be a pandas DataFrame"),
+        ({"data": [1, 2]}, "must be a pandas or Polars DataFrame"),
     ],
 )
 def test_bad_input_names_its_cause(linear, change, cause):

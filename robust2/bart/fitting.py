@@ -9,6 +9,7 @@ from robust2.bart.priors import HALF_RANGE
 from robust2.bart.problems import make_problem
 from robust2.bart.sampling import Plan, run_chain
 from robust2.errors import InputError, check_choice, check_count
+from robust2.inputs.limits import check_draws
 from robust2.inputs.matrices import read_regression
 
 
@@ -55,6 +56,7 @@ def fit(
     if keep > draws:
         raise InputError(f"keep={keep} is more than the {draws} draws.")
     data = read_regression(X, y, X_new, weights, binary=link == "probit")
+    check_draws(len(data.x), chains * keep)
     plan = Plan(int(trees), int(burn), int(draws), int(keep))
     problem = make_problem(data.x, data.y, data.weights, link, plan.trees)
     runs = [run_chain(problem, plan, rng) for rng in np.random.default_rng(seed).spawn(chains)]

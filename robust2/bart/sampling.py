@@ -10,6 +10,7 @@ from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Record, aligned
 from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.bart.priors import SIGMA_DF
 from robust2.bart.problems import Problem
+from robust2.parallel import stop_if_abandoned
 
 # Compiled code cannot be interrupted, so it returns after about this many blocks of rows.
 _BLOCKS_PER_CALL = 10_000_000
@@ -107,6 +108,7 @@ def run_chain(
     record.places[plan.kept] = np.arange(plan.keep)
     stride = max(1, _BLOCKS_PER_CALL // (plan.trees * (len(rows.present) + len(new.present))))
     for first in range(0, sweeps, stride):
+        stop_if_abandoned()
         stop = min(first + stride, sweeps)
         chains.run(
             rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn, first, stop

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from robust2.errors import check_choice, check_count
+from robust2.errors import InputError, check_choice, check_count
 
 
 @dataclass(frozen=True)
@@ -93,5 +93,10 @@ def simulate(
     check_count("n", n, 1)
     rng = np.random.default_rng(seed)
     data = scenario.draw(n, rng)
+    if not isinstance(data, pd.DataFrame) or not {"y_complete", "propensity"} <= set(data.columns):
+        raise InputError(
+            f"The scenario {scenario.name!r} must draw a data frame that has the columns "
+            "y_complete and propensity."
+        )
     data["y"] = data["y_complete"].where(rng.random(n) < data["propensity"])
     return data if truth else data.drop(columns=["y_complete", "propensity"])

@@ -1,5 +1,6 @@
 """Finding a column, and reading it as numbers."""
 
+import unicodedata
 from collections.abc import Hashable
 
 import numpy as np
@@ -9,19 +10,35 @@ from robust2.arrays import Bools, Floats
 from robust2.errors import InputError, listing, suggest
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+_LARGEST = 1e100
+
+
+def _folded(name: object) -> str:
+    return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
+
+
+def matching_names(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
+    """The exact name, or else those that differ from it only in case or spacing."""
+    if name in frame.columns:
+        return [name]
+    return [other for other in frame.columns if _folded(other) == _folded(name)]
 
 
 def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
     if not isinstance(name, Hashable):
         raise InputError(f"Give the {role} as a column's name, not as a {type(name).__name__}.")
-    if name not in frame.columns:
+    matches = matching_names(frame, name)
+    if len(matches) > 1:
+        raise InputError(f"The {role} column {name!r} could be any of {listing(matches)}.")
+    if not matches:
         raise InputError(f"The data have no {role} column {name!r}. {suggest(name, frame.columns)}")
-    return frame[name]
+    return frame[matches[0]]
 
 
 def is_numeric(column: pd.Series) -> bool:
     """Whether a column holds numbers or booleans, whatever its dtype. Categories do not."""
-    return pd.api.types.infer_dtype(column.dropna(), skipna=True) in _NUMERIC
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    return not declared and pd.api.types.infer_dtype(column.dropna()) in _NUMERIC
 
 
 def where(column: pd.Series, chosen: Bools) -> str:
@@ -30,13 +47,13 @@ def where(column: pd.Series, chosen: Bools) -> str:
     return f"{count} row{'s' * (count != 1)} (index {listing(column.index[chosen][:3])})"
 
 
-def to_floats(column: pd.Series, role: str) -> Floats:
+def to_floats(column: pd.Series) -> Floats:
     """A numeric column's values, with NaN where they are missing."""
     values = np.full(len(column), np.nan)
     values[column.notna().to_numpy()] = column.dropna().to_numpy(dtype=np.float64)
-    if (infinite := np.isinf(values)).any():
+    if (infinite := np.abs(values) > _LARGEST).any():
         raise InputError(
-            f"The {role} {column.name!r} is infinite in {where(column, infinite)}. "
+            f"{column.name!r} is infinite, or too large to square, in {where(column, infinite)}. "
             "Correct those values or make them missing."
         )
     return values
@@ -48,7 +65,7 @@ def to_categories(column: pd.Series) -> pd.Categorical:
         return pd.Categorical(column).remove_unused_categories()
     try:
         labels = list(column.dropna().unique())
-    except TypeError:
+    except (TypeError, NotImplementedError):
         raise InputError(
             f"The column {column.name!r} holds lists or other containers, not single values."
         ) from None

@@ -1,12 +1,13 @@
 """Covariates as numbers: categories become indicators, and no row is lost to a gap."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from robust2.arrays import Bools, Floats
+from robust2.inputs import limits
 from robust2.inputs.columns import is_numeric, to_categories, to_floats
 
 MISSING_LABEL = "(missing)"
@@ -22,18 +23,23 @@ class Covariate:
 
     @property
     def has_gap_indicator(self) -> bool:
-        return isinstance(self.values, np.ndarray) and bool(self.gaps.any())
+        return isinstance(self.values, np.ndarray) and 0 < int(self.gaps.sum()) < len(self.gaps)
 
     def labels(self) -> list[str]:
-        """A name for each of its encoded columns."""
-        if isinstance(self.values, np.ndarray):
-            return [str(self.name)] + [f"{self.name} = {MISSING_LABEL}"] * self.has_gap_indicator
-        return [f"{self.name} = {self.values.categories[code]}" for code in self._coded_levels()]
+        """A name for each of its encoded columns. What does not vary gets no column."""
+        if not isinstance(self.values, np.ndarray):
+            return [
+                f"{self.name} = {self.values.categories[code]}" for code in self._coded_levels()
+            ]
+        varies = bool(np.ptp(self.values))
+        return [str(self.name)] * varies + [
+            f"{self.name} = {MISSING_LABEL}"
+        ] * self.has_gap_indicator
 
-    def columns(self) -> list[Floats | Bools]:
-        if isinstance(self.values, np.ndarray):
-            return [self.values, self.gaps] if self.has_gap_indicator else [self.values]
-        return [self.values.codes == code for code in self._coded_levels()]
+    def columns(self) -> Iterable[Floats | Bools]:
+        if not isinstance(self.values, np.ndarray):
+            return (self.values.codes == code for code in self._coded_levels())
+        return [self.values] * bool(np.ptp(self.values)) + [self.gaps] * self.has_gap_indicator
 
     def _coded_levels(self) -> range:
         """Every level has an indicator, as in BayesTree, except that two levels share one."""
@@ -41,18 +47,20 @@ class Covariate:
         levels = len(self.values.categories)
         return range(0 if levels > 2 else 1, levels)
 
-    def note(self) -> str | None:
+    def notes(self) -> list[str]:
+        if not self.labels():
+            return [f"{self.name!r} does not vary, so it was left out."]
         if not self.gaps.any():
-            return None
+            return []
         rule = "its median and an indicator" if self.has_gap_indicator else "a level of their own"
-        return f"{self.name!r} is missing in {self.gaps.sum():,} rows, which were given {rule}."
+        return [f"{self.name!r} is missing in {self.gaps.sum():,} rows, which were given {rule}."]
 
 
 def read_covariate(column: pd.Series) -> Covariate:
     if column.dtype.kind in "mM":
         column = (column - column.min()) / pd.Timedelta(days=1)
     if is_numeric(column):
-        numbers = to_floats(column, "covariate")
+        numbers = to_floats(column)
         gaps = np.isnan(numbers)
         numbers[gaps] = np.median(numbers[~gaps]) if not gaps.all() else 0.0
         return Covariate(column.name, numbers, gaps)
@@ -62,6 +70,7 @@ def read_covariate(column: pd.Series) -> Covariate:
 def read_groups(column: pd.Series) -> pd.Categorical:
     """A column's distinct values as categories, with one more for its gaps."""
     categories = to_categories(column)
+    limits.check_levels(column.name, len(categories.categories))
     if (categories.codes >= 0).all():
         return categories
     label = MISSING_LABEL
@@ -72,7 +81,9 @@ def read_groups(column: pd.Series) -> pd.Categorical:
 
 def encode(covariates: Sequence[Covariate], rows: int) -> Floats:
     """The covariates' main effects as one matrix."""
-    matrix = np.empty((rows, sum(len(covariate.labels()) for covariate in covariates)))
+    width = sum(len(covariate.labels()) for covariate in covariates)
+    limits.check_size("The model", rows, width, "Use fewer covariates, or merge rare categories.")
+    matrix = np.empty((rows, width))
     columns = (values for covariate in covariates for values in covariate.columns())
     for j, values in enumerate(columns):
         matrix[:, j] = values

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Floats, Ints
+from robust2.arrays import Bools, Floats, Ints
 from robust2.errors import InputError, listing
 from robust2.inputs.columns import is_numeric, to_categories, to_floats, where
 
@@ -53,10 +53,13 @@ class Design:
         deviations = sums - (np.bincount(self.stratum, times * sums) / sizes)[self.stratum]
         return float(np.bincount(self.stratum, times * deviations**2) @ (sizes / (sizes - 1)))
 
-    def check_variance_is_estimable(self) -> None:
-        if self.degrees_of_freedom < 1:
-            unit = "cluster" if self.complex else "row"
-            raise InputError(f"An interval needs more than one {unit}.")
+    def check_variance_is_estimable(self, observed: Bools) -> None:
+        if np.ptp(self.cluster[observed & (self.weights > 0)]) == 0:
+            unit = "cluster" if len(self.stratum) < len(self.cluster) else "row"
+            raise InputError(
+                f"The outcome is observed in only one {unit}, which gives no interval. "
+                'inference="none" gives the estimate alone.'
+            )
 
 
 def read_design(
@@ -96,7 +99,7 @@ def _scaled_weights(column: pd.Series) -> Floats:
     """Scaled so that a weighted mean is as uncertain to a model as it truly is."""
     if not is_numeric(column):
         raise InputError(f"The weights {column.name!r} must be numbers.")
-    weights = to_floats(column, "weight")
+    weights = to_floats(column)
     for fault, rows in {"missing": np.isnan(weights), "negative": weights < 0}.items():
         if rows.any():
             raise InputError(f"The weight {column.name!r} is {fault} in {where(column, rows)}.")

@@ -1,7 +1,9 @@
 """Formulas, by way of formulaic. It loads slowly, so this is imported only when one is given."""
 
 import builtins
-from collections.abc import Hashable, Sequence
+import math
+import re
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,8 @@ from formulaic.utils.variables import get_required_variables
 
 from robust2.arrays import Floats
 from robust2.errors import InputError, suggest
+from robust2.inputs import limits
+from robust2.inputs.columns import matching_names
 from robust2.inputs.covariates import Covariate
 
 
@@ -22,24 +26,38 @@ class Formula:
     title: str  # how a message refers to it
     parsed: Any
 
-    def columns(self, available: pd.Index) -> list[Hashable]:
-        """The columns that the formula names, in the data's order."""
-        named = set()
+    def columns(self, frame: pd.DataFrame) -> dict[Hashable, Hashable]:
+        """From each name in the formula to the data's column."""
+        found = {}
         for factor in (factor for term in self.parsed for factor in term.factors):
-            if factor.eval_method.value == "lookup":
-                named.add(factor.expr)
-            elif factor.eval_method.value == "python":
-                named.update(_names_in_code(factor.expr, available))
-        for name in sorted(named.difference(available)):
-            raise InputError(
-                f"The {self.title} names {name!r}, which is not a column. "
-                f"{suggest(name, available)} Put a name with spaces or symbols in `backticks`."
-            )
-        return [name for name in available if name in named]
+            for name in _names(factor, frame.columns):
+                if len(matches := matching_names(frame, name)) != 1:
+                    raise InputError(
+                        f"The {self.title} names {name!r}, which is not a column. "
+                        f"{suggest(name, frame.columns)} Put a name with spaces or symbols in "
+                        "`backticks`."
+                    )
+                found[name] = matches[0]
+        return found
 
-    def evaluate(self, covariates: Sequence[Covariate], rows: int) -> Floats:
+    def _width(self, frame: pd.DataFrame) -> int:
+        """How many columns the categories will make, without making them."""
+
+        def levels(factor: Any) -> int:
+            columns = [frame[name] for name in _names(factor, frame.columns)]
+            coded = factor.eval_method.value == "python" and factor.expr.startswith("C(")
+            bare = (
+                coded and len(columns) == 1 and re.match(r"C\(\s*(\w+|`[^`]*`)\s*[,)]", factor.expr)
+            )
+            lookup = factor.eval_method.value == "lookup" and columns[0].dtype == "category"
+            return columns[0].nunique() if bare or lookup else 1
+
+        return sum(math.prod(map(levels, term.factors)) for term in self.parsed)
+
+    def evaluate(self, covariates: Mapping[Hashable, Covariate], rows: int) -> Floats:
         """The terms' values. A numeric column with gaps adds its indicator."""
-        frame = pd.DataFrame({c.name: c.values for c in covariates}, index=range(rows))
+        frame = pd.DataFrame({name: c.values for name, c in covariates.items()}, index=range(rows))
+        limits.check_size(f"The {self.title}", rows, self._width(frame), "Use fewer terms.")
         try:
             with np.errstate(all="ignore"):  # the values are checked below, with a better message
                 terms = self.parsed.get_model_matrix(
@@ -52,17 +70,18 @@ class Formula:
         for name, faults in zip(names, (~np.isfinite(values)).sum(axis=0), strict=True):
             if faults:
                 raise InputError(f"In the {self.title}, {name} is not finite in {faults:,} rows.")
-        gappy = [covariate for covariate in covariates if covariate.has_gap_indicator]
+        gappy = [covariate for covariate in covariates.values() if covariate.has_gap_indicator]
         values = np.column_stack([values, *(covariate.gaps for covariate in gappy)])
         return np.ascontiguousarray(values)
 
 
-def parse_formula(text: object, role: str, covariates: Sequence[Hashable]) -> Formula:
+def parse_formula(text: object, role: str, covariates: Callable[[], list[Hashable]]) -> Formula:
     """Read a right-hand side, in which "." stands for all the covariates."""
     title = f"{role} formula {text!r}"
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"The {title} must be text such as 'x1 + x2'.")
-    context = {"__formulaic_variables_available__": list(covariates)}
+    dotted = re.search(r"(?<![\w.`)])\.(?![\w.])", text)
+    context = {"__formulaic_variables_available__": list(map(str, covariates())) if dotted else []}
     try:
         parsed = formulaic.Formula(text, _context=context)
     except (FormulaicError, SyntaxError, ValueError) as error:
@@ -74,9 +93,11 @@ def parse_formula(text: object, role: str, covariates: Sequence[Hashable]) -> Fo
     return Formula(title, parsed)
 
 
-def _names_in_code(code: str, available: pd.Index) -> list[str]:
-    names = []
-    for variable in get_required_variables(code, TRANSFORMS):
+def _names(factor: Any, available: pd.Index) -> list[Hashable]:
+    if factor.eval_method.value != "python":
+        return [factor.expr] if factor.eval_method.value == "lookup" else []
+    names: list[Hashable] = []
+    for variable in sorted(get_required_variables(factor.expr, TRANSFORMS)):
         is_function = variable.Role.CALLABLE in variable.roles and variable == variable.root
         name = str(variable if variable in available else variable.root)
         if not is_function and (

@@ -9,6 +9,7 @@ import pandas as pd
 
 from robust2.arrays import Floats
 from robust2.errors import InputError, listing
+from robust2.inputs import limits
 from robust2.inputs.covariates import encode, read_covariate
 
 
@@ -69,6 +70,7 @@ def _stack_arrays(x: Any, x_new: Any) -> Floats:
     parts = {"X": _numbers("X", x)}
     if x_new is not None:
         parts["X_new"] = _numbers("X_new", x_new)
+    limits.check_size("X", sum(map(len, parts.values())), parts["X"].shape[1])
     for name, part in parts.items():
         if part.shape[1] != parts["X"].shape[1]:
             raise InputError(f"X_new has {part.shape[1]} columns, but X has {parts['X'].shape[1]}.")

@@ -24,29 +24,32 @@ class Outcome:
     def observed(self) -> Bools:
         return ~np.isnan(self.values)
 
-    def note(self) -> str | None:
+    def notes(self) -> list[str]:
         if self.codes is None or self.labels is None:
-            return None
+            return []
         first, second = (str(label) for label in self.labels)
         if self.codes == (0, 1):
-            return f"{self.name!r} is binary: its mean is the share of {second!r}, not {first!r}."
-        return (
-            f"{self.name!r} takes only the values {first} and {second}, so it is fitted as binary."
-        )
+            return [f"{self.name!r} is binary: its mean is the share of {second!r}, not {first!r}."]
+        return [f"{self.name!r} is always {first} or {second}, so it is fitted as binary."]
 
 
 def read_outcome(column: pd.Series) -> Outcome:
     if column.isna().all():
         raise InputError(f"The outcome {column.name!r} has no observed value.")
+    if column.dtype.kind in "mM":
+        raise InputError(
+            f"The outcome {column.name!r} holds times. Convert it to a number of days."
+        )
     if is_numeric(column):
-        values = to_floats(column, "outcome")
+        values = to_floats(column)
     else:
         categories = to_categories(column)
         if len(categories.categories) > 2:
             raise InputError(
                 f"The outcome {column.name!r} must hold numbers or two labels, but it has "
                 f"{len(categories.categories):,} labels: {listing(categories.categories)}. "
-                "Convert it to numbers, or analyse one label against the rest."
+                "Convert it to numbers (in a file with value labels, turn `labels` off), or "
+                "analyse one label against the rest."
             )
         if len(categories.categories) == 1:
             raise InputError(

@@ -2,16 +2,22 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robust2.arrays import Floats
-from robust2.errors import InputError, listing
-from robust2.inputs.columns import find_column
+from robust2.errors import InputError, listed, listing
+from robust2.inputs import limits
+from robust2.inputs.codes import check_codes
+from robust2.inputs.columns import find_column, is_numeric, to_floats
 from robust2.inputs.covariates import Covariate, encode, read_covariate
 from robust2.inputs.designs import read_design
+from robust2.inputs.numerals import blank_missing
 from robust2.inputs.outcomes import read_outcome
+from robust2.inputs.screening import collinearity, is_identifier, unseen_levels
+from robust2.inputs.texts import interpret, is_text, merge_spellings
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,7 @@ class Sample:
 
     def __init__(
         self,
-        data: pd.DataFrame,
+        data: Any,
         outcome: Hashable,
         covariates: Iterable[Hashable] | None = None,
         weights: Hashable | None = None,
@@ -35,17 +41,30 @@ class Sample:
         strata: Hashable | None = None,
     ) -> None:
         self.frame = _checked_frame(data)
-        self.outcome = read_outcome(find_column(self.frame, outcome, "outcome"))
-        roles = {"weights": weights, "cluster": cluster, "strata": strata}
-        columns = {
-            role: None if name is None else self._column(name, role) for role, name in roles.items()
-        }
-        self.design = read_design(len(self.frame), **columns)
-        if not self.design.weights[self.outcome.observed].any():
-            raise InputError(f"Every row where {outcome!r} is observed has weight 0.")
-        self.covariate_names = self._covariate_names(covariates, [outcome, *roles.values()])
+        earlier = self.frame.attrs.get("notes")
+        self._notes = [str(note) for note in earlier] if isinstance(earlier, list) else []
+        self._columns: dict[Hashable, pd.Series] = {}
         self._covariates: dict[Hashable, Covariate] = {}
         self._matrices: dict[object, Matrix] = {}
+
+        self.outcome = read_outcome(self.column(find_column(self.frame, outcome, "outcome").name))
+        self._notes += self.outcome.notes()
+        roles = {"weights": weights, "cluster": cluster, "strata": strata}
+        self.roles = {
+            role: self.name(name, role) for role, name in roles.items() if name is not None
+        }
+        self.design = read_design(
+            len(self.frame),
+            self.column(self.roles["weights"]) if weights is not None else None,
+            self._groups("cluster"),
+            self._groups("strata"),
+        )
+        if not self.design.weights[self.outcome.observed].any():
+            raise InputError(f"Every row where {outcome!r} is observed has weight 0.")
+        if weightless := int(np.sum(self.design.weights == 0)):
+            self._notes.append(f"{weightless:,} rows have weight 0, and count for nothing.")
+        self._chosen = None if covariates is None else {self.name(c) for c in listed(covariates)}
+        self._included: set[Hashable] = set()
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -60,18 +79,42 @@ class Sample:
 
     @property
     def notes(self) -> list[str]:
-        """What has been recoded so far."""
-        notes = [self.outcome.note(), *(c.note() for c in self._covariates.values())]
-        return [note for note in notes if note]
+        """What has been recoded or left out so far."""
+        return list(dict.fromkeys(self._notes))
 
-    def include(self, name: Hashable, role: str) -> None:
+    @property
+    def covariate_names(self) -> list[Hashable]:
+        """In the data's order, so that the order in which they are listed does not matter."""
+        if self._chosen is None:
+            self._chosen = set(self._default_covariates())
+        chosen = self._chosen | self._included
+        return [name for name in self.frame.columns if name in chosen]
+
+    def name(self, given: Hashable, role: str = "covariate") -> Hashable:
+        """The name, as the data spell it, of a column other than the outcome."""
+        name = find_column(self.frame, given, role).name
+        if name == self.outcome.name:
+            raise InputError(f"{given!r} is the outcome, so it cannot also be a {role} column.")
+        return name
+
+    def include(self, given: Hashable, role: str) -> None:
         """Make sure that a column is among the covariates."""
-        chosen = {*self.covariate_names, self._column(name, role).name}
-        self.covariate_names = [name for name in self.frame.columns if name in chosen]
+        self._included.add(self.name(given, role))
+
+    def column(self, name: Hashable) -> pd.Series:
+        """A column with any text interpreted."""
+        if name not in self._columns:
+            column, notes = interpret(self.frame[name])
+            if is_numeric(column):
+                notes += check_codes(name, to_floats(column))
+            self._columns[name] = column
+            self._notes += notes
+        return self._columns[name]
 
     def covariate(self, name: Hashable) -> Covariate:
         if name not in self._covariates:
-            self._covariates[name] = read_covariate(self._column(name, "covariate"))
+            covariate = self._covariates[name] = read_covariate(self.column(name))
+            self._notes += covariate.notes() + unseen_levels(covariate, self.outcome.observed)
         return self._covariates[name]
 
     def matrix(self, formula: str | None, role: str, main_effects: bool) -> Matrix:
@@ -80,43 +123,63 @@ class Sample:
             return self._main_effects(self.covariate_names)
         from robust2.inputs.formulas import parse_formula
 
-        parsed = parse_formula(formula, role, self.covariate_names)
-        names = parsed.columns(self.frame.columns)
+        parsed = parse_formula(formula, role, lambda: self.covariate_names)
+        spelt = {given: self.name(name) for given, name in parsed.columns(self.frame).items()}
+        names = [name for name in self.frame.columns if name in spelt.values()]
         if formula not in self._matrices:
-            covariates = [self.covariate(name) for name in names]
+            covariates = {given: self.covariate(name) for given, name in spelt.items()}
             self._matrices[formula] = Matrix(parsed.evaluate(covariates, len(self)), names)
         return self._main_effects(names) if main_effects else self._matrices[formula]
 
     def _main_effects(self, names: list[Hashable]) -> Matrix:
         key = tuple(names)
         if key not in self._matrices:
-            self._matrices[key] = Matrix(
-                encode([self.covariate(n) for n in names], len(self)), names
-            )
+            limits.check_size("The model", len(self), len(names), "Use fewer covariates.")
+            covariates = [self.covariate(name) for name in names]
+            self._matrices[key] = Matrix(encode(covariates, len(self)), names)
+            self._notes += collinearity(covariates, self._matrices[key].values)
         return self._matrices[key]
 
-    def _column(self, name: Hashable, role: str) -> pd.Series:
-        column = find_column(self.frame, name, role)
-        if column.name == self.outcome.name:
-            raise InputError(f"{name!r} is the outcome, so it cannot also be a {role} column.")
+    def _groups(self, role: str) -> pd.Series | None:
+        if role not in self.roles:
+            return None
+        column = self.frame[self.roles[role]]
+        if is_text(column):
+            column, notes = merge_spellings(blank_missing(column))
+            self._notes += notes
         return column
 
-    def _covariate_names(
-        self, given: Iterable[Hashable] | None, taken: list[Hashable | None]
-    ) -> list[Hashable]:
-        """In the data's order, so that the order in which they are listed does not matter."""
-        if given is None:
-            return [name for name in self.frame.columns if name not in taken]
-        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        chosen = {self._column(name, "covariate").name for name in listed}
-        return [name for name in self.frame.columns if name in chosen]
+    def _default_covariates(self) -> list[Hashable]:
+        taken = {self.outcome.name, *self.roles.values()}
+        names = [name for name in self.frame.columns if name not in taken]
+        limits.check_size("The model", len(self), len(names), "Name the covariates.")
+        left_out = [name for name in names if is_identifier(self.column(name), len(names) == 1)]
+        if left_out:
+            self._notes.append(
+                f"Left out as identifiers or free text: {listing(left_out, most=len(left_out))}. "
+                "To use one, name the covariates."
+            )
+        return [name for name in names if name not in left_out]
 
 
-def _checked_frame(data: object) -> pd.DataFrame:
+def _checked_frame(data: Any) -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame):
-        raise InputError(f"The data must be a pandas DataFrame, not a {type(data).__name__}.")
+        data = (
+            data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
+        )
+        if hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) == 2:
+            limits.check_size("The data", data.shape[0], 1, "Take a sample.")
+            data = data.to_pandas()
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"The data must be a pandas or Polars DataFrame or an Arrow table, not a "
+            f"{type(data).__name__}. robust2.read opens a file."
+        )
     if len(data) == 0:
         raise InputError("The data have no rows.")
+    limits.check_size("The data", len(data), 1, "Take a sample.")
+    if isinstance(data.columns, pd.MultiIndex):
+        raise InputError("The data's column names have several levels. Flatten them to one.")
     if data.columns.has_duplicates:
         repeated = data.columns[data.columns.duplicated()].unique()
         raise InputError(f"The data repeat the column names {listing(repeated)}. Rename them.")

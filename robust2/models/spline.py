@@ -1,6 +1,7 @@
 """A penalised spline in the propensity, beside linear terms."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -13,11 +14,20 @@ from robust2.models.tasks import Fitted, Task
 from robust2.regression import orthonormal_basis, residual_degrees_of_freedom
 
 _MOST_ROUNDS = 30
+_FAR_NOTE = (
+    "The spline is extended far below the respondents' propensities, where its predictions can be "
+    "wild. Prefer a BART outcome model."
+)
 
 
 def fit_spline(task: Task) -> Fitted:
     fixed, hinges = _columns(task)
-    return (_fit_logistic if task.binary else _fit_linear)(task, fixed, hinges)
+    fitted = (_fit_logistic if task.binary else _fit_linear)(task, fixed, hinges)
+    assert task.score is not None
+    seen = task.score[task.train]
+    if not task.binary and seen.min() - task.score.min() > np.ptp(seen):
+        return replace(fitted, note=_FAR_NOTE)
+    return fitted
 
 
 def _columns(task: Task) -> tuple[Floats, Floats]:

@@ -54,11 +54,16 @@ def write_record(
         temporary.write_text(f'{json.dumps(head)[:-1]}, "rows": [\n{body}\n]}}\n')
 
 
+def check_format(path: str | Path, stored: Mapping[str, Any], known: int) -> None:
+    if stored.get("format") != known:
+        raise InputError(
+            f"{path} has format {stored.get('format')!r}, but this robust2 reads format {known}. "
+            "Upgrade robust2."
+        )
+
+
 def read_record(path: str | Path) -> Record:
     stored = json.loads(Path(path).read_text())
-    if stored.get("format") != FORMAT:
-        raise InputError(
-            f"{path} has format {stored.get('format')!r}, but this robust2 reads format {FORMAT}."
-        )
+    check_format(path, stored, FORMAT)
     table = pd.DataFrame(stored["rows"], columns=stored["columns"])
     return Record(table, *(stored[key] for key in ("settings", "versions", "hardware", "seconds")))

@@ -1,0 +1,130 @@
+"""The commands' arguments. Those left out stay out, so that the package's defaults apply."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import robust2
+from robust2.cli import commands
+from robust2.errors import InputError
+from robust2.estimators import DEFAULT_METHOD, ESTIMATORS
+from robust2.settings import BACKENDS, INFERENCES, Settings
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # No abbreviations: a later option could make one ambiguous, and so break a script.
+        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def numbers(text: str) -> list[int]:
+    return [int(name) for name in names(text)]
+
+
+def _add_counts(group: Any, **meanings: str) -> None:
+    for name, text in meanings.items():
+        flag, default = f"--{name.replace('_', '-')}", getattr(Settings, name)
+        group.add_argument(flag, type=int, metavar="N", help=f"{text} (default: {default})")
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or R"
+    )
+    add = parser.add_argument_group("the analysis").add_argument
+    add("--outcome", required=True, metavar="COLUMN", help="the incomplete column")
+    add("--covariates", action="append", metavar="A,B", help="default: all with no other role")
+    add("--method", help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_METHOD})")
+    add("--propensity", metavar="FORMULA", help="terms of the propensity model")
+    add("--mean", metavar="FORMULA", help="terms of the outcome model")
+    add("--weights", metavar="COLUMN", help="survey weights")
+    add("--cluster", metavar="COLUMN", help="primary sampling units")
+    add("--strata", metavar="COLUMN", help="survey strata")
+
+    add = parser.add_argument_group("reading the file").add_argument
+    several: dict[str, Any] = {"type": names, "action": "extend"}
+    add(
+        "--missing", **several, metavar="A,B", help="further codes for a missing value, such as -99"
+    )
+    add(
+        "--text",
+        **several,
+        metavar="A,B",
+        help="columns to take as categories, as they are written",
+    )
+    add("--sheet", help="which sheet of a workbook, or data frame of an R file")
+    add("--encoding", help="such as cp1250")
+    add("--separator", help="one character, or tab")
+    add("--decimal", help="the decimal mark: . or ,")
+    add("--no-labels", dest="labels", action="store_false", help="keep codes, not value labels")
+
+
+def _add_models(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the models")
+    _add_counts(group, degree="the spline's degree", knots="the spline's number of knots")
+    _add_counts(group, trees="trees in each BART model", burn="sweeps that a chain discards")
+    _add_counts(group, draws="sweeps that a chain keeps")
+    group.add_argument("--clip", type=float, help="raise smaller propensities to this value")
+    group.add_argument("--backend", help=f"the BART sampler: {', '.join(BACKENDS)}")
+    group.add_argument("--max-hours", type=float, help="the longest that pymc may be asked to take")
+    parser.add_argument("--seed", type=int, metavar="N", help="the random seed")
+    _add_counts(parser, n_jobs="how many cores, or -1 for all")
+    parser.add_argument("--quiet", dest="progress", action="store_false", help="no progress bar")
+
+
+def _add_intervals(parser: argparse.ArgumentParser) -> None:
+    _add_counts(parser, resamples="bootstrap resamples", imputations="for mi_mean and mi_draw")
+    parser.add_argument("--level", type=float, help=f"confidence (default: {Settings.level})")
+    parser.add_argument("--cold", dest="warm_start", action="store_false", help="no warm starts")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="robust2", description=robust2.__doc__)
+    parser.add_argument("--version", action="version", version=f"robust2 {robust2.__version__}")
+    add_command = parser.add_subparsers(required=True, metavar="COMMAND").add_parser
+
+    estimate = add_command("estimate", help="estimate a mean")
+    estimate.set_defaults(run=commands.estimate)
+    _add_data(estimate)
+    estimate.add_argument("--json", dest="as_json", action="store_true", help="print one object")
+    estimate.add_argument("--inference", help=f"{', '.join(INFERENCES)} (default: bootstrap)")
+    _add_intervals(estimate)
+
+    impute = add_command("impute", help="write imputations in mice's long format")
+    impute.set_defaults(run=commands.impute)
+    _add_data(impute)
+    impute.add_argument("--output", required=True, type=Path, help=".csv, .tsv, .xlsx or .parquet")
+    impute.add_argument("--imputations", type=int, metavar="N", help="default: 20")
+    impute.add_argument("--matching", action="store_true", help="predictive mean matching")
+
+    simulate = add_command("simulate", help="run or resume the simulation study")
+    simulate.set_defaults(run=commands.simulate)
+    add = simulate.add_argument
+    add("--output", required=True, type=Path, metavar="FOLDER", help="where the results are kept")
+    add("--scenarios", type=names, help="linear, quadratic, kang_schafer, or FILE.py:VARIABLE")
+    add("--sizes", type=numbers, help="numbers of rows (default: 1000,500,5000)")
+    add("--data-sets", type=int, metavar="N", help="for each scenario and size (default: 500)")
+    add("--methods", type=names, help="default: before_deletion and every estimator")
+    add("--intervals", type=names, help="default: paper,bootstrap,mi_mean,mi_draw")
+    add("--large-resamples", type=int, metavar="N", help="resamples from 5,000 rows (default: 50)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    _add_intervals(simulate)
+
+    for command in (estimate, impute, simulate):
+        _add_models(command)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> dict[str, Any]:
+    words = iter(argv)
+    # argparse would take the codes in "--missing -99,-98" for a flag.
+    joined = [f"{word}={next(words, '')}" if word == "--missing" else word for word in words]
+    return vars(build_parser().parse_args(joined))

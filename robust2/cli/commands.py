@@ -1,0 +1,72 @@
+"""What each command does."""
+
+import json
+import runpy
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import robust2
+from robust2.errors import InputError, check_choice
+from robust2.inputs.columns import matching_names
+from robust2.writing import check_destination, write_table
+
+_READING = ("missing", "text", "sheet", "encoding", "separator", "decimal", "labels")
+
+
+def _read(file: str, options: dict[str, Any]) -> pd.DataFrame:
+    """Takes the options for reading out of `options`, and splits the list of covariates."""
+    data = robust2.read(file, **{name: options.pop(name) for name in _READING if name in options})
+    if "covariates" in options:
+        options["covariates"] = [
+            name.strip()
+            for given in options["covariates"]
+            for name in ([given] if matching_names(data, given) else given.split(","))
+            if name.strip()
+        ]
+    return data
+
+
+def estimate(file: str, as_json: bool = False, **options: Any) -> None:
+    result = robust2.estimate(_read(file, options), **options)
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+def impute(file: str, output: Path, **options: Any) -> None:
+    output = output.expanduser()
+    check_destination(output, Path(file).expanduser())
+    imputed = robust2.impute(_read(file, options), **options)
+    write_table(imputed.long(), output)
+    print(f"{imputed}\nWritten to {output}")
+
+
+def simulate(output: Path, **options: Any) -> None:
+    from robust2 import studies
+    from robust2.studies.summaries import with_errors
+
+    if "scenarios" in options:
+        options["scenarios"] = [_scenario(given) for given in options["scenarios"]]
+    study = studies.run_study(output, **options)
+    cases = ["scenario", "n", "inference", "situation", "method"]
+    summary = studies.performance(study.table, study.truth, cases).sort_index(
+        level=cases[:3], sort_remaining=False
+    )
+    shown = with_errors(summary, {"bias": 2, "rmse": 2, "coverage": 1, "length": 2})
+    print(shown.join(summary[["data_sets", "failed"]]).to_string())
+    print(f"Monte Carlo errors are in brackets. The results are in {output}.")
+
+
+def _scenario(given: str) -> Any:
+    """One of the paper's by its name, or the user's own as FILE.py:VARIABLE."""
+    file, _, variable = given.rpartition(":")
+    if not file:
+        return given
+    if not Path(file).is_file():
+        raise InputError(f"There is no file {file}.")
+    defined = runpy.run_path(file)
+    found = {n: v for n, v in defined.items() if isinstance(v, robust2.datasets.Scenario)}
+    if not found:
+        raise InputError(f"{file} defines no robust2.datasets.Scenario.")
+    check_choice(f"scenario in {file},", variable, found)
+    return found[variable]

@@ -1,0 +1,118 @@
+"""Numbers that are written as text: decimal commas, thousands marks, currency signs and units."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from robust2.errors import InputError
+
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "nat", "null", "<na>", r"\n", ".", "?"}
+_MISSING_NUMBER = r"-+|[–—]|\.+|\.[a-zA-Z_]|#NULL!|_"  # dashes, and Stata's and SAS's own codes
+_CURRENCY = "$€£¥"
+_MANY = 20  # distinct numbers, beyond which a column cannot be a list of categories
+_FEW = 0.01  # the share of unreadable cells that looks like slips, however few the numbers
+
+
+def _pattern(decimal: str) -> str:
+    mark, point = ("," if decimal == "." else r"\."), re.escape(decimal)
+    grouped = (
+        rf"[1-9][0-9]{{0,2}}(?:(?:{mark}[0-9]{{2}})*{mark}[0-9]{{3}}|(?:[{mark} '][0-9]{{3}})+)"
+    )
+    digits = rf"(?:{grouped}|[0-9]+)(?:{point}[0-9]*)?|{point}[0-9]+"
+    return rf"[+-]?(?:(?:{digits})(?:[eE][+-]?[0-9]+)?|[iI]nf(?:inity)?)"
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
+
+
+def is_number(cell: str) -> bool:
+    return any(re.fullmatch(pattern, cell) for pattern in _PATTERNS.values())
+
+
+def blank_missing(cells: pd.Series) -> pd.Series:
+    """Trimmed text, with the usual spellings of a missing value made missing."""
+    cells = cells.astype("string").str.strip()
+    return cells.mask(cells.str.lower().isin(MISSING))
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """A column of text that holds numbers, under one decimal mark or under either."""
+
+    cells: pd.Series  # bare numerals
+    decimals: str  # the marks that can read every cell
+    unit: str
+
+    @property
+    def doubtful(self) -> pd.Series:
+        """Cells such as 1,234 whose value depends on a mark that the column does not settle."""
+        if len(self.decimals) == 1:
+            return self.cells[:0]
+        return self.cells[self.cells.str.contains("[.,]", na=False)]
+
+    @property
+    def are_codes(self) -> bool:
+        """Whether numbers would lose something: leading zeros, or digits past a float's."""
+        return bool(self.cells.str.fullmatch("0[0-9]+|-?[0-9]{16,}", na=False).any())
+
+    def values(self, decimal: str) -> pd.Series:
+        decimal = decimal if decimal in self.decimals else self.decimals
+        bare = self.cells.str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)
+        bare = bare.str.replace(",", ".").dropna()
+        values = pd.Series(np.nan, self.cells.index, name=self.cells.name)
+        values[self.cells.notna().to_numpy()] = bare.to_numpy(object).astype(np.float64)
+        whole = self.cells.str.fullmatch("[+-]?[0-9]{1,15}", na=False).all()
+        return values.astype(np.int64) if whole else values
+
+
+def read_numerals(cells: pd.Series, advice: str, decimal: str | None = None) -> Numerals | None:
+    """None if the column is text. One that is numbers but for a few cells is an error."""
+    distinct = pd.Series(cells.dropna().unique(), dtype="string")
+    if len(distinct) and not distinct.str.contains("[0-9]").any():
+        return None
+    cells = cells.mask(cells.str.fullmatch(_MISSING_NUMBER, na=False))
+    bare, unit = _without_unit(cells, many=len(distinct) > _MANY)
+    present = bare.notna()
+    readable = {mark: bare.str.fullmatch(_PATTERNS[mark], na=False) for mark in decimal or ".,"}
+    if marks := "".join(mark for mark, good in readable.items() if good[present].all()):
+        return Numerals(bare, marks, unit)
+
+    good = max(readable.values(), key=lambda good: good.sum())
+    bad = present & ~good
+    slips = bad.sum() <= max(_FEW * present.sum(), 2) and good.sum() >= 4 * bad.sum()
+    if slips or (bare[good].nunique() > _MANY and good.sum() >= bad.sum()):
+        raise InputError(
+            f"{cells.name!r} holds numbers, but {bad.sum():,} of its cells cannot be read as one: "
+            f"{examples(cells[bad].drop_duplicates())}. {advice}"
+        )
+    return None
+
+
+def examples(cells: pd.Series, most: int = 3) -> str:
+    place = "line" if cells.index.name == "line" else "index"
+    return ", ".join(f"{str(cell)[:40]!r} ({place} {at})" for at, cell in cells[:most].items())
+
+
+def _without_unit(cells: pd.Series, many: bool) -> tuple[pd.Series, str]:
+    """Take off a currency sign, a percent sign or a unit, if every cell has the same."""
+    if cells.str.contains("[−’\u00a0\u202f\u2009]", na=False).any():
+        cells = cells.str.replace("−", "-").str.replace("[’\u00a0\u202f\u2009]", " ", regex=True)
+    given = cells.dropna()
+    if given.empty:
+        return cells, ""
+    suffix = "| [^0-9 ]+" * many  # "12 kg" is a measurement, but "2 doors" may be a category
+    found = re.search(rf"^-?([{_CURRENCY}] ?)|(?<=[0-9])( ?[%{_CURRENCY}]{suffix})$", given.iloc[0])
+    unit = (found[1] or found[2]).strip() if found else ""
+    if not unit or given.str.contains(unit, regex=False).mean() < 0.5:
+        return cells, ""
+    sign = re.escape(unit)
+    return cells.str.replace(rf"^(-?){sign} ?| ?{sign}$", r"\1", regex=True), unit
+
+
+def settled_decimal(columns: Iterable[Numerals]) -> str | None:
+    """The one decimal mark that the unambiguous columns use, if there is one."""
+    marks = {column.decimals for column in columns if len(column.decimals) == 1}
+    return marks.pop() if len(marks) == 1 else None

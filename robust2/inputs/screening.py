@@ -1,0 +1,71 @@
+"""Columns that cannot serve as covariates, and notes on those that will give trouble."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from robust2.arrays import Bools, Floats
+from robust2.errors import listing
+from robust2.inputs.columns import is_numeric
+from robust2.inputs.covariates import Covariate
+from robust2.regression import orthonormal_basis
+
+_LEAST_ROWS = 20  # with fewer, any column may have a different value in every row
+_ID_WORDS = {"id", "key", "index", "seqn", "uuid", "guid", "serial", "unnamed", "rownames"}
+_ID_COMPOUND = re.compile(
+    r"(case|row|user|subj(ect)?|patient|person|record|resp|hh|p|u)(id|no|num)"
+)
+
+
+def _named_as_identifier(name: object) -> bool:
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    if not words:
+        return False
+    at_an_end = {words[0], words[-1]} & (_ID_WORDS - {"index"}) or words == ["index"]
+    return bool(at_an_end or _ID_COMPOUND.fullmatch("".join(words)))
+
+
+def is_identifier(column: pd.Series, alone: bool) -> bool:
+    """Text that seldom repeats, whole numbers named as an identifier, or the rows' numbers.
+
+    A column that is `alone` as a covariate is more likely to be a year or a day than a row number.
+    """
+    given = column.dropna()
+    if column.dtype.kind in "mMb" or len(given) < 2:
+        return False
+    distinct = given.nunique()
+    named = _named_as_identifier(column.name)
+    if not is_numeric(given):
+        seldom_repeats = distinct > len(given) / 2 and distinct >= _LEAST_ROWS
+        return seldom_repeats or (named and distinct == len(given))
+    values = given.to_numpy(np.float64)
+    if (values % 1 != 0).any():
+        return False
+    numbers_rows = distinct == len(column) >= _LEAST_ROWS and np.ptp(values) == distinct - 1
+    return (named and distinct > len(given) / 2) or (numbers_rows and not alone)
+
+
+def unseen_levels(covariate: Covariate, observed: Bools) -> list[str]:
+    values = covariate.values
+    if isinstance(values, np.ndarray):
+        return []
+    seen = np.bincount(values.codes[observed], minlength=len(values.categories))
+    if seen.all():
+        return []
+    return [
+        f"The outcome is never observed where {covariate.name!r} is "
+        f"{listing(values.categories[seen == 0])}. Those rows are predicted from other levels."
+    ]
+
+
+def collinearity(covariates: list[Covariate], matrix: Floats) -> list[str]:
+    # The indicators of three or more levels add up to 1 by design.
+    expected = matrix.shape[1] - sum(len(covariate.labels()) > 2 for covariate in covariates)
+    lost = expected - orthonormal_basis(matrix, np.ones(len(matrix))).rotation.shape[1]
+    if lost <= 0:
+        return []
+    return [
+        f"The covariates are collinear: {lost:,} of their columns follow from the others. "
+        "All were kept, and regressions share an effect among them."
+    ]

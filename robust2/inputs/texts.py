@@ -1,0 +1,97 @@
+"""What a frame's column of text really holds: numbers, dates, or labels spelt in several ways."""
+
+import pandas as pd
+
+from robust2.errors import InputError, listing, warn
+from robust2.inputs.columns import is_numeric, to_categories
+from robust2.inputs.numerals import blank_missing, examples, read_numerals
+
+_ADVICE = "Correct them, make them missing, or give the column the category dtype."
+_ISO_DATE = r"[0-9]{4}[-/][0-9]{1,2}[-/][0-9]{1,2}(?:[T ][0-9].*)?"
+_OTHER_DATE = r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:[0-9]{2}|[0-9]{4})(?: [0-9].*)?"
+_NAMED_DATE = r"[0-9]{1,2}[- ]?[A-Za-z]{3,9}[- ]?[0-9]{4}|[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}"
+
+
+def is_text(column: pd.Series) -> bool:
+    """Anything but numbers, times and declared categories, which are taken as they are."""
+    declared = isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "mM"
+    return not declared and not is_numeric(column)
+
+
+def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
+    """The column as numbers, dates or tidy labels, and notes on what that changed."""
+    if not is_text(column):
+        return column, []
+    to_categories(column)  # refuses lists and other containers
+    cells = blank_missing(column)
+    notes = []
+    if (blanked := cells.isna() & column.notna()).any():
+        notes.append(
+            f"In {column.name!r}, {listing(column[blanked].unique())} was read as missing."
+        )
+    if (dates := _dates(cells)) is not None:
+        return dates, [*notes, f"{column.name!r} was read as dates."]
+    if (numerals := read_numerals(cells, _ADVICE)) is None:
+        labels, merged = merge_spellings(cells)
+        return labels, notes + merged
+    if len(doubtful := numerals.doubtful) and "," in doubtful.iloc[0]:
+        raise InputError(
+            f"In {column.name!r}, {examples(doubtful, 1)} could have a decimal mark or a thousands "
+            "mark. Convert the column to numbers."
+        )
+    return numerals.values("."), [*notes, f"{column.name!r} holds text, which was read as numbers."]
+
+
+def merge_spellings(cells: pd.Series) -> tuple[pd.Series, list[str]]:
+    """Labels that differ only in case or spacing all take their commonest spelling."""
+    counts = cells.value_counts()
+    spellings = pd.Series(counts.index, counts.index, dtype="string")
+    keys = (
+        spellings.str.normalize("NFC")
+        .str.replace(r"\s+", " ", regex=True)
+        .str.strip()
+        .str.casefold()
+    )
+    if keys.is_unique:
+        return cells, []
+    commonest = spellings.groupby(keys).transform("first")
+    changed = commonest[commonest != spellings]
+    note = (
+        f"In {cells.name!r}, labels that differ only in case or spacing were merged, such as "
+        f"{changed.index[0]!r} into {changed.iloc[0]!r}. To keep them apart, give the column the "
+        "category dtype, or list it under `text` when reading the file."
+    )
+    return cells.map(commonest), [warn(note)]
+
+
+def _dates(cells: pd.Series) -> pd.Series | None:
+    given = cells.dropna()
+    patterns = (_ISO_DATE, _NAMED_DATE, _OTHER_DATE)
+    pattern = next(
+        (p for p in patterns if len(given) and given.str.fullmatch(p).mean() > 0.5), None
+    )
+    if pattern is None:
+        return None
+    dates = pd.to_datetime(
+        cells,
+        format="mixed",
+        errors="coerce",
+        utc=True,
+        dayfirst=_day_first(given) if pattern == _OTHER_DATE else False,
+    )
+    if (bad := dates.isna() & cells.notna()).any():
+        raise InputError(
+            f"{cells.name!r} holds dates, but not in {examples(cells[bad])}. {_ADVICE}"
+        )
+    return dates
+
+
+def _day_first(dates: pd.Series) -> bool:
+    parts = dates.str.extract("^([0-9]+)[-/.]([0-9]+)").astype(float)
+    day_first, month_first = (parts > 12).any()
+    if day_first == month_first:
+        raise InputError(
+            f"In {dates.name!r}, {examples(dates, 1)} could have the day or the month first. "
+            "Write the dates as year-month-day, or leave the column out."
+        )
+    return bool(day_first)

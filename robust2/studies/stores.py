@@ -1,0 +1,153 @@
+"""A study's folder of results.
+
+    study.json                      the format, the settings, the scenarios and the versions
+    SCENARIO-N.parquet              finished data sets
+    parts/SCENARIO-N-NUMBER.parquet data sets finished since the last tidy-up
+
+Every file appears whole or not at all, and a part is removed only once its rows are in the larger
+file. So a kill at any moment loses only the work in progress.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from robust2.errors import InputError
+from robust2.studies.records import check_format, hardware, versions
+from robust2.writing import replacing
+
+FORMAT = 1
+DATA_SET = ["scenario", "n", "number"]
+_ROW = [*DATA_SET, "situation", "method", "inference"]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study's stored results.
+
+    Attributes:
+        table: A row for each data set, situation, method and interval. `seconds` is the processor
+            time of the whole data set.
+        scenarios: By name, each scenario's truth and formulas.
+        machines: The hardware and package versions of each machine that added results.
+    """
+
+    table: pd.DataFrame
+    settings: dict[str, Any]
+    scenarios: dict[str, dict[str, Any]]
+    machines: list[dict[str, Any]]
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return {name: scenario["truth"] for name, scenario in self.scenarios.items()}
+
+
+def load(folder: str | Path) -> Study:
+    """Read a study's results, finished or not."""
+    folder = Path(folder)
+    if not (folder / "study.json").is_file():
+        raise InputError(f"{folder} holds no study: it has no study.json.")
+    head = _read_head(folder)
+    table = _read_rows([*folder.glob("[!.]*.parquet"), *folder.glob("parts/[!.]*.parquet")])
+    return Study(table, head["settings"], head["scenarios"], head["machines"])
+
+
+def _read_head(folder: Path) -> dict[str, Any]:
+    try:
+        head = json.loads((folder / "study.json").read_text())
+    except ValueError as error:
+        raise InputError(f"{folder / 'study.json'} is damaged: {error}.") from None
+    check_format(folder, head, FORMAT)
+    return head
+
+
+def _read_rows(paths: list[Path]) -> pd.DataFrame:
+    tables = []
+    for path in paths:
+        try:
+            tables.append(pd.read_parquet(path))
+        except ValueError:
+            raise InputError(
+                f"{path} is damaged. Delete it, and it will be computed again."
+            ) from None
+    if not tables:
+        return pd.DataFrame(columns=_ROW)
+    table = pd.concat(tables).drop_duplicates(_ROW)
+    return table.sort_values(DATA_SET, kind="stable", ignore_index=True)
+
+
+def _write_rows(table: pd.DataFrame, path: Path) -> None:
+    with replacing(path) as temporary:
+        table.to_parquet(temporary, index=False, compression="zstd")
+
+
+@contextmanager
+def opened(
+    folder: Path, settings: Mapping[str, Any], scenarios: Mapping[str, Any]
+) -> Iterator[None]:
+    """Hold a folder for one run, having checked that its results were made the same way."""
+    try:
+        (folder / "parts").mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / "parts" / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"Another run is writing to {folder}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    with lock:
+        _register(folder, json.loads(json.dumps(settings)), json.loads(json.dumps(scenarios)))
+        try:
+            yield
+        finally:
+            _tidy(folder)
+
+
+def _register(folder: Path, settings: dict[str, Any], scenarios: dict[str, Any]) -> None:
+    head: dict[str, Any] = {"format": FORMAT, "settings": settings, "scenarios": {}, "machines": []}
+    if (folder / "study.json").exists():
+        head = _read_head(folder)
+    elif any(folder.rglob("*.parquet")):
+        raise InputError(f"{folder} has Parquet files but no study.json. Choose another folder.")
+    # An option that a later release adds cannot be in an older study, and does not count.
+    changes = [
+        f"{name} was {old!r}, not {settings.get(name)!r}"
+        for name, old in head["settings"].items()
+        if settings.get(name) != old
+    ]
+    changes += [
+        f"the scenario {name!r} was defined otherwise"
+        for name, new in scenarios.items()
+        if head["scenarios"].setdefault(name, new) != new
+    ]
+    if changes:
+        raise InputError(
+            f"The results in {folder} were made under other settings: {'; '.join(changes)}. "
+            "Use those settings, or another folder."
+        )
+    if (machine := {"hardware": hardware(), "versions": versions()}) not in head["machines"]:
+        head["machines"].append(machine)
+    with replacing(folder / "study.json") as temporary:
+        temporary.write_text(json.dumps(head, indent=2) + "\n")
+
+
+def add(folder: Path, table: pd.DataFrame) -> None:
+    name = "-".join(map(str, table[DATA_SET].iloc[0]))
+    _write_rows(table, folder / "parts" / f"{name}.parquet")
+
+
+def _tidy(folder: Path) -> None:
+    groups: dict[str, list[Path]] = {}
+    for part in folder.glob("parts/[!.]*.parquet"):
+        groups.setdefault(part.stem.rsplit("-", 1)[0], []).append(part)
+    for name, parts in groups.items():
+        whole = folder / f"{name}.parquet"
+        _write_rows(_read_rows([whole] * whole.exists() + parts), whole)
+        for part in parts:
+            part.unlink()
+    for leftover in folder.rglob(".*.partial.*"):
+        leftover.unlink()

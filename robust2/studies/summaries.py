@@ -1,0 +1,68 @@
+"""An estimator's performance over simulated data sets, with Monte Carlo errors."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+MEASURES = ("bias", "rmse", "coverage", "length")
+
+
+def performance(table: pd.DataFrame, truth: Mapping[str, float], by: Sequence[str]) -> pd.DataFrame:
+    """Bias, RMSE, coverage (in percent) and mean interval length, each beside its `_error`.
+
+    Args:
+        table: A row for each data set, with the columns estimate, low and high. Rows with a
+            `failure` are counted in `failed` and left out of the measures.
+        truth: The true value, for each value of the first column of `by`.
+        by: The columns that name a case.
+
+    >>> rows = pd.DataFrame({"case": "a", "estimate": [1, 3], "low": [0, 2], "high": [2, 6]})
+    >>> performance(rows, {"a": 1}, ["case"]).loc["a", ["bias", "coverage", "length"]].tolist()
+    [1.0, 50.0, 3.0]
+    """
+    failed = table["failure"] != "" if "failure" in table else pd.Series(False, table.index)
+    true = table[by[0]].map(truth)
+    estimate, low, high = (table[c].astype(float).mask(failed) for c in ("estimate", "low", "high"))
+    values = {
+        "bias": estimate - true,
+        "rmse": (estimate - true) ** 2,
+        "coverage": (100.0 * ((low <= true) & (true <= high))).where(low.notna()),
+        "length": high - low,
+    }
+    keys = [table[name] for name in by]
+    groups = pd.DataFrame(values).groupby(keys, sort=False)
+    summary = groups.mean().join(groups.sem().add_suffix("_error"))
+    summary["rmse"] = np.sqrt(summary["rmse"])
+    summary["rmse_error"] /= 2 * summary["rmse"]  # the delta method
+    summary = summary[[name + suffix for name in MEASURES for suffix in ("", "_error")]]
+    return summary.assign(data_sets=groups.size(), failed=failed.groupby(keys, sort=False).sum())
+
+
+def rmse_ratio(errors: pd.Series, baseline: pd.Series) -> tuple[float, float]:
+    """The ratio of two RMSEs on the same data sets, and its Monte Carlo error.
+
+    >>> rmse_ratio(pd.Series([1.0, -2.0]), pd.Series([2.0, 4.0]))
+    (0.5, 0.0)
+    """
+    first, second = errors**2, baseline**2
+    ratio = float(np.sqrt(first.mean() / second.mean()))
+    return ratio, ratio * float((first / first.mean() - second / second.mean()).sem()) / 2
+
+
+def with_errors(summary: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFrame:
+    """The named measures as text, each with its Monte Carlo error in brackets.
+
+    >>> with_errors(pd.DataFrame({"bias": [0.123], "bias_error": [0.01]}), {"bias": 2}).iloc[0, 0]
+    '0.12 (0.01)'
+    """
+    return pd.DataFrame(
+        {
+            name: [
+                "" if np.isnan(value) else f"{value:z.{places}f} ({error:.{places}f})"
+                for value, error in summary[[name, f"{name}_error"]].to_numpy()
+            ]
+            for name, places in decimals.items()
+        },
+        summary.index,
+    )

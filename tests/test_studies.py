@@ -1,0 +1,214 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import robust2
+from robust2 import InputError, estimators, studies
+from robust2.cli import main
+from robust2.datasets import SCENARIOS
+from robust2.models import trees
+from robust2.studies import experiments, records, stores
+
+SMALL = {"resamples": 3, "imputations": 2, "trees": 10, "burn": 10, "draws": 20}
+CHEAP = SMALL | {"methods": ["mlr", "bartps"], "intervals": ["paper"], "progress": False}
+FLAGS = "--resamples 3 --imputations 2 --trees 10 --burn 10 --draws 20 --methods mlr,bartps"
+FLAGS += " --intervals paper --scenarios linear --sizes 100 --data-sets 40 --quiet"
+STORED = Path(__file__).parent / "stored"
+
+
+def figures(study):
+    return study.table.drop(columns="seconds")
+
+
+@pytest.fixture(scope="module")
+def one_process(tmp_path_factory):
+    return studies.run_study(tmp_path_factory.mktemp("one"), "linear", 100, 40, n_jobs=1, **CHEAP)
+
+
+def wait_for_parts(folder, count):
+    deadline = time.time() + 120
+    while len(list(folder.glob("parts/[!.]*.parquet"))) < count:
+        assert time.time() < deadline
+        time.sleep(0.005)
+
+
+def test_a_row_is_what_estimate_gives(tmp_path):
+    study = studies.run_study(tmp_path, "kang_schafer", 200, 2, n_jobs=1, progress=False, **SMALL)
+    assert len(study.table) == 2 * 4 * len(experiments.METHODS) * 4
+    rows = study.table.query("number == 1 and situation == 'mean_correct'")
+    rows = rows.set_index(["method", "inference"])[experiments.FIGURES]
+    data, seed = experiments.draw(SCENARIOS["kang_schafer"], 200, 1, study.settings["seed"])
+    formulas = {"propensity": "x1 + x2 + x3 + x4", "mean": "u1 + u2 + u3 + u4"}
+    for key in [("bartps", "paper"), ("psbpp", "mi_draw"), ("aipwt", "bootstrap")]:
+        alone = robust2.estimate(
+            data, "y", None, key[0], inference=key[1], seed=seed, **formulas, **SMALL
+        )
+        assert list(rows.loc[key]) == pytest.approx([alone.estimate, *alone.interval])
+    assert rows.loc[("before_deletion", "bootstrap"), "estimate"] == pytest.approx(
+        data["y_complete"].mean()
+    )
+
+
+@pytest.mark.parametrize(("scenario", "fits"), [("linear", 3), ("kang_schafer", 8)])
+def test_situations_and_intervals_share_their_bart_fits(monkeypatch, scenario, fits):
+    runs, run_chain = [], trees.run_chain
+    monkeypatch.setattr(trees, "run_chain", lambda *args: runs.append(1) or run_chain(*args))
+    options = {"trees": 5, "draws": 5, "warm_start": False}
+    protocol = experiments.Protocol(
+        estimators.PAPER_METHODS, ("paper", "bootstrap"), 2, options=options
+    )
+    experiments.run_data_set(SCENARIOS[scenario], 200, 0, protocol)
+    assert len(runs) == fits * 3
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_results(tmp_path, one_process, stop):
+    command = ["simulate", "--output", str(tmp_path), *FLAGS.split()]
+    with subprocess.Popen(
+        [sys.executable, "-m", "robust2", *command, "--n-jobs", "2"],
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        wait_for_parts(tmp_path, 3)
+        os.killpg(process.pid, stop)
+        errors = process.communicate()[1]
+    assert "Traceback" not in errors
+    finished = studies.load(tmp_path).table
+    assert 3 <= finished["number"].nunique() < 40
+
+    assert main([*command, "--n-jobs", "1"]) == 0
+    resumed = studies.load(tmp_path)
+    pd.testing.assert_frame_equal(figures(resumed), figures(one_process))
+    assert set(finished["seconds"]) <= set(resumed.table["seconds"])  # none was done twice
+    assert [path.name for path in tmp_path.rglob("*.parquet")] == ["linear-100.parquet"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, one_process):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        workers, finished_at_kill = list(client.run(os.getpid).values()), []
+
+        def kill_one():
+            wait_for_parts(tmp_path, 3)
+            os.kill(workers[0], signal.SIGKILL)
+            finished_at_kill.append(len(list(tmp_path.glob("parts/*.parquet"))))
+
+        killer = threading.Thread(target=kill_one)
+        killer.start()
+        study = studies.run_study(
+            tmp_path, "linear", 100, 40, scheduler=cluster.scheduler_address, **CHEAP
+        )
+        killer.join()
+    assert 3 <= finished_at_kill[0] < 40
+    pd.testing.assert_frame_equal(figures(study), figures(one_process))
+
+
+def test_other_settings_and_a_second_writer_are_refused(tmp_path):
+    def run(scenario="linear", **changes):
+        return studies.run_study(tmp_path, scenario, 100, 1, n_jobs=1, **CHEAP | changes)
+
+    before = run()
+    with pytest.raises(InputError, match="trees was 10, not 11"):
+        run(trees=11)
+    with pytest.raises(InputError, match="'linear' was defined otherwise"):
+        run(replace(SCENARIOS["quadratic"], name="linear", right_mean="x1 * x2"))
+    with (
+        stores.opened(tmp_path, before.settings, {}),
+        pytest.raises(InputError, match="Another run"),
+    ):
+        run()
+    pd.testing.assert_frame_equal(run().table, before.table)
+
+
+def test_a_failure_is_recorded_and_counted(tmp_path, monkeypatch):
+    def singular(task):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    broken = replace(estimators.ESTIMATORS["mlr"], outcome=singular)
+    monkeypatch.setitem(estimators.ESTIMATORS, "mlr", broken)
+    study = studies.run_study(tmp_path, "linear", 100, 2, n_jobs=1, **CHEAP)
+    assert set(study.table["failure"]) == {"", "LinAlgError: Singular matrix"}
+    summary = studies.performance(study.table, study.truth, ["scenario", "method"])
+    assert list(summary["failed"]) == [8, 0]
+    assert list(summary["data_sets"]) == [8, 8]
+
+
+def test_a_scenario_of_the_users_own(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(
+        "import pandas as pd, robust2\n"
+        "def draw(n, rng):\n"
+        "    x = rng.random(n)\n"
+        "    return pd.DataFrame({'x': x, 'y_complete': 2 * x, 'propensity': 0.2 + 0.6 * x})\n"
+        "line = robust2.datasets.Scenario('line', draw, 1, 'x', '1', 'x', '1')\n"
+    )
+    flags = [
+        "--sizes",
+        "400",
+        "--data-sets",
+        "5",
+        "--methods",
+        "mlr",
+        "--intervals",
+        "none",
+        "--n-jobs",
+        "2",
+        "--quiet",
+    ]
+    output = ["--output", str(tmp_path / "out")]
+    assert main(["simulate", "--scenarios", f"{tmp_path / 'mine.py'}:line", *flags, *output]) == 0
+    assert "both_wrong" in capsys.readouterr().out
+    means = studies.load(tmp_path / "out").table.groupby("situation")["estimate"].mean()
+    assert means["both_correct"] == pytest.approx(1.0, abs=0.05)  # 4 standard errors
+    assert means["both_wrong"] == pytest.approx(1.2, abs=0.07)
+
+
+def test_monte_carlo_errors_match_the_spread_of_repeated_studies():
+    rng, repeats = np.random.default_rng(1), 1000
+    estimate, half = rng.normal(0.5, 1, (repeats, 200)).ravel(), rng.uniform(1, 3, repeats * 200)
+    rows = pd.DataFrame({"estimate": estimate, "low": estimate - half, "high": estimate + half})
+    rows["case"] = np.arange(repeats).repeat(200)
+    summary = studies.performance(rows, dict.fromkeys(range(repeats), 0.0), ["case"])
+    assert summary["rmse"].mean() == pytest.approx(np.sqrt(1.25), abs=0.01)
+    for name in ("bias", "rmse", "coverage", "length"):
+        ratio = summary[f"{name}_error"].mean() / summary[name].std()
+        assert ratio == pytest.approx(1, abs=4 / np.sqrt(2 * repeats))
+
+
+def test_a_study_in_format_1_opens_and_a_later_format_is_refused(tmp_path):
+    study = studies.load(STORED / "study_format_1")
+    assert study.truth == {"linear": 10}
+    assert len(study.table) == 2 * 4 * 2
+    data = experiments.draw(SCENARIOS["linear"], 100, 0, study.settings["seed"])[0]
+    assert study.table["estimate"][0] == pytest.approx(data["y"].mean())
+
+    folder = shutil.copytree(STORED / "study_format_1", tmp_path / "copy")
+    head = json.loads((folder / "study.json").read_text())
+    (folder / "study.json").write_text(json.dumps(head | {"format": 99}))
+    with pytest.raises(InputError, match="format 99"):
+        studies.load(folder)
+
+
+def test_a_record_reads_back(tmp_path):
+    table = pd.DataFrame({"name": ["a", "b"], "value": [1.5, np.nan]})
+    records.write_record(tmp_path / "record.json", table, {"rounds": 2}, 3.0)
+    record = records.read_record(tmp_path / "record.json")
+    pd.testing.assert_frame_equal(record.table, table)
+    assert record.settings == {"rounds": 2}
