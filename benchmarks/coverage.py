@@ -11,7 +11,7 @@ from scipy.special import expit
 import robust2
 from benchmarks.running import QUIET, run_units
 
-FIRST_SEED, DATA_SETS, ROWS, RESAMPLES, IMPUTATIONS = 6_000_000, 500, 400, 50, 20
+FIRST_SEED, DATA_SETS, ROWS, RESAMPLES, IMPUTATIONS = 6_000_000, 500, 400, 40, 20
 TRUTH = {"slope": 1.0, "share": 0.5, "median": 0.0, "clustered_mean": 0.0}
 METHODS = ["complete_case", "mlr", "pspp", "smooth_bart"]
 CLUSTERS, STRATA = 40, 4

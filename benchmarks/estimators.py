@@ -1,18 +1,16 @@
 """`smooth_bart` beside the paper's two recommended methods, when no model is known to be right."""
 
-import warnings
-
 import pandas as pd
 
 from benchmarks import problems
 from benchmarks.running import QUIET, run_units
-from robust2 import AnalysisWarning, datasets
+from robust2 import datasets
 from robust2.estimation import analyse, prepare
 
 METHODS = ["psbpp", "bartps", "smooth_bart"]
-FIRST_SEED = 5_000_000  # none of these data sets was used in designing the method
+FIRST_SEED = 7_000_000  # none of these data sets was used in designing the method
 DATA_SETS = dict.fromkeys(problems.PROBLEMS, 150) | dict.fromkeys(datasets.SCENARIOS, 300)
-BOOTSTRAPPED = 150  # data sets of each of the paper's scenarios
+BOOTSTRAPPED = 100  # data sets of each of the paper's scenarios
 RESAMPLES, IMPUTATIONS = 40, 20
 
 
@@ -23,9 +21,7 @@ def measure(problem: str, number: int) -> pd.DataFrame:
         kinds += ["bootstrap", "mi_mean"]
     options = QUIET | {"seed": number, "resamples": RESAMPLES, "imputations": IMPUTATIONS}
     sample, recipes, settings = prepare(data, "y", METHODS, options)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AnalysisWarning)  # poor overlap is what is being tried
-        results = analyse(sample, recipes, kinds, settings)
+    results = analyse(sample, recipes, kinds, settings)
     rows = [(r.method, r.inference, r.estimate, *r.interval) for r in results]
     rows.append(("before_deletion", "none", before_deletion, float("nan"), float("nan")))
     table = pd.DataFrame(rows, columns=["method", "inference", "estimate", "low", "high"])

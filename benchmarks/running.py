@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from robust2 import AnalysisWarning
 from robust2.studies.records import write_record
 from robust2.writing import replacing
 
@@ -20,7 +22,9 @@ QUIET: dict[str, Any] = {"n_jobs": 1, "progress": False}
 
 def _finish(measure: Callable[..., pd.DataFrame], unit: tuple[Any, ...], path: Path) -> None:
     start = time.process_time()
-    table = measure(*unit)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AnalysisWarning)  # poor overlap is what is being tried
+        table = measure(*unit)
     with replacing(path) as temporary:
         pd.to_pickle((table, time.process_time() - start), temporary)
 

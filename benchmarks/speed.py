@@ -17,7 +17,7 @@ from robust2.studies.records import write_record
 # The two fastest take turns on several data sets, so that a busy spell slows both alike.
 ROUNDS = {"kang_schafer_1000": 15, "kang_schafer_10000": 2, "fars": 1}
 CLOSE = ("robust2", "dbarts")
-LIMIT_SECONDS = 240
+LIMIT_SECONDS = 200
 
 
 def measure(sampler: str, case: cases.Case, seed: int) -> dict[str, Any]:

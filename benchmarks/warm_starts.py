@@ -15,7 +15,7 @@ from robust2.settings import Settings
 METHODS = ["psbpp", "aipwt_bart", "bart", "bartps", "smooth_bart"]
 DATA_SETS = 20
 FIRST_SEED = 3_100_000
-RESAMPLES = 100
+RESAMPLES = 80
 CHAINS: dict[str, dict[str, Any]] = {
     "cold": {"warm_start": False},
     "warm": {"warm_burn": Settings.warm_burn, "warm_draws": Settings.warm_draws},

@@ -14,6 +14,7 @@ from robust2.inputs.numerals import is_number
 _SAMPLE_ROWS = 200
 _CHUNK_CELLS = 200_000  # held as Python strings at a time
 _MOST_FOOTNOTES = 10
+_RULING = " \t\u00a0-=–"  # a row of nothing else is a rule, or an empty row of units
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|average|mean):?", re.IGNORECASE)
 _ROW_NAMES = re.compile(r"|Unnamed: 0|\.\.\.1|rownames|row\.names")
 
@@ -81,7 +82,7 @@ def _data_rows(records: Iterable[Record], names: list[str], notes: list[str]) ->
     last_blank: list[Record] = []
     footnote = None
     for line, cells in records:
-        if not any(cells) or not "".join(cells).strip():
+        if not "".join(cells).strip(_RULING if width > 1 else None):
             last_blank.append((line, [""]))
             continue
         if cells[0].lstrip("\ufeff ") == names[0] and [c.strip() for c in cells[1:]] == names[1:]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from robust2.arrays import Bools, Floats
 from robust2.models.reml import directions, variance_ratio
@@ -16,6 +17,13 @@ class Ridge:
     design: Floats  # centred, and scaled so that each coefficient's prior variance is sigma^2
     precision: Floats
     sigma: float
+
+    def left_out_residuals(self, y: Floats, weights: Floats, train: Bools) -> Floats:
+        """Each training row's residual had it, with all its weight, been left out."""
+        root = np.linalg.cholesky(self.precision)
+        spread = solve_triangular(root, self.design[train].T, lower=True, check_finite=False)
+        leverage = weights[train] * (np.square(spread).sum(axis=0) + 1 / weights[train].sum())
+        return (y - self.mean)[train] / np.maximum(1 - leverage, 1e-6)
 
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
         """Posterior draws of the mean, less the mean. The intercept is held fixed."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from robust2.arrays import Floats
 from robust2.models.kernels import Kernel, fit_lengths, make_kernel
-from robust2.models.ridge import fit_ridge
+from robust2.models.ridge import Ridge, fit_ridge
 from robust2.models.tasks import Fitted, Task
 from robust2.models.trees import fit_trees
 from robust2.models.warps import Warp, fit_warp
@@ -35,9 +35,12 @@ def fit_smooth_trees(task: Task) -> Fitted:
         return fit_trees(task)
     surface = task.surface if isinstance(task.surface, Surface) else _fit_surface(task)
     warped = surface.warp(task.x)
-    smooth = fit_ridge([warped, surface.kernel(warped)], task.y, task.weights, task.train)
+    data = task.y, task.weights, task.train
+    line, curve = fit_ridge([warped], *data), fit_ridge([warped, surface.kernel(warped)], *data)
+    share = _curve_share(line, curve, task)
+    base = line.mean + share * (curve.mean - line.mean)
     warm = task.settings.backend == "numba"
-    trees = _trees_over(replace(task, keep=0 if warm else task.keep), smooth.mean)
+    trees = _trees_over(replace(task, keep=0 if warm else task.keep), base)
     fitted = replace(trees, surface=surface)
     if not (warm and task.keep):
         return fitted
@@ -46,11 +49,25 @@ def fit_smooth_trees(task: Task) -> Fitted:
     # independent draws of the two would count the noise in y twice.
     short = replace(task.settings, warm_burn=_SWEEPS_PER_DRAW, warm_draws=1)
     drawn = [trees]
-    for error in smooth.errors(task.rng, task.keep):
+    errors = share * curve.errors(task.rng, task.keep)
+    for error in errors + (1 - share) * line.errors(task.rng, task.keep):
         step = replace(task, keep=1, start=drawn[-1].state, settings=short)
-        drawn.append(_trees_over(step, smooth.mean + error))
+        drawn.append(_trees_over(step, base + error))
     draws, sigma = (np.concatenate([getattr(d, n) for d in drawn[1:]]) for n in ("draws", "sigma"))
     return replace(fitted, draws=draws, sigma=sigma)
+
+
+def _curve_share(line: Ridge, curve: Ridge, task: Task) -> float:
+    """The mix of the two that best predicts each respondent from the others.
+
+    A curve that bends to reach one outlier, and shoots past it, predicts no one else.
+    """
+    first, second = (
+        fit.left_out_residuals(task.y, task.weights, task.train) for fit in (line, curve)
+    )
+    gain = task.weights[task.train] * (first - second)
+    size = gain @ (first - second)
+    return float(np.clip(gain @ first / size, 0, 1)) if size > 0 else 0.0
 
 
 def _fit_surface(task: Task) -> Surface:
