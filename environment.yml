@@ -27,6 +27,7 @@ dependencies:
   - pyarrow>=17
   - pymc>=5.28
   - pyreadstat>=1.3
+  - pytest-xdist>=3.6
   - pytest>=8
   - pyyaml>=6
   - requests>=2.32

@@ -41,7 +41,8 @@ def estimate(
         data: One row for each sampled unit. It is never changed.
         outcome: The column with missing values: numbers, booleans or two labels.
         covariates: The columns that predict it; by default all that have no other role.
-        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps".
+        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart", "bartps"
+            or "smooth_bart".
         propensity: A formula's right-hand side for the chance of being observed, such as
             "x1 * x2". By default the covariates' main effects. BART takes the columns it names.
         mean: The same for the outcome.
@@ -63,7 +64,8 @@ def estimate(
         clip (None): Raise smaller propensities to this value.
         trees (200), burn (100), draws (1000): The size of each BART chain.
         warm_start (True): Start a resample's chains from the full data's trees, and run them for
-            only `warm_burn` and `warm_draws` sweeps. False runs every chain in full.
+            only `warm_burn` and `warm_draws` sweeps (50 and 100; a probit chain keeps three times
+            as many). False runs every chain in full.
         max_hours (1): Under backend="pymc", refuse work that is forecast to take longer.
         progress (True): Show a progress bar on long work.
 

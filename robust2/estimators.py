@@ -53,7 +53,7 @@ ESTIMATORS = {
 }
 PAPER_METHODS = tuple(ESTIMATORS)[:8]
 _TREE_MODELS = (fit_trees, fit_smooth_trees)
-DEFAULT_METHOD = "bartps"
+DEFAULT_METHOD = "smooth_bart"
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ commit, or reads them from the folder in ROBUST2_DATA, and checks their hashes e
 
 import hashlib
 import os
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+
+from robust2.writing import replacing
 
 SOURCE = (
     "https://raw.githubusercontent.com/yaoyuanvincent/jssam_robust_squared/"
@@ -20,6 +22,7 @@ HASHES = {
     "findat_FARS.RData": "66b18792a24b91f7df2b0d9f57edab865cf8ae757ed59bd5b7bd4fd5dd4741a7",
 }
 _TIMEOUT_SECONDS = 30
+_PARSED_FORMAT = 1
 
 
 class DataUnavailableError(OSError):
@@ -60,10 +63,21 @@ def covariates(data: pd.DataFrame) -> list[str]:
 
 
 def _read(name: str) -> pd.DataFrame:
-    return _parse(_locate(name)).copy()
+    """R's format takes up to half a minute to parse, so the table is cached as Parquet."""
+    import pooch
+
+    source = _locate(name)
+    parsed = Path(pooch.os_cache("robust2")) / f"{HASHES[name][:16]}-{_PARSED_FORMAT}.parquet"
+    with suppress(OSError, ValueError):  # the cache is only a short cut
+        return pd.read_parquet(parsed)
+    data = _parse(source)
+    with suppress(OSError):
+        parsed.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(parsed) as temporary:
+            data.to_parquet(temporary)
+    return data
 
 
-@cache
 def _parse(path: Path) -> pd.DataFrame:
     import rdata
 

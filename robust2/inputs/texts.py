@@ -43,23 +43,19 @@ def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
 
 
 def merge_spellings(cells: pd.Series) -> tuple[pd.Series, list[str]]:
-    """Labels that differ only in case or spacing all take their commonest spelling."""
+    """Labels that differ only in case, spacing or a full stop take their commonest spelling."""
     counts = cells.value_counts()
     spellings = pd.Series(counts.index, counts.index, dtype="string")
-    keys = (
-        spellings.str.normalize("NFC")
-        .str.replace(r"\s+", " ", regex=True)
-        .str.strip()
-        .str.casefold()
-    )
+    spaced = spellings.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True)
+    keys = spaced.str.strip().str.rstrip(".").str.casefold()
     if keys.is_unique:
         return cells, []
     commonest = spellings.groupby(keys).transform("first")
     changed = commonest[commonest != spellings]
     note = (
-        f"In {cells.name!r}, labels that differ only in case or spacing were merged, such as "
-        f"{changed.index[0]!r} into {changed.iloc[0]!r}. To keep them apart, give the column the "
-        "category dtype, or list it under `text` when reading the file."
+        f"In {cells.name!r}, labels that differ only in case, spacing or a full stop were merged, "
+        f"such as {changed.index[0]!r} into {changed.iloc[0]!r}. To keep them apart, give the "
+        "column the category dtype, or list it under `text` when reading the file."
     )
     return cells.map(commonest), [warn(note)]
 

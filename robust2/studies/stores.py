@@ -49,7 +49,15 @@ class Study:
 
 
 def load(folder: str | Path) -> Study:
-    """Read a study's results, finished or not."""
+    """Read a study's results, finished or not.
+
+    >>> import tempfile
+    >>> from robust2.studies import run_study
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = run_study(folder, "linear", 100, 1, methods="mlr", resamples=2, n_jobs=1)
+    ...     load(folder).truth
+    {'linear': 10.0}
+    """
     folder = Path(folder)
     if not (folder / "study.json").is_file():
         raise InputError(f"{folder} holds no study: it has no study.json.")

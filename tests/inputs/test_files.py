@@ -50,6 +50,7 @@ TWINS = {
     "padded title": "Results,,\nExported,2024,\n,,\n" + CLEAN,
     "comment": "# a, b, c, d, e\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "ruled header": CLEAN.replace("y\n", "y\n---,-,\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "spaces": CLEAN.replace(",", " , "),
     "row names": "".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),

@@ -68,6 +68,7 @@ def test_what_is_left_out_or_recoded_is_recorded(data, run):
     assert "'x1' holds text" in notes(run(TWINS["numbers as text"](data)))
     assert "collinear" in notes(run(data.assign(twice=2 * data["x1"])))
     shouting = data.assign(kind=data["kind"].where(data.index % 5 > 0, data["kind"].str.upper()))
+    shouting.loc[[1, 2], "kind"] = ["b.", "\uff42"]
     with pytest.warns(AnalysisWarning, match="merged"):
         np.testing.assert_allclose(run(shouting), run(data))
 
