@@ -3,6 +3,7 @@
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 import pandas as pd
@@ -27,11 +28,38 @@ robust2.bart.fit(x, y)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(time.time() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
 """
+TEN_TIMES_FARS = """
+import resource, sys, time, robust2
+start = time.time()
+data = robust2.read(sys.argv[1])
+read = time.time() - start
+robust2.estimate(data, "BAC", inference="none")
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(read, time.time() - start - read, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+"""
 
 
-def run_python(code: str) -> tuple[float, str]:
+def ten_times_fars() -> dict[str, float]:
+    try:
+        data = robust2.datasets.fars()
+    except robust2.datasets.DataUnavailableError as error:
+        print(f"Leaving out FARS: {error}")
+        return {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/fars.csv"
+        pd.concat([data[["BAC", *robust2.datasets.covariates(data)]]] * 10).to_csv(
+            path, index=False
+        )
+        figures = map(float, run_python(TEN_TIMES_FARS, path)[1].split())
+    names = ["fars_read_seconds", "fars_estimate_seconds", "fars_gigabytes"]
+    return dict(zip(names, figures, strict=True))
+
+
+def run_python(code: str, *arguments: str) -> tuple[float, str]:
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code, *arguments], check=True, capture_output=True, text=True
+    )
     return time.perf_counter() - start, done.stdout
 
 
@@ -54,6 +82,7 @@ def main() -> None:
     figures["first_estimate_seconds"] = statistics.median(starts)
     seconds, gigabytes = map(float, run_python(MILLION_ROWS)[1].split())
     figures["million_rows_seconds"], figures["million_rows_gigabytes"] = seconds, gigabytes
+    figures = pd.concat([figures, pd.Series(ten_times_fars(), dtype=float)])
     print(figures)
     table = figures.rename_axis("figure").reset_index(name="value")
     write_record(RESULTS / "analysis.json", table, {"rounds": ROUNDS}, time.time() - start)

@@ -11,9 +11,10 @@ from scipy.special import expit
 import robust2
 from benchmarks.running import QUIET, run_units
 
-FIRST_SEED, DATA_SETS, ROWS, RESAMPLES, IMPUTATIONS = 6_000_000, 500, 400, 40, 20
+FIRST_SEED, DATA_SETS, ROWS, RESAMPLES, IMPUTATIONS = 6_000_000, 500, 320, 40, 20
 TRUTH = {"slope": 1.0, "share": 0.5, "median": 0.0, "clustered_mean": 0.0}
 METHODS = ["complete_case", "mlr", "pspp", "smooth_bart"]
+BOOTSTRAP_TREES = 50  # a quarter of the default, for the three cases that refit on resamples
 CLUSTERS, STRATA = 40, 4
 
 
@@ -40,6 +41,7 @@ def slope(data: pd.DataFrame, method: str, seed: int) -> pd.Series:
 def measure(case: str, number: int) -> pd.DataFrame:
     data = draw(case, np.random.default_rng(FIRST_SEED + number))
     options = QUIET | {"seed": number, "resamples": RESAMPLES, "imputations": IMPUTATIONS}
+    options |= {"trees": BOOTSTRAP_TREES}
     if case == "slope":
         methods = ["mlr", "pspp", "bartps", "smooth_bart"]
         table = pd.DataFrame({method: slope(data, method, number) for method in methods}).T
@@ -59,7 +61,12 @@ def measure(case: str, number: int) -> pd.DataFrame:
 
 def main() -> None:
     units = [(case, number) for number in range(DATA_SETS) for case in TRUTH]
-    settings = {"first_seed": FIRST_SEED, "rows": ROWS, "resamples": RESAMPLES}
+    settings = {
+        "first_seed": FIRST_SEED,
+        "rows": ROWS,
+        "trees": BOOTSTRAP_TREES,
+        "resamples": RESAMPLES,
+    }
     run_units("coverage", measure, units, settings | {"imputations": IMPUTATIONS, "truth": TRUTH})
 
 

@@ -9,17 +9,17 @@ from robust2.estimation import analyse, prepare
 
 METHODS = ["psbpp", "bartps", "smooth_bart"]
 FIRST_SEED = 7_000_000  # none of these data sets was used in designing the method
-DATA_SETS = dict.fromkeys(problems.PROBLEMS, 150) | dict.fromkeys(datasets.SCENARIOS, 300)
+DATA_SETS = dict.fromkeys(problems.PROBLEMS, 120) | dict.fromkeys(datasets.SCENARIOS, 250)
 BOOTSTRAPPED = 100  # data sets of each of the paper's scenarios
-RESAMPLES, IMPUTATIONS = 40, 20
+RESAMPLES = 30
 
 
 def measure(problem: str, number: int) -> pd.DataFrame:
     data, before_deletion = problems.draw(problem, FIRST_SEED + number)
     kinds = ["none"]
     if problem in datasets.SCENARIOS and number < BOOTSTRAPPED:
-        kinds += ["bootstrap", "mi_mean"]
-    options = QUIET | {"seed": number, "resamples": RESAMPLES, "imputations": IMPUTATIONS}
+        kinds += ["bootstrap"]
+    options = QUIET | {"seed": number, "resamples": RESAMPLES}
     sample, recipes, settings = prepare(data, "y", METHODS, options)
     results = analyse(sample, recipes, kinds, settings)
     rows = [(r.method, r.inference, r.estimate, *r.interval) for r in results]
@@ -30,7 +30,7 @@ def measure(problem: str, number: int) -> pd.DataFrame:
 
 def main() -> None:
     units = [(name, number) for name, count in DATA_SETS.items() for number in range(count)]
-    settings = {"first_seed": FIRST_SEED, "resamples": RESAMPLES, "imputations": IMPUTATIONS}
+    settings = {"first_seed": FIRST_SEED, "resamples": RESAMPLES}
     truths = {name: problems.truth(name) for name in problems.PROBLEMS}
     run_units("estimators", measure, units, settings | {"truth": truths})
 

@@ -2,7 +2,9 @@
 
 import multiprocessing
 import os
+import signal
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,7 @@ def measure(sampler: str, case: cases.Case, seed: int) -> dict[str, Any]:
 
 
 def _report(sampler: str, case: cases.Case, seed: int, pipe: Any) -> None:
+    os.setpgrp()  # so that the processes a peer starts can be ended with it
     if hasattr(os, "sched_setaffinity"):  # JAX heeds no other limit on its threads
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     pipe.send(measure(sampler, case, seed))
@@ -49,7 +52,10 @@ def measure_apart(sampler: str, case: cases.Case, seed: int) -> dict[str, Any]:
     except EOFError:
         return {"status": "failed"}
     finally:
-        process.kill()
+        with suppress(ProcessLookupError):
+            if process.pid:
+                os.killpg(process.pid, signal.SIGKILL)
+        process.join()
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEPT_DRAWS = 250
+_KEPT_VALUES = 50_000_000  # so that very large data keep fewer
 _PERCENTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
 _SHOWN_COVARIATES = 10
 
@@ -91,7 +92,8 @@ def diagnose(
     A method without a propensity model of its own is checked with probit BART's.
 
     Args:
-        chains: How many BART chains to compare. The first is the one that `estimate` runs.
+        chains: How many BART chains to compare. For smooth_bart their draws are those that
+            imputations would use.
         matching: As in `impute`.
         options: Any other model or survey argument of `estimate`.
 
@@ -109,8 +111,9 @@ def diagnose(
     if job is None or method == "complete_case":
         job = make_recipe(sample, "psbpp", settings.propensity, None).propensity
     assert job is not None
+    keep = min(_KEPT_DRAWS, settings.draws, _KEPT_VALUES // len(sample))
     with single_threaded_algebra():
-        full = fit_all(sample, [recipe], settings, min(_KEPT_DRAWS, settings.draws), chains - 1)
+        full = fit_all(sample, [recipe], settings, keep, chains - 1)
         draws = draw_chains(full, recipe, chains)
         filling = recipe.filling()
         rows = pd.DataFrame(

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
-from robust2.errors import InputError, check_between, listing
+from robust2.errors import InputError, check_between, listed, listing
 
 _LEAST_SHARE = 1e-4  # as in mice: keeps the degrees of freedom finite when imputations agree
 
@@ -88,7 +88,7 @@ def pool(
     ['Intercept', 'x1']
     """
     if variances is None:
-        return _pool_models(list(estimates), df_complete, level)
+        return _pool_models(listed(estimates), df_complete, level)
     q, u = _checked(estimates, variances)
     check_between("level", level, 0, 1)
     if df_complete is not None and not (isinstance(df_complete, Real) and df_complete > 0):

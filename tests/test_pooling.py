@@ -44,6 +44,7 @@ def test_the_answer_is_finite_at_the_edges(estimates, variance, error, df_comple
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
+        ((3,), "fitted models"),
         (([1], [1]), "at least two"),
         (([1, 2], [1]), "one variance for each"),
         (([1, np.nan], [1, 1]), "finite"),

@@ -73,5 +73,5 @@ def fit(
         draws=kept[..., : data.given],
         draws_new=kept[..., data.given :],
         sigma_draws=sigma[:, plan.kept],
-        splits=splits.groupby(level=0, sort=False).sum(),
+        splits=splits.groupby(level=0, sort=False).sum().reindex(data.covariates, fill_value=0.0),
     )

@@ -91,6 +91,8 @@ def simulate(
         check_choice("scenario", scenario, SCENARIOS)
         scenario = SCENARIOS[scenario]
     check_count("n", n, 1)
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        check_count("seed", seed, 0)
     rng = np.random.default_rng(seed)
     data = scenario.draw(n, rng)
     if not isinstance(data, pd.DataFrame) or not {"y_complete", "propensity"} <= set(data.columns):

@@ -1,5 +1,6 @@
 """Finding a column, and reading it as numbers."""
 
+import re
 import unicodedata
 from collections.abc import Hashable
 
@@ -11,6 +12,10 @@ from robust2.errors import InputError, listing, suggest
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _LARGEST = 1e100
+_ID_WORDS = {"id", "seqn", "uuid", "guid", "unnamed"}
+_ID_NAME = re.compile(
+    "index|key|serial|(case|row|user|subj(ect)?|patient|person|record|resp|hh)(id|no|num|number)"
+)
 
 
 def _folded(name: object) -> str:
@@ -33,6 +38,12 @@ def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
     if not matches:
         raise InputError(f"The data have no {role} column {name!r}. {suggest(name, frame.columns)}")
     return frame[matches[0]]
+
+
+def named_as_identifier(name: object) -> bool:
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    at_an_end = _ID_WORDS.intersection(words[:1] + words[-1:])
+    return bool(at_an_end or _ID_NAME.fullmatch("".join(words)))
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -22,6 +22,7 @@ class Regression:
     weights: Floats
     given: int  # rows of X
     sources: list[Hashable]  # the covariate behind each column
+    covariates: list[Hashable]  # all of them, even those that do not vary and so have no column
 
 
 def read_regression(x: Any, y: Any, x_new: Any, weights: Any, binary: bool) -> Regression:
@@ -30,7 +31,7 @@ def read_regression(x: Any, y: Any, x_new: Any, weights: Any, binary: bool) -> R
     else:
         matrix = _stack_arrays(x, x_new)
         sources = list(range(matrix.shape[1]))
-    given = len(x)
+    given, names = len(x), list(x.columns) if isinstance(x, pd.DataFrame) else sources
     y = _vector("y", y, given)
     weights = np.ones(given) if weights is None else _vector("weights", weights, given)
     if not np.all(np.isfinite(weights) & (weights >= 0)):
@@ -43,7 +44,7 @@ def read_regression(x: Any, y: Any, x_new: Any, weights: Any, binary: bool) -> R
     if binary and not np.isin(used, (0, 1)).all():
         raise InputError('Under link="probit", y must hold only 0 and 1.')
     padding = (0, len(matrix) - given)
-    return Regression(matrix, np.pad(y, padding), np.pad(weights, padding), given, sources)
+    return Regression(matrix, np.pad(y, padding), np.pad(weights, padding), given, sources, names)
 
 
 def _numbers(name: str, values: Any) -> Floats:

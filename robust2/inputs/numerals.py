@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.errors import InputError
+from robust2.inputs.columns import named_as_identifier
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "nat", "null", "<na>", r"\n", ".", "?"}
 _MISSING_NUMBER = r"-+|[–—]|\.+|\.[a-zA-Z_]|#NULL!|_"  # dashes, and Stata's and SAS's own codes
@@ -80,6 +81,8 @@ def read_numerals(cells: pd.Series, advice: str, decimal: str | None = None) -> 
     if marks := "".join(mark for mark, good in readable.items() if good[present].all()):
         return Numerals(bare, marks, unit)
 
+    if named_as_identifier(cells.name):  # such as 17, 18, 18A
+        return None
     good = max(readable.values(), key=lambda good: good.sum())
     bad = present & ~good
     slips = bad.sum() <= max(_FEW * present.sum(), 2) and good.sum() >= 4 * bad.sum()

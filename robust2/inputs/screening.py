@@ -1,29 +1,16 @@
 """Columns that cannot serve as covariates, and notes on those that will give trouble."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from robust2.arrays import Bools, Floats
 from robust2.errors import listing
-from robust2.inputs.columns import is_numeric
+from robust2.inputs.columns import is_numeric, named_as_identifier
 from robust2.inputs.covariates import Covariate
 from robust2.regression import orthonormal_basis
 
 _LEAST_ROWS = 20  # with fewer, any column may have a different value in every row
-_ID_WORDS = {"id", "key", "index", "seqn", "uuid", "guid", "serial", "unnamed", "rownames"}
-_ID_COMPOUND = re.compile(
-    r"(case|row|user|subj(ect)?|patient|person|record|resp|hh|p|u)(id|no|num)"
-)
-
-
-def _named_as_identifier(name: object) -> bool:
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
-    if not words:
-        return False
-    at_an_end = {words[0], words[-1]} & (_ID_WORDS - {"index"}) or words == ["index"]
-    return bool(at_an_end or _ID_COMPOUND.fullmatch("".join(words)))
+_MANY_IDS = 50  # under a name like region_id, fewer values are more likely to be categories
 
 
 def is_identifier(column: pd.Series, alone: bool) -> bool:
@@ -32,18 +19,18 @@ def is_identifier(column: pd.Series, alone: bool) -> bool:
     A column that is `alone` as a covariate is more likely to be a year or a day than a row number.
     """
     given = column.dropna()
-    if column.dtype.kind in "mMb" or len(given) < 2:
+    if column.dtype.kind in "mMb" or given.nunique() < 3:
         return False
     distinct = given.nunique()
-    named = _named_as_identifier(column.name)
+    named = named_as_identifier(column.name)
     if not is_numeric(given):
         seldom_repeats = distinct > len(given) / 2 and distinct >= _LEAST_ROWS
-        return seldom_repeats or (named and distinct == len(given))
+        return seldom_repeats or (named and distinct >= min(len(given), _MANY_IDS))
     values = given.to_numpy(np.float64)
     if (values % 1 != 0).any():
         return False
     numbers_rows = distinct == len(column) >= _LEAST_ROWS and np.ptp(values) == distinct - 1
-    return (named and distinct > len(given) / 2) or (numbers_rows and not alone)
+    return (named and distinct >= min(len(given) / 2, _MANY_IDS)) or (numbers_rows and not alone)
 
 
 def unseen_levels(covariate: Covariate, observed: Bools) -> list[str]:

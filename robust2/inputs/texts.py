@@ -20,6 +20,8 @@ def is_text(column: pd.Series) -> bool:
 
 def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
     """The column as numbers, dates or tidy labels, and notes on what that changed."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
     if not is_text(column):
         return column, []
     to_categories(column)  # refuses lists and other containers

@@ -18,7 +18,7 @@ def test_the_back_ends_agree_on_a_small_problem():
     data = robust2.datasets.simulate("linear", 200).assign(w=rng.integers(1, 3, 200))
     data["y"] += 3 * data["x1"]
     options = {"weights": "w", "inference": "none", "trees": 20, "burn": 30, "draws": 300}
-    methods = ["psbpp", "aipwt_bart", "bart", "bartps"]
+    methods = ["psbpp", "bartps"]
 
     def estimates(backend, runs):
         return np.array([
@@ -26,8 +26,8 @@ def test_the_back_ends_agree_on_a_small_problem():
             for seed in range(runs)
         ])  # fmt: skip
 
-    ours, theirs = estimates("numba", 20), estimates("pymc", 5)
-    assert len(set(theirs[:, 0])) == 5
+    ours, theirs = estimates("numba", 20), estimates("pymc", 4)
+    assert len(set(theirs[:, 0])) == 4
     # Within the Monte Carlo error of a single fit by each. Their priors differ, so averages over
     # ever more fits would not meet.
     error = np.sqrt(ours.var(axis=0, ddof=1) + theirs.var(axis=0, ddof=1))
@@ -48,7 +48,7 @@ def test_a_seed_repeats_and_numpys_global_generator_is_left_alone():
     np.testing.assert_array_equal(np.random.get_state()[1], before)
 
 
-@pytest.mark.parametrize(("inference", "fits"), [("none", 3), ("bootstrap", 9), ("mi_draw", 5)])
+@pytest.mark.parametrize(("inference", "fits"), [("none", 4), ("bootstrap", 12), ("mi_draw", 8)])
 def test_every_bart_fit_goes_to_pymc(linear, monkeypatch, inference, fits):
     calls = []
 

@@ -48,6 +48,7 @@ TWINS = {
     "padded labels": lambda d: d.assign(kind=d["kind"].where(d.index % 2 == 0, d["kind"] + " ")),
     "constants": lambda d: d.assign(one=0.1, level="only", nothing=np.nan),
     "identifiers": lambda d: d.assign(
+        case_id=[f"{i // 2}{'A' * (i == 9)}" for i in d.index],
         row=np.arange(len(d)),
         patientID=np.arange(len(d)) * 37 + 1000,
         remark=[f"seen {i}" for i in d.index],
