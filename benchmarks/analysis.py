@@ -1,9 +1,8 @@
-"""What an analyst waits for: start-up, a whole bootstrap, and a very large fit."""
+"""What an analyst waits for: start-up, and a whole bootstrap."""
 
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 
 import pandas as pd
@@ -18,41 +17,6 @@ FIRST_ESTIMATE = """
 import robust2
 robust2.estimate(robust2.datasets.simulate("linear", 200), "y", inference="none")
 """
-MILLION_ROWS = """
-import resource, sys, time, numpy as np, robust2
-rng = np.random.default_rng(1)
-x = rng.random((1_000_000, 20))
-y = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 10 * x[:, 2] + rng.normal(size=len(x))
-start = time.time()
-robust2.bart.fit(x, y)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(time.time() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
-"""
-TEN_TIMES_FARS = """
-import resource, sys, time, robust2
-start = time.time()
-data = robust2.read(sys.argv[1])
-read = time.time() - start
-robust2.estimate(data, "BAC", inference="none")
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(read, time.time() - start - read, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
-"""
-
-
-def ten_times_fars() -> dict[str, float]:
-    try:
-        data = robust2.datasets.fars()
-    except robust2.datasets.DataUnavailableError as error:
-        print(f"Leaving out FARS: {error}")
-        return {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = f"{folder}/fars.csv"
-        pd.concat([data[["BAC", *robust2.datasets.covariates(data)]]] * 10).to_csv(
-            path, index=False
-        )
-        figures = map(float, run_python(TEN_TIMES_FARS, path)[1].split())
-    names = ["fars_read_seconds", "fars_estimate_seconds", "fars_gigabytes"]
-    return dict(zip(names, figures, strict=True))
 
 
 def run_python(code: str, *arguments: str) -> tuple[float, str]:
@@ -74,18 +38,19 @@ def bootstrap_beside_dbarts(seed: int) -> dict[str, float]:
     return row
 
 
+def store(name: str, figures: dict[str, float], seconds: float) -> None:
+    table = pd.DataFrame(figures.items(), columns=["figure", "value"])
+    print(table)
+    write_record(RESULTS / f"{name}.json", table, {}, seconds)
+
+
 def main() -> None:
+    """Each figure is the median of several rounds."""
     start = time.time()
     run_python(FIRST_ESTIMATE)  # fills the cache of compiled code
     figures = pd.DataFrame(bootstrap_beside_dbarts(seed) for seed in range(ROUNDS)).median()
-    starts = [run_python(FIRST_ESTIMATE)[0] for _ in range(ROUNDS)]
-    figures["first_estimate_seconds"] = statistics.median(starts)
-    seconds, gigabytes = map(float, run_python(MILLION_ROWS)[1].split())
-    figures["million_rows_seconds"], figures["million_rows_gigabytes"] = seconds, gigabytes
-    figures = pd.concat([figures, pd.Series(ten_times_fars(), dtype=float)])
-    print(figures)
-    table = figures.rename_axis("figure").reset_index(name="value")
-    write_record(RESULTS / "analysis.json", table, {"rounds": ROUNDS}, time.time() - start)
+    first = statistics.median(run_python(FIRST_ESTIMATE)[0] for _ in range(ROUNDS))
+    store("analysis", figures.to_dict() | {"first_estimate_seconds": first}, time.time() - start)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -41,6 +40,8 @@ def run_all(
 
     Threads suffice, because the sampler and BLAS release the interpreter's lock.
     """
+    from joblib import effective_n_jobs  # a point estimate need not wait for it to load
+
     hidden = {} if settings.progress else {"disable": True}  # else tqdm heeds TQDM_DISABLE
     # PyMC models cannot be built on several threads at once.
     workers = 1 if settings.backend == "pymc" else effective_n_jobs(settings.n_jobs)

@@ -41,7 +41,8 @@ def _starts(full: Fits) -> list[Fits]:
     """Where warm chains begin.
 
     With little noise, a short chain cannot shed the quirks of its start, so one start would pass
-    them to every resample. Each start is as old as the average draw of a cold chain.
+    them to every resample. The starts are young because their trees have seen every row, and older
+    ones pull the resamples towards the full data's estimate.
     """
     settings = full.settings
     if not settings.warm_start or settings.backend != "numba":

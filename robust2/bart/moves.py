@@ -56,7 +56,10 @@ def _split_evidence(
 def _accepts(
     step: Step, new: tuple[float, float], old: tuple[float, float], odds: tuple[float, float]
 ) -> bool:
-    """Whether the uniform draw is below `odds` times the ratio of marginal likelihoods."""
+    """Whether the uniform draw is below `odds` times the ratio of marginal likelihoods.
+
+    The odds come as a numerator and a denominator, which saves a division.
+    """
     bar = special.log((step.accept * odds[1]) ** 2 * new[1] / (odds[0] ** 2 * old[1]))
     return bar * step.variance < new[0] - old[0]
 

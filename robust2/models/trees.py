@@ -9,6 +9,8 @@ from robust2.errors import InputError
 from robust2.models.tasks import Fitted, Task
 from robust2.settings import Settings
 
+_PROBIT_FACTOR = 3  # noise in a propensity shifts the models that use it, so its chain is longer
+
 
 def fit_trees(task: Task) -> Fitted:
     x = task.x if task.score is None else np.column_stack([task.score, task.x])
@@ -38,8 +40,6 @@ def check_duration(settings: Settings, rows: int, fits: int) -> None:
 def _plan(settings: Settings, keep: int = 0, warm: bool = False, probit: bool = False) -> Plan:
     burn, draws = settings.burn, settings.draws
     if warm:
-        burn, draws = (
-            min(burn, settings.warm_burn),
-            min(draws, settings.warm_draws * (3 if probit else 1)),
-        )
+        burn = min(burn, settings.warm_burn)
+        draws = min(draws, settings.warm_draws * (_PROBIT_FACTOR if probit else 1))
     return Plan(int(settings.trees), int(burn), int(max(draws, keep)), keep)
