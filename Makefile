@@ -3,13 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: book test lint notebooks lock clean
+.PHONY: book test lint notebooks benchmark check-install lock clean
 
 book: $(READY)  ## execute the notebooks and build the site in _build/html
 	$(BIN)/python book/build.py
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -18,6 +18,14 @@ lint: $(READY)
 
 notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 	$(BIN)/jupytext --quiet --update --to ipynb notebooks/*.py
+
+benchmark: $(READY)  ## remake results/benchmarks; about 80 minutes on two cores
+	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
+	for name in speed analysis large_data warm_starts estimators coverage; do \
+		$(BIN)/python -m benchmarks.$$name || exit 1; done
+
+check-install:  ## build the wheel, and use it from a clean environment
+	$(PYTHON) tests/check_install.py
 
 lock:  ## pin the newest versions that pyproject.toml allows; needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -9,16 +9,19 @@ from robust2.fits import Fits, Stream
 from robust2.parallel import run_all
 
 _SETTLED = 1.05  # the R-hat above which a note is given
-_LEAST_DRAWS = 4
+_LEAST_DRAWS, _KEPT_DRAWS = 4, 250
+_KEPT_VALUES = 50_000_000  # so that very large data keep fewer draws
 
 
 def draw_chains(full: Fits, recipe: Recipe, chains: int) -> dict[str, Floats]:
     """Draws of the estimate, of sigma and of the mean propensity, each as (chain, draw)."""
-    if count_tree_fits([recipe], 0) == 0 or full.keep < _LEAST_DRAWS:
+    keep = min(_KEPT_DRAWS, full.settings.draws, _KEPT_VALUES // len(full.sample))
+    if count_tree_fits([recipe], 0) == 0 or keep < _LEAST_DRAWS:
         return {}
 
     def draw(chain: int) -> dict[str, Floats]:
-        fits = Fits(full.sample, full.settings, full.keep, (Stream.CHAIN, chain)) if chain else full
+        address = (Stream.CHAIN, chain) if chain else full.address
+        fits = Fits(full.sample, full.settings, keep, address, tracing=True)
         values = (fits.drawn_values(recipe, d, noise=False) for d in range(fits.keep))
         found = {"estimate": np.array([fits.mean(column) for column in values])}
         if full.sample.outcome.codes is None:

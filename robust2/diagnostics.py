@@ -23,8 +23,6 @@ from robust2.parallel import single_threaded_algebra
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KEPT_DRAWS = 250
-_KEPT_VALUES = 50_000_000  # so that very large data keep fewer
 _PERCENTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
 _SHOWN_COVARIATES = 10
 
@@ -92,8 +90,7 @@ def diagnose(
     A method without a propensity model of its own is checked with probit BART's.
 
     Args:
-        chains: How many BART chains to compare. For smooth_bart their draws are those that
-            imputations would use.
+        chains: How many BART chains to compare. The first is the one that `estimate` runs.
         matching: As in `impute`.
         options: Any other model or survey argument of `estimate`.
 
@@ -111,9 +108,8 @@ def diagnose(
     if job is None or method == "complete_case":
         job = make_recipe(sample, "psbpp", settings.propensity, None).propensity
     assert job is not None
-    keep = min(_KEPT_DRAWS, settings.draws, _KEPT_VALUES // len(sample))
     with single_threaded_algebra():
-        full = fit_all(sample, [recipe], settings, keep, chains - 1)
+        full = fit_all(sample, [recipe], settings, keep=1, resamples=chains)
         draws = draw_chains(full, recipe, chains)
         filling = recipe.filling()
         rows = pd.DataFrame(
@@ -121,7 +117,7 @@ def diagnose(
                 "observed": full.observed,
                 "weight": full.weights,
                 "propensity": full.propensity(job).mean,
-                "value": complete(full, filling, full.keep - 1, matching),
+                "value": complete(full, filling, 0, matching),
             },
             index=sample.frame.index,
         )

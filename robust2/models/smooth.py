@@ -39,10 +39,10 @@ def fit_smooth_trees(task: Task) -> Fitted:
     line, curve = fit_ridge([warped], *data), fit_ridge([warped, surface.kernel(warped)], *data)
     share = _curve_share(line, curve, task)
     base = line.mean + share * (curve.mean - line.mean)
-    warm = task.settings.backend == "numba"
-    trees = _trees_over(replace(task, keep=0 if warm else task.keep), base)
+    adapts = task.settings.backend == "numba" and not task.tracing
+    trees = _trees_over(replace(task, keep=0 if adapts else task.keep), base)
     fitted = replace(trees, surface=surface)
-    if not (warm and task.keep):
+    if not (adapts and task.keep):
         return fitted
 
     # Each draw takes a surface from its posterior, and lets the trees adapt to it. Adding

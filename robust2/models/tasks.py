@@ -18,6 +18,7 @@ class Task:
     binary: bool
     score: Floats | None  # the propensity, for a model that uses it
     keep: int  # how many posterior draws to return
+    tracing: bool  # the draws are to show the chain behind the mean, not to impute with
     rng: np.random.Generator
     start: State | None  # a chain to continue from
     surface: object  # and the smooth part's shape that goes with it

@@ -1,0 +1,57 @@
+"""Install the package as a user would, then run the command line and the README's example.
+
+    python tests/check_install.py        from a wheel built here
+    python tests/check_install.py git    from this repository's last commit, by its git URL
+
+The environment is new, holds the core dependencies alone, and lies outside the checkout.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+
+def check(folder, source):
+    def run(*command, status=0):
+        done = subprocess.run(command, cwd=folder, env=CLEAN, capture_output=True, text=True)
+        assert done.returncode == status, f"{command}\n{done.stdout}\n{done.stderr}"
+        return done.stdout + done.stderr * (status != 0)
+
+    venv.create(folder / "env", with_pip=True)
+    python, command = folder / "env/bin/python", folder / "env/bin/robust2"
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":  # from a copy, so that the build leaves nothing in the checkout
+        shutil.copytree(ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "_build"))
+        run(python, "-m", "pip", "wheel", "--no-deps", "./source")
+        shutil.rmtree(folder / "source")
+        (target,) = folder.glob("robust2-*.whl")
+    run(python, "-m", "pip", "install", "--no-compile", "-c", ROOT / "requirements.lock", target)
+    assert not re.search("jupyter|pymc|dask|statsmodels", run(python, "-m", "pip", "freeze"))
+
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    assert "95% interval" in run(python, "-c", example)
+    analysis = [shutil.copy(ROOT / "tests/reference/linear.csv", folder), "--outcome", "y"]
+    result = json.loads(run(command, "estimate", *analysis, "--method", "pspp", "--json"))
+    assert abs(result["estimate"] - 9.994320726) < 1e-5  # R's value
+    run(command, "impute", *analysis, "--imputations", "2", "--output", "out.xlsx")
+    run(python, "-c", "import robust2; robust2.diagnose(robust2.read('linear.csv'), 'y').plot()")
+    assert '".[pymc]"' in run(command, "estimate", *analysis, "--backend", "pymc", status=2)
+    study = ["simulate", "--output=study", "--sizes=100", "--data-sets=1", "--methods=mlr"]
+    assert '".[dask]"' in run(command, *study, "--scheduler", "127.0.0.1:1", status=2)
+    assert "both_wrong" in run(command, *study)
+
+
+if __name__ == "__main__":
+    source = "git" if "git" in sys.argv[1:] else "wheel"
+    with tempfile.TemporaryDirectory() as folder:
+        check(Path(folder), source)
+    print(f"robust2 installs from its {source} and runs, on Python {sys.version.split()[0]}.")
