@@ -13,7 +13,7 @@ from robust2.estimation import analyse, prepare
 from robust2.settings import Settings
 
 METHODS = ["psbpp", "aipwt_bart", "bart", "bartps", "smooth_bart"]
-DATA_SETS = 20
+DATA_SETS, NASS_RUNS = 20, 5
 FIRST_SEED = 3_100_000
 RESAMPLES = 80
 CHAINS: dict[str, dict[str, Any]] = {
@@ -52,7 +52,7 @@ def main() -> None:
     cases = [(name, FIRST_SEED + i) for name in datasets.SCENARIOS for i in range(DATA_SETS)]
     try:
         datasets.nass_cds()
-        cases = [("nass_cds", FIRST_SEED + i) for i in range(2)] + cases
+        cases = [("nass_cds", FIRST_SEED + i) for i in range(NASS_RUNS)] + cases
     except datasets.DataUnavailableError as error:
         print(f"Leaving out NASS-CDS: {error}")
     units = [(*case, chains) for case in cases for chains in ("cold", "warm", "short")]

@@ -64,8 +64,8 @@ def estimate(
         clip (None): Raise smaller propensities to this value.
         trees (200), burn (100), draws (1000): The size of each BART chain.
         warm_start (True): Start a resample's chains from the full data's trees, and run them for
-            only `warm_burn` and `warm_draws` sweeps (50 and 100; a probit chain keeps three times
-            as many). False runs every chain in full.
+            only `warm_burn` and `warm_draws` sweeps (50 and 100; more for a probit model or
+            over 30 columns). False runs every chain in full.
         max_hours (1): Under backend="pymc", refuse work that is forecast to take longer.
         progress (True): Show a progress bar on long work.
 

@@ -9,13 +9,18 @@ from robust2.errors import InputError
 from robust2.models.tasks import Fitted, Task
 from robust2.settings import Settings
 
-_PROBIT_FACTOR = 3  # noise in a propensity shifts the models that use it, so its chain is longer
+# A warm chain is this much longer for a propensity, whose noise shifts the models that use it, and
+# for wide data, on which chains mix slowly.
+_LONGER = 3
+_WIDE_COLUMNS = 30
 
 
 def fit_trees(task: Task) -> Fitted:
     x = task.x if task.score is None else np.column_stack([task.score, task.x])
     link = "probit" if task.binary else "identity"
-    plan = _plan(task.settings, task.keep, task.start is not None, task.binary)
+    plan = _plan(task.settings, task.keep)
+    if task.start is not None:
+        plan = _shortened(plan, task.settings, task.binary or x.shape[1] > _WIDE_COLUMNS)
     if task.settings.backend == "pymc":
         run = pymc_backend.run_pymc(x, task.y, task.weights, link, plan, task.rng)
     else:
@@ -37,9 +42,11 @@ def check_duration(settings: Settings, rows: int, fits: int) -> None:
         )
 
 
-def _plan(settings: Settings, keep: int = 0, warm: bool = False, probit: bool = False) -> Plan:
-    burn, draws = settings.burn, settings.draws
-    if warm:
-        burn = min(burn, settings.warm_burn)
-        draws = min(draws, settings.warm_draws * (_PROBIT_FACTOR if probit else 1))
-    return Plan(int(settings.trees), int(burn), int(max(draws, keep)), keep)
+def _plan(settings: Settings, keep: int = 0) -> Plan:
+    return Plan(int(settings.trees), int(settings.burn), int(max(settings.draws, keep)), keep)
+
+
+def _shortened(cold: Plan, settings: Settings, longer: bool) -> Plan:
+    burn = min(cold.burn, settings.warm_burn)
+    draws = min(cold.draws, settings.warm_draws * (_LONGER if longer else 1))
+    return Plan(cold.trees, int(burn), int(max(draws, cold.keep)), cold.keep)
