@@ -13,7 +13,7 @@ from benchmarks.running import QUIET, run_units
 
 FIRST_SEED, DATA_SETS, ROWS, RESAMPLES, IMPUTATIONS = 6_000_000, 500, 320, 40, 20
 TRUTH = {"slope": 1.0, "share": 0.5, "median": 0.0, "clustered_mean": 0.0}
-METHODS = ["complete_case", "mlr", "pspp", "smooth_bart"]
+METHODS = ["complete_case", "mlr", "pspp", "bartps"]
 BOOTSTRAP_TREES = 50  # a quarter of the default, for the three cases that refit on resamples
 CLUSTERS, STRATA = 40, 4
 
@@ -43,8 +43,7 @@ def measure(case: str, number: int) -> pd.DataFrame:
     options = QUIET | {"seed": number, "resamples": RESAMPLES, "imputations": IMPUTATIONS}
     options |= {"trees": BOOTSTRAP_TREES}
     if case == "slope":
-        methods = ["mlr", "pspp", "bartps", "smooth_bart"]
-        table = pd.DataFrame({method: slope(data, method, number) for method in methods}).T
+        table = pd.DataFrame({method: slope(data, method, number) for method in METHODS[1:]}).T
     elif case == "median":
         tables = {
             m: robust2.describe(data, "y", quantiles=0.5, method=m, **options) for m in METHODS

@@ -1,4 +1,4 @@
-"""`smooth_bart` beside the paper's two recommended methods, when no model is known to be right."""
+"""The paper's two recommended methods, when no model is known to be right."""
 
 import pandas as pd
 
@@ -7,8 +7,8 @@ from benchmarks.running import QUIET, run_units
 from robust2 import datasets
 from robust2.estimation import analyse, prepare
 
-METHODS = ["psbpp", "bartps", "smooth_bart"]
-FIRST_SEED = 7_000_000  # none of these data sets was used in designing the method
+METHODS = ["psbpp", "bartps"]
+FIRST_SEED = 7_000_000
 DATA_SETS = dict.fromkeys(problems.PROBLEMS, 120) | dict.fromkeys(datasets.SCENARIOS, 250)
 BOOTSTRAPPED = 100  # data sets of each of the paper's scenarios
 RESAMPLES = 30

@@ -23,7 +23,7 @@ import resource, sys, time, robust2
 start = time.time()
 data = robust2.read(sys.argv[1])
 read = time.time() - start
-robust2.estimate(data, "BAC", inference="none")
+robust2.estimate(data, "BAC", method="bartps", inference="none")
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(read, time.time() - start - read, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
 """

@@ -12,7 +12,7 @@ from robust2 import datasets
 from robust2.estimation import analyse, prepare
 from robust2.settings import Settings
 
-METHODS = ["psbpp", "aipwt_bart", "bart", "bartps", "smooth_bart"]
+METHODS = ["psbpp", "aipwt_bart", "bart", "bartps"]
 DATA_SETS, NASS_RUNS = 20, 5
 FIRST_SEED = 3_100_000
 RESAMPLES = 80

@@ -22,7 +22,9 @@
 resamples = 200
 
 # %% tags=["remove-cell"]
-from robust2.studies.prose import glue
+from robust2.studies.prose import glue, hide_analysis_warnings
+
+hide_analysis_warnings()
 
 # %%
 import robust2
@@ -95,3 +97,6 @@ robust2.estimate(crashes, outcome="DVTOTAL", method="aipwt", clip=0.05, **design
 # %% [markdown]
 # PSPP uses the same propensities but never divides by them, and BART's prior keeps its
 # propensities away from zero.
+#
+# The notes also report poor overlap: some kinds of vehicle seldom have a delta-v, so every method
+# leans on its outcome model for them. {doc}`checks` shows how to look into that.

@@ -21,7 +21,7 @@ def draw_chains(full: Fits, recipe: Recipe, chains: int) -> dict[str, Floats]:
 
     def draw(chain: int) -> dict[str, Floats]:
         address = (Stream.CHAIN, chain) if chain else full.address
-        fits = Fits(full.sample, full.settings, keep, address, tracing=True)
+        fits = Fits(full.sample, full.settings, keep, address)
         values = (fits.drawn_values(recipe, d, noise=False) for d in range(fits.keep))
         found = {"estimate": np.array([fits.mean(column) for column in values])}
         if full.sample.outcome.codes is None:

@@ -12,7 +12,6 @@ from robust2.arrays import Bools, Floats
 from robust2.errors import check_choice
 from robust2.inputs.samples import Matrix, Sample
 from robust2.models.linear import fit_constant, fit_regression
-from robust2.models.smooth import fit_smooth_trees
 from robust2.models.spline import fit_spline
 from robust2.models.tasks import Model
 from robust2.models.trees import fit_trees
@@ -49,11 +48,8 @@ ESTIMATORS = {
     "aipwt_bart": Estimator("AIPWT with BART", fit_trees, fit_trees, augment),
     "bart": Estimator("BART", None, fit_trees, fill),
     "bartps": Estimator("BARTps", fit_trees, fit_trees, fill),
-    "smooth_bart": Estimator("Smooth BART", fit_trees, fit_smooth_trees, fill),
 }
-PAPER_METHODS = tuple(ESTIMATORS)[:8]
-_TREE_MODELS = (fit_trees, fit_smooth_trees)
-DEFAULT_METHOD = "smooth_bart"
+DEFAULT_METHOD = "bartps"
 
 
 @dataclass(frozen=True)
@@ -92,7 +88,7 @@ def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str |
             if formula is not None:  # unused, but a mistake in it should not pass unseen
                 sample.matrix(formula, role, main_effects=False)
             return sample.no_columns
-        return sample.matrix(formula, role, main_effects=model in _TREE_MODELS)
+        return sample.matrix(formula, role, main_effects=model is fit_trees)
 
     response = matrix(estimator.propensity, propensity, "propensity")
     first = None if estimator.propensity is None else Job(estimator.propensity, response)
@@ -103,6 +99,6 @@ def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str |
 
 def count_tree_fits(recipes: Sequence[Recipe], resamples: int, propensity_draws: int = 0) -> int:
     responses = {r.propensity for r in recipes if r.propensity and r.propensity.model is fit_trees}
-    outcomes = {r.outcome for r in recipes if r.outcome.model in _TREE_MODELS}
+    outcomes = {r.outcome for r in recipes if r.outcome.model is fit_trees}
     redrawn = sum(job.propensity is not None for job in outcomes)
     return (len(responses) + len(outcomes)) * (1 + resamples) + redrawn * propensity_draws

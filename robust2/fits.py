@@ -48,10 +48,9 @@ class Fits:
         address: tuple[int, int] = (Stream.FULL_DATA, 0),
         multiples: Floats | None = None,
         parent: "Fits | None" = None,
-        tracing: bool = False,
     ) -> None:
         self.sample, self.settings, self.keep = sample, settings, int(keep)
-        self.address, self.parent, self.tracing = address, parent, tracing
+        self.address, self.parent = address, parent
         multiples = np.ones(len(sample)) if multiples is None else multiples
         self.rows = np.flatnonzero(multiples)
         self.multiples = multiples[self.rows]
@@ -183,10 +182,8 @@ class Fits:
             binary=binary,
             score=None if job.propensity is None else self.score(job.propensity),
             keep=self.keep,
-            tracing=self.tracing,
             rng=self.rng(stream),
             start=warm.state if warm else None,
-            surface=warm.surface if warm else None,
             settings=self.settings,
         )
 

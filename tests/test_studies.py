@@ -66,7 +66,7 @@ def test_situations_and_intervals_share_their_bart_fits(monkeypatch, scenario, f
     monkeypatch.setattr(trees, "run_chain", lambda *args: runs.append(1) or run_chain(*args))
     options = {"trees": 5, "draws": 5, "warm_start": False}
     protocol = experiments.Protocol(
-        estimators.PAPER_METHODS, ("paper", "bootstrap"), 2, options=options
+        tuple(estimators.ESTIMATORS), ("paper", "bootstrap"), 2, options=options
     )
     experiments.run_data_set(SCENARIOS[scenario], 200, 0, protocol)
     assert len(runs) == fits * 3

@@ -18,10 +18,8 @@ class Task:
     binary: bool
     score: Floats | None  # the propensity, for a model that uses it
     keep: int  # how many posterior draws to return
-    tracing: bool  # the draws are to show the chain behind the mean, not to impute with
     rng: np.random.Generator
     start: State | None  # a chain to continue from
-    surface: object  # and the smooth part's shape that goes with it
     settings: Settings
 
     @property
@@ -36,7 +34,6 @@ class Fitted:
     sigma: Floats = field(default_factory=lambda: np.empty(0))  # by draw, for a continuous y
     state: State | None = None
     note: str | None = None
-    surface: object = None
 
 
 Model = Callable[[Task], Fitted]

@@ -19,7 +19,6 @@ COLOURS = {
     "aipwt_bart": "#882255",
     "bart": "#66AADD",
     "bartps": "#332288",
-    "smooth_bart": ORANGE,
 }
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, "#009988", "#CC3311", GREY]),

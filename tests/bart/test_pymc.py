@@ -48,7 +48,7 @@ def test_a_seed_repeats_and_numpys_global_generator_is_left_alone():
     np.testing.assert_array_equal(np.random.get_state()[1], before)
 
 
-@pytest.mark.parametrize(("inference", "fits"), [("none", 4), ("bootstrap", 12), ("mi_draw", 8)])
+@pytest.mark.parametrize(("inference", "fits"), [("none", 3), ("bootstrap", 9), ("mi_draw", 5)])
 def test_every_bart_fit_goes_to_pymc(linear, monkeypatch, inference, fits):
     calls = []
 

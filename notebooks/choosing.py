@@ -1,0 +1,110 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Choosing a method
+#
+# The paper recommends two methods, `psbpp` and `bartps`, because neither wins everywhere. This page compares
+# them when no model is known to be right, from a simulation that `make benchmark` stored.
+
+# %% tags=["remove-cell"]
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import robust2
+from robust2 import plots
+from robust2.studies.prose import glue, hide_analysis_warnings
+from robust2.studies.records import read_record
+from robust2.studies.summaries import performance, rmse_ratio, with_errors
+
+hide_analysis_warnings()
+plt.rcParams.update(plots.STYLE)
+
+record = read_record("../results/benchmarks/estimators.json")
+runs, truths = record.table, record.settings["truth"]
+points = runs.query("inference == 'none'")
+summary = performance(points, truths, ["case", "method"])
+errors = points.assign(error=points["estimate"] - points["case"].map(truths))
+errors = errors.pivot(index=["case", "number"], columns="method", values="error")
+ratios = pd.DataFrame(
+    [rmse_ratio(errors.loc[case, "psbpp"], errors.loc[case, "bartps"]) for case in truths],
+    list(truths),
+    ["estimate", "error"],
+)
+intervals = performance(runs.query("inference == 'bootstrap'"), truths, ["case", "method"])
+glue("ch_paper_sets", summary.loc[("linear", "bartps"), "data_sets"])
+glue("ch_other_sets", summary.loc[("steps", "bartps"), "data_sets"])
+glue("ch_best", 100 * (1 - ratios["estimate"].min()))
+glue("ch_worst", 100 * (ratios["estimate"].max() - 1))
+glue("ch_boot_sets", intervals["data_sets"].min())
+glue("ch_resamples", record.settings["resamples"])
+glue("ch_quadratic", intervals.loc[("quadratic", "bartps"), "coverage"])
+
+# %% [markdown]
+# ## Thirteen problems
+#
+# The first three are the paper's, with both models wrong and 1,000 rows. Six more are simulated, to try
+# jumps, long tails, outliers and many weak columns. The last four delete values from samples of real tables
+# that `causaldata` and `statsmodels` ship: earnings in the Current Population Survey, doctors' visits in the
+# RAND Health Insurance Experiment, wages in the National Longitudinal Survey, and body weight in NHEFS.
+# `benchmarks/problems.py` defines them.
+#
+# Here is the root mean square error (RMSE) over {glue:text}`ch_paper_sets:.0f` data sets of each of the paper's
+# scenarios and {glue:text}`ch_other_sets:.0f` of the rest, with Monte Carlo errors in brackets.
+
+# %% tags=["remove-input"]
+shown = pd.concat(
+    with_errors(summary.loc[[case]], {"rmse": 0 if case == "earnings" else 3}) for case in truths
+)["rmse"].unstack()
+shown = shown.loc[list(truths), ["before_deletion", "psbpp", "bartps"]]
+shown.rename(columns={"before_deletion": "nothing missing"}).rename_axis(index=None, columns=None)
+
+# %% tags=["remove-input"] mystnb={"figure": {"caption": "The RMSE of PSBPP over that of BARTps on the same data sets, with 95% Monte Carlo intervals. Right of the line, BARTps is better.", "name": "fig-ratios"}, "image": {"alt": "Thirteen ratios. Most lie close to 1, four lie near 1.5, and none is far below 1."}}
+margin = 1.96 * ratios["error"]
+bars = ratios.assign(low=ratios["estimate"] - margin, high=ratios["estimate"] + margin)
+plots.forest(bars, "RMSE of PSBPP / RMSE of BARTps", reference=1);
+
+# %% [markdown]
+# At its best `psbpp` has an RMSE {glue:text}`ch_best:.0f`% lower than `bartps`, and at its worst
+# {glue:text}`ch_worst:.0f`% higher. So `bartps` is the default.
+#
+# ## Where it fails
+#
+# Beyond its last respondent a tree predicts a constant. If the outcome goes on rising there, BART fills in
+# values that are too low, however large the sample.
+
+# %% tags=["hide-input"] mystnb={"figure": {"caption": "The mean of 50 imputations of each missing value, when no outcome is seen beyond x = 1.", "name": "fig-flat"}, "image": {"alt": "Observed points rise along a curve and stop at x equals 1. The imputations then stay level while the true curve goes on rising."}}
+rng = np.random.default_rng(1)
+x = np.sort(rng.uniform(-2, 2, 300))
+truth = x + 0.4 * x**2
+data = pd.DataFrame({"x": x, "y": np.where(x < 1, truth + rng.normal(0, 0.4, 300), np.nan)})
+filled = np.mean([frame["y"] for frame in robust2.impute(data, "y", 50)], axis=0)
+
+plt.plot(x, data["y"], ".", color="#BBBBBB", label="observed")
+plt.plot(x, truth, "k:", label="truth")
+plt.plot(x[x >= 1], filled[x >= 1], ".", color=plots.COLOURS["bartps"], label="imputed by BARTps")
+plt.xlabel("Covariate x")
+plt.ylabel("Outcome y")
+plt.legend();
+
+# %% [markdown]
+# A bootstrap measures variance, not bias, so the interval then misses. These are 95% bootstrap intervals on
+# {glue:text}`ch_boot_sets:.0f` data sets, with {glue:text}`ch_resamples:.0f` resamples each.
+
+# %% tags=["remove-input"]
+with_errors(intervals, {"bias": 2, "coverage": 0, "length": 2})
+
+# %% [markdown]
+# In the quadratic scenario a few rows with extreme outcomes are almost never observed, and `bartps` covers
+# only {glue:text}`ch_quadratic:.0f`% of the time. Where {doc}`overlap <checks>` is poor, treat its interval as
+# too short, and run `psbpp` beside it: a large difference between them means that the answer rests on
+# extrapolation.
+#
+# A line or a Gaussian process beneath the trees would follow such a trend further. It would also follow an
+# outlier at the edge of the respondents, which is why the package has no such method.
