@@ -3,6 +3,8 @@
 In each case a linear or logistic model is right, and about 40% of the outcomes are missing.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
@@ -40,7 +42,11 @@ def slope(data: pd.DataFrame, method: str, seed: int) -> pd.Series:
 
 def measure(case: str, number: int) -> pd.DataFrame:
     data = draw(case, np.random.default_rng(FIRST_SEED + number))
-    options = QUIET | {"seed": number, "resamples": RESAMPLES, "imputations": IMPUTATIONS}
+    options: dict[str, Any] = QUIET | {
+        "seed": number,
+        "resamples": RESAMPLES,
+        "imputations": IMPUTATIONS,
+    }
     options |= {"trees": BOOTSTRAP_TREES}
     if case == "slope":
         table = pd.DataFrame({method: slope(data, method, number) for method in METHODS[1:]}).T

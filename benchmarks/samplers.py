@@ -69,7 +69,7 @@ def stochtree(case: Case, seed: int) -> Timing:
 
     def pair() -> tuple[Floats, Floats]:
         x, seen = case.x, case.seen
-        response = fit(x, 1.0 * seen, None, OutcomeModel("binary", "probit"))
+        response = fit(x, seen.astype(np.float64), None, OutcomeModel("binary", "probit"))
         outcome = fit(x[seen], case.y[seen], x[~seen], OutcomeModel("continuous", "identity"))
         return ndtr(response.y_hat_train).mean(axis=1), outcome.y_hat_test.mean(axis=1)
 
@@ -93,7 +93,7 @@ def bartz(case: Case, seed: int) -> Timing:
 
 def pymc_bart(case: Case, seed: int) -> Timing:
     """At its default, an iteration updates a tenth of the trees; the others update them all."""
-    rng, seen = np.random.default_rng(seed), 1.0 * case.seen
+    rng, seen = np.random.default_rng(seed), case.seen.astype(np.float64)
 
     def pair(plan: Plan) -> tuple[Floats, Floats]:
         response = run_pymc(case.x, seen, np.ones(len(seen)), "probit", plan, rng, burn_share=0.1)
