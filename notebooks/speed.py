@@ -93,8 +93,8 @@ peers("kang_schafer_10000")
 peers("fars")
 
 # %% [markdown]
-# With so many columns a single chain's outcome error varies by about a tenth from seed to seed, so that
-# table cannot rank the samplers' accuracy. For wide data, raise `draws` or average several `chains`.
+# Here robust2's errors are somewhat larger than dbarts's. With so many columns both mix slowly, and a single
+# chain's outcome error varies by about a tenth from seed to seed. For wide data, raise `draws` or average several `chains`.
 #
 # The sampler holds a set of rows as one bit for each, and works on 64 rows at a time with vector
 # instructions. A CPU with narrower vectors than AVX-512 is slower, but gives the same numbers: the order

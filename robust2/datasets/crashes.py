@@ -6,8 +6,10 @@ commit, or reads them from the folder in ROBUST2_DATA, and checks their hashes e
 
 import hashlib
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -62,12 +64,18 @@ def covariates(data: pd.DataFrame) -> list[str]:
     return list(data.loc[:, "RESPOND":].columns[1:])
 
 
+def _pooch() -> Any:
+    with warnings.catch_warnings():
+        # In Jupyter it asks for widgets, for a progress bar that is not used here.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
+    return pooch
+
+
 def _read(name: str) -> pd.DataFrame:
     """R's format takes up to half a minute to parse, so the table is cached as Parquet."""
-    import pooch
-
     source = _locate(name)
-    parsed = Path(pooch.os_cache("robust2")) / f"{HASHES[name][:16]}-{_PARSED_FORMAT}.parquet"
+    parsed = Path(_pooch().os_cache("robust2")) / f"{HASHES[name][:16]}-{_PARSED_FORMAT}.parquet"
     with suppress(OSError, ValueError):  # the cache is only a short cut
         return pd.read_parquet(parsed)
     data = _parse(source)
@@ -107,8 +115,10 @@ def _locate(name: str) -> Path:
 
 
 def _download(name: str) -> Path:
-    import pooch
-
+    pooch = _pooch()
+    logger = pooch.get_logger()
+    level = logger.level
+    logger.setLevel("WARNING")  # it would announce the download on standard error
     try:
         return Path(
             pooch.retrieve(
@@ -124,6 +134,8 @@ def _download(name: str) -> Path:
             f"Could not download {SOURCE}{name}: {_cause(error)}. "
             "Get the file another way, and set ROBUST2_DATA to its folder."
         ) from error
+    finally:
+        logger.setLevel(level)
 
 
 def _cause(error: Exception) -> str:
