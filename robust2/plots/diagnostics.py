@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robust2.arrays import Floats
-from robust2.plots.style import BLUE, GREY, ORANGE, STYLE, plain
+from robust2.plots.style import BLUE, GREY, ORANGE, plain, styled
 
 if TYPE_CHECKING:
     from robust2.diagnostics import Diagnostics
@@ -19,7 +19,7 @@ _LABEL_LENGTH = 28
 
 
 def panels(checks: "Diagnostics") -> Figure:
-    with plt.rc_context(STYLE):
+    with styled():
         figure, axes = plt.subplots(2, 2, figsize=(8.5, 6.5))
         first, second, third, fourth = axes.flat
         histograms(first, checks.rows, "propensity", "missing", np.linspace(0, 1, 26))

@@ -49,7 +49,18 @@ def plain(text: object) -> str:
 
 
 @contextmanager
+def styled() -> Iterator[None]:
+    """Not rc_context, which would also undo Jupyter's set-up of matplotlib and hide later plots."""
+    before = {name: plt.rcParams[name] for name in STYLE}
+    plt.rcParams.update(STYLE)
+    try:
+        yield
+    finally:
+        plt.rcParams.update(before)
+
+
+@contextmanager
 def canvas(ax: Axes | None, height: float = 3.6) -> Iterator[Axes]:
     """The given axes, or new ones, to draw on in the package's style."""
-    with plt.rc_context(STYLE):
+    with styled():
         yield ax or plt.subplots(figsize=(6.5, height))[1]
