@@ -28,7 +28,7 @@ def test_bart_methods_match_their_equations_on_dbarts_fits(linear, reference):
         "aipwt_bart": (m + (y - m).fillna(0) / z).mean(),
         "bartps": y.fillna(pd.Series(with_z.mean)).mean(),
     }
-    table = robust2.compare(linear, "y", expected, inference="none", draws=4000)
+    table = robust2.compare(linear, "y", list(expected), inference="none", draws=4000)
     # A chain's Monte Carlo error is about 0.003; bart and bartps differ by 0.05.
     np.testing.assert_allclose(table["estimate"], list(expected.values()), atol=0.012)
 
@@ -46,7 +46,7 @@ def test_compare_equals_estimate_for_any_number_of_jobs(linear, quick, inference
 def test_methods_share_their_fits(linear, quick, monkeypatch):
     runs, run_chain = [], trees.run_chain
     monkeypatch.setattr(trees, "run_chain", lambda *args: runs.append(1) or run_chain(*args))
-    robust2.compare(linear, "y", **quick)
+    robust2.compare(linear, "y", warm_start=False, **quick)
     assert len(runs) == 3 * (1 + quick["resamples"])
 
 

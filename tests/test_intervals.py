@@ -53,6 +53,7 @@ def test_the_papers_rule_takes_percentiles_where_nothing_is_filled(linear, quick
     assert result.interval == pytest.approx(np.percentile(replicates, [2.5, 97.5]))
 
 
+@pytest.mark.filterwarnings("ignore:Poor overlap")  # some of the data sets have it
 @pytest.mark.parametrize("inference", ["bootstrap", "mi_mean", "mi_draw"])
 def test_intervals_cover_when_the_models_are_right(inference):
     runs, methods = 200, ["mlr", "pspp", "aipwt"]
