@@ -92,7 +92,7 @@ grouped(simulations.beside_paper(study, scenario))
 # %% [markdown]
 # ### The printed intervals are a little longer
 #
-# Nearly all the misses are of one kind. For methods that fill, the printed interval is longer than ours:
+# The misses are all of one kind. For methods that fill, the printed interval is longer than ours:
 # for MLR with the right model, {glue:text}`printed_length:.2f` against {glue:text}`length:.2f`. We fill with predictions, as most of the
 # authors' posted scripts do. If each filled value also got a draw of residual noise, the estimates would
 # keep their mean, and the interval would grow by an amount that can be worked out. That takes MLR's length

@@ -26,6 +26,7 @@
 # %% tags=["remove-cell"]
 from robust2.studies import load
 from robust2.studies.prose import glue_all, grouped, results, sentences, use_book_style
+from robust2.studies.records import read_record
 from robust2.studies.reports import claims, discrepancies, figures, simulations
 from robust2.studies.reports.scorecard import scorecard
 
@@ -39,6 +40,20 @@ single = simulations.summarise(study, scenario, inference="bootstrap").loc["both
 glue_all(**wrong["rmse"].add_suffix("_rmse"), **single["rmse"].add_suffix("_single"))
 glue_all(**simulations.coverages(study, scenario, "both_wrong", "bartps"))
 glue_all(**simulations.counts(study), matches=card["matches"].sum(), printed=len(card))
+mlr, pspp = ("both_wrong", "mlr", "length"), ("propensity_correct", "pspp", "length")
+noisy = scorecard(discrepancies.as_printed(study)).loc[scenario]
+for name, cell in {"mlr": mlr, "pspp": pspp}.items():
+    glue_all(**card.loc[cell, ["ours", "paper"]].add_prefix(f"{name}_length_"))
+peaks = read_record(results() / "benchmarks/spline_peaks.json")
+refits = peaks.table.drop(columns=["case", "number"])
+glue_all(
+    **refits[["length", "lme_length"]].mean(),
+    **(100 * refits[["several_peaks", "differing"]].mean() / peaks.settings["resamples"]),
+    **refits[["controls", "differing_controls"]].sum(),
+    lme_error=refits["lme_length"].sem(),
+    refitted=len(refits),
+    noisy_length=noisy.loc[mlr, "ours"],
+)
 
 # %% [markdown]
 # ## Where overlap fails
@@ -73,10 +88,23 @@ figures.lollipops(study, scenario);
 grouped(simulations.beside_paper(study, scenario))
 
 # %% [markdown]
-# ### Noise, and a few wild data sets
+# With a wrong model, MLR's printed interval has length {glue:text}`mlr_length_paper:.2f` and ours {glue:text}`mlr_length_ours:.2f`. The residual noise found in
+# {doc}`the first scenario <linear>` would take ours to {glue:text}`noisy_length:.2f`.
 #
-# MLR's printed intervals are longer than ours, {doc}`as in the first scenario <linear>`. Our allowance
-# for that noise is rough here: it comes from a few data sets, and their residual variances differ widely.
+# (spline-peaks)=
+# ### A spline with two answers
+#
+# With only the propensity right, PSPP's printed interval has length {glue:text}`pspp_length_paper:.2f` and ours {glue:text}`pspp_length_ours:.2f`. The cause is
+# how the spline's smoothness is chosen. In {glue:text}`several_peaks:.0f`% of resamples the restricted likelihood has more than one
+# peak, so that a smoother curve and a rougher one both fit well. We take the highest peak. The paper used R's
+# `lme`, which climbs from one starting value and can stop at a lower peak.
+#
+# We refitted those resamples with `lme`, in the first {glue:text}`refitted:.0f` data sets (`benchmarks/spline_peaks.py`). That moved the
+# estimate by more than 0.01 in {glue:text}`differing:.0f`% of all resamples, and took the mean length from {glue:text}`length:.2f` to {glue:text}`lme_length:.2f`, with a Monte
+# Carlo error of {glue:text}`lme_error:.2f`. Of {glue:text}`controls:.0f` resamples with a single peak, refitted as a check, {glue:text}`differing_controls:.0f` moved.
+# We keep the highest peak, since that is what REML means, though it gives the longer intervals here.
+#
+# ### A few wild data sets
 #
 # For the methods below, a rare respondent with a tiny propensity can throw a resample far off. Their mean
 # length then depends on a few data sets, and lies well above the median. Its Monte Carlo error is itself

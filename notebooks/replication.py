@@ -110,7 +110,7 @@ sentences(pd.DataFrame(rows, columns=["Part", "Stored", "Time for the whole part
 # | Table 5 | `robust2 replicate --applications bac` | `results/bac` | {doc}`bac` |
 # | Web Appendix C | `robust2 simulate` | `results/simulations` | {doc}`appendix_c` |
 # | Web Appendix D | `robust2 replicate` | `results/delta_v`, `results/bac` | {doc}`appendix_d` |
-# | None | `make benchmark` | `results/benchmarks` | {doc}`speed`, {doc}`choosing`, {doc}`coverage` |
+# | None | `make benchmark` | `results/benchmarks` | {doc}`speed`, {doc}`choosing`, {doc}`coverage`, {doc}`quadratic` |
 #
 # Both `robust2` commands need `--output FOLDER`: `results/simulations` for `simulate`, and
 # `results` for `replicate`. Every figure is drawn by the notebook of the page that

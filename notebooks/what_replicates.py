@@ -76,7 +76,8 @@ folded({"The figures that do not match": scorecard.misses(card)})
 # %% [markdown]
 # Most misses are intervals that are a little longer in print. The printed tables seem to have had
 # {doc}`residual noise <linear>` that the posted scripts lack, and one cell has {doc}`a slip <kang_schafer>`.
-# Allowing for both, {glue:text}`reworked:.0f` would match. We changed no seed or setting to that end.
+# Allowing for both, {glue:text}`reworked:.0f` would match. The last is a length that depends on {ref}`which peak of a likelihood <spline-peaks>`
+# the spline takes. We changed no seed or setting to make a figure match.
 #
 # In the crash data, {glue:text}`matches_4:.0f` of the {glue:text}`printed_4:.0f` estimates of {doc}`Table 4 <delta_v>` match, and {glue:text}`matches_5:.0f` of the {glue:text}`printed_5:.0f` of
 # {doc}`Table 5 <bac>`. The misses are MLR's odds ratios, which the paper's script made without covariates.

@@ -9,9 +9,9 @@ import pytest
 
 from robust2.datasets import SCENARIOS
 from robust2.studies import load, paper, run_study
-from robust2.studies.experiments import FIGURES, Protocol, run_data_set
+from robust2.studies.experiments import FIGURES, Protocol, draw, run_data_set
 from robust2.studies.prose import grouped, results
-from robust2.studies.reports import claims, scorecard, simulations
+from robust2.studies.reports import claims, discrepancies, scorecard, simulations
 
 FOLDER = results() / "simulations"
 CASE = ("linear", "both_wrong", "bartps")
@@ -71,6 +71,39 @@ def test_a_claim_is_judged_by_the_size_of_the_bias(study, bias, verdict):
     test = claims.CLAIMS["Adding the propensity to BART lessens its bias"][1]
     known = invented(study, {CASE: bias, ("linear", "both_wrong", "bart"): 0.2}, 1)
     assert test(known, "linear").verdict == verdict
+
+
+def noisy_mlr_length(data, rng, resamples):
+    """The paper's rule, with residual noise really drawn for each filled value."""
+    means, variances = [], []
+    columns = data.assign(one=1)[["y", "one", "x1", "x2"]].to_numpy()
+    for rows in rng.integers(len(data), size=(resamples, len(data))):
+        y, x = columns[rows, 0], columns[rows, 1:]
+        seen = ~np.isnan(y)
+        mean = x @ np.linalg.lstsq(x[seen], y[seen], rcond=None)[0]
+        filled = np.where(seen, y, rng.normal(mean, np.std((y - mean)[seen], ddof=3)))
+        means.append(filled.mean())
+        variances.append(filled.var(ddof=1) / len(y))
+    return 2 * 1.96 * np.sqrt(np.mean(variances) + np.var(means, ddof=1))
+
+
+def test_the_allowance_for_noise_follows_each_data_set_as_drawn_noise_does(study):
+    few = replace(
+        study,
+        table=study.table.query("scenario == 'quadratic' and number < 12"),
+        scenarios={"quadratic": study.scenarios["quadratic"]},
+    )
+    rows = discrepancies.as_printed(few).table.query(
+        "situation == 'both_wrong' and method == 'mlr'"
+    )
+    rng = np.random.default_rng(1)
+    drawn = [
+        noisy_mlr_length(draw(SCENARIOS["quadratic"], 1000, number, Protocol.seed)[0], rng, 800)
+        for number in rows["number"]
+    ]
+    # Half the variance is between resamples, and comes from 200 of them here and 800 there.
+    error = np.sqrt(2 / 200 + 2 / 800) / 4
+    np.testing.assert_allclose(rows["high"] - rows["low"], drawn, rtol=3.5 * error)
 
 
 def test_the_appendix_has_27_tables_and_nine_more_with_their_resamples(study):

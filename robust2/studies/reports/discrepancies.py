@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
+import formulaic
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -44,6 +45,30 @@ def noise_variances(study: Study, data_sets: int = 4) -> pd.Series:
     return pd.DataFrame(rows, columns=[*_CASE, "added"]).groupby(_CASE)["added"].mean()
 
 
+def _linear_noise_variances(data: pd.DataFrame, formula: str) -> list[float]:
+    """For a linear model in each of the data sets that `data` stacks."""
+    terms = np.asarray(formulaic.model_matrix(formula, data, output="numpy"))
+    outcomes, added = data["y"].to_numpy().reshape(-1, _N), []
+    for x, y in zip(np.split(terms, len(outcomes)), outcomes, strict=True):
+        seen = ~np.isnan(y)
+        _, [squares], rank, _ = np.linalg.lstsq(x[seen], y[seen], rcond=None)
+        added.append(2 * np.sum(~seen) * squares / (seen.sum() - rank) / _N**2)
+    return added
+
+
+def _mlr_noise_variances(study: Study) -> pd.Series:
+    """`noise_variances` for MLR in every data set: a wrong model's s varies widely among them."""
+    added = {}
+    for name in study.scenarios:
+        scenario, numbers = SCENARIOS[name], select(study, name)["number"].unique()
+        data = pd.concat(draw(scenario, _N, i, study.settings["seed"])[0] for i in numbers)
+        formulas = {each: choice(scenario, each, "mlr")["mean"] for each in SITUATIONS}
+        found = {each: _linear_noise_variances(data, each) for each in set(formulas.values())}
+        for situation, formula in formulas.items():
+            added[name, situation, "mlr"] = pd.Series(found[formula], numbers)
+    return pd.concat(added)
+
+
 def as_printed(study: Study) -> Study:
     """The study's `paper` intervals at n = 1,000, reworked as the printed ones seem to be.
 
@@ -54,6 +79,8 @@ def as_printed(study: Study) -> Study:
     rows, plain = (table.query("inference == @kind") for kind in ("paper", "bootstrap"))
     variance, between = (((t["high"] - t["low"]) / _WIDTH) ** 2 for t in (rows, plain))
     added = noise_variances(study).reindex(rows.index.droplevel("number"), fill_value=0).to_numpy()
+    own = _mlr_noise_variances(study).reindex(rows.index)
+    added = np.where(own.notna(), own, added)
     slipped = rows.index.droplevel("number") == ("kang_schafer", "both_wrong", "pspp")
     reworked = np.where(slipped, between + added / 2 + rows["estimate"] / _N, variance + added)
     margin = _WIDTH / 2 * np.sqrt(reworked)
