@@ -73,7 +73,7 @@ figures.overlap(scenario, ("u1", "u2"));
 figures.lollipops(study, scenario);
 
 # %% [markdown]
-# With both models wrong, AIPWT divides by those propensities and has an RMSE of {glue:text}`aipwt:.0f`, far worse than the
+# With both models wrong, AIPWT divides by those propensities and has an RMSE of {glue:text}`aipwt:,.0f`, far worse than the
 # {glue:text}`complete_case:.0f` of ignoring the missing people. PSPP never divides, and has {glue:text}`pspp:.2f`. BART's propensity brings
 # that to {glue:text}`psbpp:.2f` in PSBPP, and BART in both places to {glue:text}`bartps:.2f` in BARTps. Before deletion the RMSE is {glue:text}`before_deletion:.2f`.
 #

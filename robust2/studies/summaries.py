@@ -50,16 +50,25 @@ def rmse_ratio(errors: pd.Series, baseline: pd.Series) -> tuple[float, float]:
     return ratio, ratio * float((first / first.mean() - second / second.mean()).sem()) / 2
 
 
+def _with_error(value: float, error: float, places: int) -> str:
+    places = 0 if error >= 10 else places
+    return "" if np.isnan(value) else f"{value:z.{places}f} ({error:.{places}f})"
+
+
 def with_errors(summary: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFrame:
     """The named measures as text, each with its Monte Carlo error in brackets.
 
+    Where that error is 10 or more, decimals would mean nothing and are left out.
+
     >>> with_errors(pd.DataFrame({"bias": [0.123], "bias_error": [0.01]}), {"bias": 2}).iloc[0, 0]
     '0.12 (0.01)'
+    >>> with_errors(pd.DataFrame({"bias": [-81.3], "bias_error": [68.8]}), {"bias": 2}).iloc[0, 0]
+    '-81 (69)'
     """
     return pd.DataFrame(
         {
             name: [
-                "" if np.isnan(value) else f"{value:z.{places}f} ({error:.{places}f})"
+                _with_error(value, error, places)
                 for value, error in summary[[name, f"{name}_error"]].to_numpy()
             ]
             for name, places in decimals.items()

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.estimators import ESTIMATORS
-from robust2.studies.reports.labels import label
+from robust2.studies.reports.labels import briefly, label
 from robust2.studies.reports.simulations import FILLING, errors, summarise
 from robust2.studies.stores import Study
 from robust2.studies.summaries import rmse_ratio
@@ -94,7 +94,7 @@ def _improves_with_n(measure: str, study: Study, scenario: str) -> Finding:
     # Over so many cases the worst would often pass two errors by chance, so these are widened.
     error = 1.5 * np.hypot(small[f"{measure}_error"], large[f"{measure}_error"]) + 1e-9
     worst = (gain / error).idxmin()
-    figures = " to ".join(f"{table.loc[worst, measure]:.3g}" for table in (small, large))
+    figures = " to ".join(briefly(table.loc[worst, measure]) for table in (small, large))
     evidence = f"Least favourable: {label(worst[1])}, {label(worst[0]).lower()}, from {figures}"
     return Finding(evidence, gain[worst], error[worst])
 

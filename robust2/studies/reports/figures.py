@@ -16,7 +16,7 @@ from robust2.overlap import SCARCE
 from robust2.plots.style import BLUE, GREY, ORANGE, colour, styled
 from robust2.studies import paper
 from robust2.studies.experiments import SITUATIONS
-from robust2.studies.reports.labels import label
+from robust2.studies.reports.labels import briefly, label
 from robust2.studies.reports.simulations import select, summarise
 from robust2.studies.stores import Study
 
@@ -35,7 +35,7 @@ def _lollipop(ax: Axes, rows: pd.DataFrame, measure: str, reach: float) -> None:
             ax.errorbar(value, place, xerr=margin, fmt="o", color=ink, capsize=2, markersize=5)
         else:
             ax.plot(end, place, ">" if value > 0 else "<", color=ink)
-            ax.text(end * 0.8, place - 0.15, f"{value:.3g}", ha="center", fontsize=8)
+            ax.text(end * 0.8, place - 0.15, briefly(value), ha="center", fontsize=8)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(len(rows)), [label(method) for method in rows.index])
     ax.set_ylim(len(rows) - 0.5, -0.7)

@@ -52,3 +52,12 @@ def labelled(table: Table) -> Table:
         )
         table = table.set_axis(names.set_names([None] * names.nlevels), axis=axis)
     return table
+
+
+def briefly(value: float) -> str:
+    """Three significant figures, or more where that avoids an exponent.
+
+    >>> briefly(-81.27), briefly(1539.2)
+    ('-81.3', '1,539')
+    """
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
