@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.proportion import proportions_ztest
 
 from robust2.datasets import SCENARIOS
 from robust2.studies import load, paper, run_study
@@ -71,6 +72,24 @@ def test_a_claim_is_judged_by_the_size_of_the_bias(study, bias, verdict):
     test = claims.CLAIMS["Adding the propensity to BART lessens its bias"][1]
     known = invented(study, {CASE: bias, ("linear", "both_wrong", "bart"): 0.2}, 1)
     assert test(known, "linear").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("covered", "data_sets", "verdict"),
+    [(10, 40, "too close to call"), (10, 500, "fails"), (120, 40, "fails")],
+)
+def test_a_fall_to_no_coverage_is_judged_by_the_number_of_data_sets(
+    study, covered, data_sets, verdict
+):
+    rows = invented(study, {}, 1).table
+    in_case = (rows[scorecard.CASE] == list(CASE)).all(axis=1)
+    small = rows.assign(n=500, high=rows["high"].mask(in_case & (rows["number"] >= covered), 9.9))
+    large = rows.assign(n=5000, high=rows["high"].mask(in_case, 9.9))
+    known = replace(study, table=pd.concat([small, large[large["number"] < data_sets]]))
+    finding = claims.CLAIMS["Coverage improves from n = 500 to 5,000"][1](known, "linear")
+    assert finding.verdict == verdict
+    score = proportions_ztest([0, covered], [data_sets, 500])[0]
+    assert finding.margin / finding.error == pytest.approx(score / 1.5)
 
 
 def noisy_mlr_length(data, rng, resamples):

@@ -82,6 +82,13 @@ def _imputation_is_similar(study: Study, scenario: str) -> Finding:
     return Finding(evidence, SIMILAR - abs(worst.mean()), worst.sem())
 
 
+def _coverage_gap_error(first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
+    """From the pooled rate: a coverage of 0 or 100 would otherwise seem to have no error."""
+    one, other = (table["data_sets"] - table["failed"] for table in (first, second))
+    pooled = (one * first["coverage"] + other * second["coverage"]) / (one + other)
+    return (pooled * (100 - pooled) * (1 / one + 1 / other)) ** 0.5
+
+
 def _improves_with_n(measure: str, study: Study, scenario: str) -> Finding:
     """For the estimators that use covariates. The margin is that of the least favourable case."""
     small, large = (
@@ -89,10 +96,12 @@ def _improves_with_n(measure: str, study: Study, scenario: str) -> Finding:
         for n in (500, 5000)
     )
     gain = small[measure] - large[measure]
+    error = np.hypot(small[f"{measure}_error"], large[f"{measure}_error"])
     if measure == "coverage":  # only a shortfall counts
         gain = large[measure].clip(upper=95) - small[measure].clip(upper=95)
+        error = _coverage_gap_error(small, large)
     # Over so many cases the worst would often pass two errors by chance, so these are widened.
-    error = 1.5 * np.hypot(small[f"{measure}_error"], large[f"{measure}_error"]) + 1e-9
+    error = 1.5 * error + 1e-9
     worst = (gain / error).idxmin()
     figures = " to ".join(briefly(table.loc[worst, measure]) for table in (small, large))
     evidence = f"Least favourable: {label(worst[1])}, {label(worst[0]).lower()}, from {figures}"
