@@ -40,6 +40,12 @@ def test_the_stored_study_is_small_and_has_todays_settings(study, tmp_path):
         run_study(tmp_path, sizes=[], two_part=True)
 
 
+def test_the_stored_study_has_every_data_set_of_the_design(study):
+    numbers = study.table.groupby(["scenario", "n"])["number"].agg(set).to_dict()
+    design = [(scenario, n) for scenario in SCENARIOS for n in (500, 1000, 5000)]
+    assert numbers == {key: set(range(500)) for key in design}
+
+
 def invented(study, bias, length):
     """500 estimates for each case, with the given biases, a deviation of 0.1 and one length."""
     noise = np.tile([-0.1, 0.1], 250)
