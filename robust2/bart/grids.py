@@ -1,16 +1,16 @@
 """Cut points: 100 for each column, equally spaced inside its training range."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robust2.arrays import Bytes, Floats, Ints
-from robust2.bart.compiling import cached
+from robust2.bart.compiling import cached, inlined
+from robust2.bart.lanes import byte_of
 from robust2.bart.layout import CUTS
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """Cut c of the j-th usable column lies at `low[j] + (c + 1) * gap[j]`."""
 
     width: int  # how many columns X has
@@ -44,19 +44,21 @@ def _count_cuts_below(
         for j in range(len(columns)):
             for i in range(start, min(start + tile, len(rows))):
                 steps = (x[rows[i], columns[j]] - low[j]) / gap[j]
-                bins[j, i] = np.uint8(min(max(steps, 0.0), float(CUTS)))
+                bins[j, byte_of(i)] = np.uint8(min(max(steps, 0.0), float(CUTS)))
 
 
 def fill_bins(grid: Grid, x: Floats, rows: Ints, bins: Bytes) -> None:
     _count_cuts_below(x, rows, grid.columns, grid.low, grid.gap, bins)
 
 
-def translate(old: Grid, new: Grid, column: Ints, cut: Ints) -> tuple[Ints, Ints]:
-    """The nearest rules on another grid. The column is -1 where that grid lacks it."""
-    if len(old.columns) == 0 or len(new.columns) == 0:
-        return np.full_like(column, -1), cut
-    place = np.minimum(np.searchsorted(new.columns, old.columns[column]), len(new.columns) - 1)
-    point = old.low[column] + (cut + 1) * old.gap[column]
-    nearest = np.rint((point - new.low[place]) / new.gap[place]) - 1
-    found = new.columns[place] == old.columns[column]
-    return np.where(found, place, -1), np.clip(nearest, 0, CUTS - 1).astype(np.int64)
+@inlined
+def translate(old: Grid, new: Grid, column: int, cut: int) -> tuple[int, int]:
+    """The nearest rule on another grid. The column is -1 where that grid lacks it."""
+    # Mostly the grids have the same columns, and the search ends where it starts.
+    same = column < len(new.columns) and new.columns[column] == old.columns[column]
+    for place in range(column if same else 0, len(new.columns)):
+        if new.columns[place] == old.columns[column]:
+            point = old.low[column] + (cut + 1) * old.gap[column]
+            nearest = np.rint((point - new.low[place]) / new.gap[place]) - 1
+            return place, int(min(max(nearest, 0), CUTS - 1))
+    return -1, 0

@@ -1,35 +1,50 @@
 """Arithmetic on a block of 64 rows at once, as LLVM vector instructions.
 
-A `Lanes` value is 64 float32 numbers, and a mask is a uint64 with one bit for each. LLVM maps them
-to whatever registers the CPU has. The number of lanes, and so the order of every sum, is the same
-on all of them. These functions exist only inside compiled code, and check no bounds.
+A `Lanes` value is 64 float32 numbers, and a `Mask` is 64 bytes that say which of them take part.
+LLVM maps both to whatever registers the CPU has. The number of lanes, and so the order of every
+sum, is the same on all of them. These functions exist only inside compiled code, and check no
+bounds.
+
+A mask's byte is 0 or CHOSEN, the top byte of the float 2. One shuffle thus turns a mask into
+factors of 0 and 2, and one multiply-add applies them. Those products are exact, so it does not
+matter whether the CPU fuses the two operations.
 """
 
+import inspect
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
-from robust2.bart.compiling import intrinsic
+from robust2.bart.compiling import inlined, intrinsic
 
 WIDTH = 64
+CHOSEN = 0x40
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-class LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+class VectorType(types.Type):
+    def __init__(self, name: str, vector: Any) -> None:
+        super().__init__(name=name)
+        self.vector = vector
 
 
-@extending.register_model(LanesType)
-class _LanesModel(extending.models.PrimitiveModel):
+@extending.register_model(VectorType)
+class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
-Lanes = LanesType()
+Lanes, Mask = VectorType("Lanes", _VECTOR), VectorType("Mask", _BYTES)
+
+
+@inlined
+def byte_of(row: int) -> int:
+    """Where a row's byte lies. A block's are interleaved, so that no shuffle crosses a word."""
+    return (row & -WIDTH) + 4 * (row & 15) + ((row >> 4) & 3)
 
 
 def _block_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -40,8 +55,9 @@ def _block_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any
 
 
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    """A lane beyond the vector's own is 0."""
     order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes)
-    return builder.shuffle_vector(vector, vector, order)
+    return builder.shuffle_vector(vector, ir.Constant(vector.type, None), order)
 
 
 def _repeat(builder: Any, scalar: Any) -> Any:
@@ -56,11 +72,19 @@ def repeat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def nobody(_: Any) -> Any:
+    """The empty mask."""
+    return Mask(), lambda *_: ir.Constant(_BYTES, None)
+
+
+@intrinsic
 def load(_: Any, array: Any, block: Any) -> Any:
+    """Lanes from floats, or a mask from bytes."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_block_pointer(context, builder, signature, args), align=4)
 
-    return Lanes(array, types.intp), emit
+    return (Lanes if array.dtype == types.float32 else Mask)(array, types.intp), emit
 
 
 @intrinsic
@@ -69,19 +93,39 @@ def store(_: Any, array: Any, block: Any, values: Any) -> Any:
         builder.store(args[2], _block_pointer(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, Lanes), emit
+    return types.none(array, types.intp, values), emit
 
 
 @intrinsic
-def above(_: Any, bins: Any, block: Any, cut: Any) -> Any:
-    """The mask of the bytes in a block that exceed `cut`."""
+def above(_: Any, bins: Any, block: Any, cut: Any, members: Any) -> Any:
+    """Those of a block's `members` whose bin exceeds `cut`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = builder.load(_block_pointer(context, builder, signature, args), align=1)
         exceeds = builder.icmp_signed(">", values, _repeat(builder, args[2]))
-        return builder.bitcast(exceeds, ir.IntType(WIDTH))
+        return builder.and_(builder.sext(exceeds, _BYTES), args[3])
 
-    return types.uint64(bins, types.intp, types.uint8), emit
+    return Mask(bins, types.intp, types.uint8, Mask), emit
+
+
+@intrinsic
+def either(_: Any, first: Any, second: Any) -> Any:
+    return Mask(Mask, Mask), lambda _c, builder, _s, args: builder.or_(*args)
+
+
+@intrinsic
+def without(_: Any, members: Any, some: Any) -> Any:
+    """The members that remain when some of them leave."""
+    return Mask(Mask, Mask), lambda _c, builder, _s, args: builder.xor(*args)
+
+
+@intrinsic
+def anybody(_: Any, mask: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        whole = ir.IntType(8 * WIDTH)
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], whole), whole(0))
+
+    return types.boolean(Mask), emit
 
 
 @intrinsic
@@ -90,29 +134,18 @@ def times(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def add_where(_: Any, mask: Any, values: Any, addend: Any) -> Any:
-    """`values + addend` in the lanes of `mask`, and `values` in the others."""
+def add_twice(_: Any, mask: Any, values: Any, addend: Any) -> Any:
+    """`values + 2 * addend` in the lanes of `mask`, and `values` in the others."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        chosen = builder.bitcast(args[0], _BITS)
-        return builder.select(chosen, builder.fadd(args[1], args[2]), args[1])
+        places = map(inspect.unwrap(byte_of), range(WIDTH))
+        order = [lane for place in places for lane in (WIDTH, WIDTH, WIDTH, place)]
+        factors = builder.bitcast(_pick(builder, args[0], order), _VECTOR)
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        multiply_add = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v64f32")
+        return builder.call(multiply_add, [factors, args[2], args[1]])
 
-    return Lanes(types.uint64, Lanes, Lanes), emit
-
-
-@intrinsic
-def plus(_: Any, first: Any, second: Any) -> Any:
-    return Lanes(Lanes, Lanes), lambda _c, builder, _s, args: builder.fadd(*args)
-
-
-@intrinsic
-def only(_: Any, mask: Any, values: Any) -> Any:
-    """`values` in the lanes of `mask`, and 0 in the others."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.select(builder.bitcast(args[0], _BITS), args[1], ir.Constant(_VECTOR, None))
-
-    return Lanes(types.uint64, Lanes), emit
+    return Lanes(Mask, Lanes, Lanes), emit
 
 
 @intrinsic

@@ -2,8 +2,8 @@
 
 Rows. Each column is binned to one byte, and the rows are padded to whole blocks of 64. A row's only
 state is one float32, its weighted residual `weight * (target - prediction)`. A set of rows is a
-mask: one bit for each row, one uint64 for each block. Rows that are only predicted are held apart
-in the same way, with weight 1 and target 0.
+mask, with one byte for each row. Bins and masks are in the order of `lanes.byte_of`. Rows that are
+only predicted are held apart in the same way, with weight 1 and target 0.
 
 Trees. A tree is the list of its splits in the order they were made. It starts as leaf 0, holding
 every row. Split k takes the rows of leaf `source` whose bin in `column` exceeds `cut`, and moves
@@ -30,6 +30,7 @@ from robust2.arrays import Bytes, Floats, Ints, Singles, Words
 
 CUTS = 100
 MAX_LEAVES = 64
+EVERY_ROW = MAX_LEAVES  # the mask after the leaves' own, which leaves out only the padding
 
 SLOT = np.dtype(
     [
@@ -55,9 +56,10 @@ class Rows(NamedTuple):
     bins: Bytes  # (columns, rows)
     weight: Singles
     residual: Singles
-    masks: Words  # (MAX_LEAVES, blocks): the leaves of the tree in hand
+    masks: Bytes  # (MAX_LEAVES + 1, rows): the leaves of the tree in hand
+    proposed: Bytes  # the mask of the rows that a proposed split would move
     sums: Floats  # for each of those leaves, the sum of its rows' residuals
-    present: Words  # the mask that leaves out the padding
+    blocks: int
 
 
 class Prior(NamedTuple):
@@ -71,6 +73,7 @@ class Latents(NamedTuple):
 
     sign: Floats  # +1 where y is 1 and -1 where it is 0
     owned: Floats
+    whole: bool  # whether each row owns as many as its weight
     spread: Floats  # what the sum of a row's draws is multiplied by
     owner: Ints
     mass: Floats  # scratch, by row: the probability of the observed y

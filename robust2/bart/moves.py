@@ -18,6 +18,8 @@ from robust2.bart.layout import MAX_LEAVES, Rows, Tree
 GROW = PRUNE = 0.4  # change has the rest; a single leaf can only grow
 UNIFORMS_PER_MOVE = 5
 
+Pair = tuple[float, float]
+
 
 class Step(NamedTuple):
     """What stays fixed while one tree is updated."""
@@ -34,6 +36,12 @@ class Step(NamedTuple):
     column: float
     cut: float
     accept: float
+
+
+@inlined
+def _one_of(count: int, uniform: float) -> int:
+    # The mask changes nothing, but spares the code that numba adds for a negative index.
+    return int(uniform * count) & 0x7FFFFFFF
 
 
 @inlined
@@ -58,10 +66,15 @@ def _accepts(
 ) -> bool:
     """Whether the uniform draw is below `odds` times the ratio of marginal likelihoods.
 
-    The odds come as a numerator and a denominator, which saves a division.
+    The odds come as a numerator and a denominator, which saves a division. A rough logarithm
+    settles all but the closest cases.
     """
-    bar = special.log((step.accept * odds[1]) ** 2 * new[1] / (odds[0] ** 2 * old[1]))
-    return bar * step.variance < new[0] - old[0]
+    top, bottom = (step.accept * odds[1]) ** 2 * new[1], odds[0] ** 2 * old[1]
+    gain = new[0] - old[0]
+    margin = gain - special.rough_log_ratio(top, bottom) * step.variance
+    if abs(margin) > special.ROUGH_ERROR * step.variance:
+        return margin > 0
+    return special.log(top / bottom) * step.variance < gain
 
 
 @inlined
@@ -76,20 +89,21 @@ def _growth_odds(
 @inlined
 def _draw_rule(rows: Rows, tree: Tree, step: Step, leaf: int, last_split: int) -> tuple[int, int]:
     """With no cut open this gives one that leaves a side empty, which is then refused."""
-    column = int(step.column * len(rows.bins))
+    column = _one_of(len(rows.bins), step.column)
     low, high = trees.open_cuts(tree, leaf, last_split, column)
     return column, low + int(step.cut * (high - low))
 
 
 @inlined
 def _split(
-    rows: Rows, tree: Tree, step: Step, source: int, rule: tuple[int, int], weight_above: float
+    rows: Rows, tree: Tree, step: Step, source: int, rule: tuple[int, int], above: Pair
 ) -> None:
-    column, cut = rule
-    leaf = trees.add_split(tree, source, column, cut, weight_above)
-    residual = passes.apply_split(rows, source, leaf, column, cut)
-    rows.sums[leaf] = residual + weight_above * (tree[leaf]["value"] - step.offset)
-    rows.sums[source] -= rows.sums[leaf]
+    """Make the proposed split. `above` is the weight and the sum of the rows that move."""
+    (column, cut), (weight, total) = rule, above
+    leaf = trees.add_split(tree, source, column, cut, weight)
+    passes.accept_split(rows, source, leaf)
+    rows.sums[leaf] = total
+    rows.sums[source] -= total
     step.usage[column] += 1
 
 
@@ -100,35 +114,34 @@ def _merge(rows: Rows, tree: Tree, step: Step, twig: int) -> None:
     predictions.settle_twig(step.bank, tree, twig)
     step.usage[tree[twig]["column"]] -= 1
     rows.sums[source] += rows.sums[twig]
-    for block in range(len(rows.present)):
-        rows.masks[source, block] |= rows.masks[twig, block]
+    passes.merge_leaves(rows, source, twig)
     for leaf in range(twig, tree[0]["splits"]):
         rows.sums[leaf] = rows.sums[leaf + 1]
-        for block in range(len(rows.present)):
-            rows.masks[leaf, block] = rows.masks[leaf + 1, block]
+        passes.copy_mask(rows, leaf + 1, leaf)
     trees.remove_twig(tree, twig)
 
 
 @inlined
 def _grow(rows: Rows, tree: Tree, step: Step) -> None:
     leaves = tree[0]["splits"] + 1
-    leaf = int(step.site * leaves)
+    leaf = _one_of(leaves, step.site)
     rule = _draw_rule(rows, tree, step, leaf, leaves - 1)
-    below, above, weight_above, residual = passes.try_split(rows, leaf, leaf, 0.0, *rule)
+    below, weight_above = passes.propose_split(rows, leaf, leaf, *rule)
+    residual = passes.proposed_residual(rows)
     weight, total = tree[leaf]["weight"], rows.sums[leaf]
     total_above = residual + weight_above * (tree[leaf]["value"] - step.offset)
     new = _split_evidence(step, weight, total, weight_above, total_above)
     twigs = tree[0]["twigs"] + 1 - tree[leaf]["in_twig"]
     odds = _growth_odds(step, tree[leaf]["depth"], leaves, twigs)
-    allowed = below & above & (leaves < MAX_LEAVES)
+    allowed = below & (weight_above > 0) & (leaves < MAX_LEAVES)
     if allowed & _accepts(step, new, _evidence(step, weight, total), odds):
-        _split(rows, tree, step, leaf, rule, weight_above)
+        _split(rows, tree, step, leaf, rule, (weight_above, total_above))
 
 
 @inlined
 def _pick_twig(rows: Rows, tree: Tree, step: Step) -> tuple[int, float, float, tuple[float, float]]:
     """A twig, the weight and the sum of its two sides together, and its evidence."""
-    twig = tree[int(step.site * tree[0]["twigs"])]["twig"]
+    twig = tree[_one_of(tree[0]["twigs"], step.site)]["twig"]
     source = tree[twig]["source"]
     weight = tree[source]["weight"] + tree[twig]["weight"]
     total = rows.sums[source] + rows.sums[twig]
@@ -151,13 +164,14 @@ def _change(rows: Rows, tree: Tree, step: Step) -> None:
     twig, weight, total, old = _pick_twig(rows, tree, step)
     source = tree[twig]["source"]
     rule = _draw_rule(rows, tree, step, source, twig - 1)
-    gap = tree[twig]["value"] - tree[source]["value"]
-    below, above, weight_above, residual = passes.try_split(rows, source, twig, gap, *rule)
+    below, weight_above = passes.propose_split(rows, source, twig, *rule)
+    levelling = tree[source]["value"] - tree[twig]["value"]
+    residual = passes.proposed_residual_after(rows, twig, levelling)
     total_above = residual + weight_above * (tree[source]["value"] - step.offset)
     new = _split_evidence(step, weight, total, weight_above, total_above)
-    if below & above & _accepts(step, new, old, (1.0, 1.0)):
+    if below & (weight_above > 0) & _accepts(step, new, old, (1.0, 1.0)):
         _merge(rows, tree, step, twig)
-        _split(rows, tree, step, source, rule, weight_above)
+        _split(rows, tree, step, source, rule, (weight_above, total_above))
 
 
 @inlined

@@ -16,15 +16,22 @@ def draw_variance(rows: Rows, chain: Chain, prior: Prior, chi_square: float) -> 
 
 
 @inlined
+def _score(chain: Chain, latents: Latents, row: int) -> float:
+    score = latents.sign[row] * chain.prediction[row]
+    return min(max(score, -special.LARGEST_SCORE), special.LARGEST_SCORE)
+
+
+@inlined
 def _start_totals(rows: Rows, chain: Chain, latents: Latents) -> None:
     """Begin each row's total with what makes its expectation `weight` times one draw's."""
     for i in range(len(chain.target)):
-        score = latents.sign[i] * chain.prediction[i]
-        score = min(max(score, -special.LARGEST_SCORE), special.LARGEST_SCORE)
-        mass = special.normal_cdf(score)
-        latents.mass[i] = mass
-        shortfall = rows.weight[i] / latents.spread[i] - latents.owned[i]
-        latents.total[i] = shortfall * special.normal_density(score) / mass
+        latents.mass[i] = special.normal_cdf(_score(chain, latents, i))
+        latents.total[i] = 0.0
+    if not latents.whole:
+        for i in range(len(chain.target)):
+            shortfall = rows.weight[i] / latents.spread[i] - latents.owned[i]
+            density = special.normal_density(_score(chain, latents, i))
+            latents.total[i] = shortfall * density / latents.mass[i]
 
 
 @inlined
@@ -35,8 +42,7 @@ def draw_latents(rows: Rows, chain: Chain, latents: Latents) -> None:
     streams.fill_uniform(chain.counter, draws, len(draws))
     for j in range(len(draws)):
         draws[j] *= latents.mass[np.uint64(latents.owner[j])]
-    for j in range(len(draws)):
-        draws[j] = special.normal_quantile(draws[j])
+    special.to_normal_quantiles(draws)
     for j in range(len(draws)):
         latents.total[np.uint64(latents.owner[j])] -= draws[j]
     for i in range(len(chain.target)):

@@ -8,7 +8,6 @@ from robust2.bart.layout import Forest, Rows, Tree
 
 @inlined
 def _find_leaves(rows: Rows, tree: Tree, splits: int) -> None:
-    passes.gather_in_first_leaf(rows)
     for leaf in range(1, splits + 1):
         split = tree[leaf]
         passes.apply_split(rows, split["source"], leaf, split["column"], split["cut"])

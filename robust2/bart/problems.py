@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust2.arrays import Floats, Ints
+from robust2.arrays import Bytes, Floats, Ints
 from robust2.bart import grids, priors
-from robust2.bart.lanes import WIDTH
-from robust2.bart.layout import MAX_LEAVES, Latents, Prior, Rows, aligned_zeros
+from robust2.bart.compiling import cached
+from robust2.bart.lanes import CHOSEN, WIDTH, byte_of
+from robust2.bart.layout import EVERY_ROW, MAX_LEAVES, Latents, Prior, Rows, aligned_zeros
 
 MOST_LATENTS = 64  # for one row
 _LEAST_WEIGHT = 1e-20  # lighter rows would underflow in float32
@@ -67,13 +68,21 @@ def _binned_rows(grid: grids.Grid, x: Floats, chosen: Ints) -> Rows:
         bins=aligned_zeros(columns * length, np.uint8).reshape(columns, length),
         weight=aligned_zeros(length, np.float32),
         residual=aligned_zeros(length, np.float32),
-        masks=aligned_zeros(MAX_LEAVES * blocks, np.uint64).reshape(MAX_LEAVES, blocks),
+        masks=aligned_zeros((MAX_LEAVES + 1) * length, np.uint8).reshape(MAX_LEAVES + 1, length),
+        proposed=aligned_zeros(length, np.uint8),
         sums=np.zeros(MAX_LEAVES),
-        present=np.packbits(np.arange(length) < len(chosen), bitorder="little").view(np.uint64),
+        blocks=blocks,
     )
     rows.weight[: len(chosen)] = 1
+    _mark_present(rows.masks[EVERY_ROW], len(chosen))
     grids.fill_bins(grid, x, chosen, rows.bins)
     return rows
+
+
+@cached
+def _mark_present(present: Bytes, count: int) -> None:
+    for row in range(count):
+        present[byte_of(row)] = CHOSEN
 
 
 def _make_latents(y: Floats, weights: Floats) -> Latents:
@@ -86,6 +95,5 @@ def _make_latents(y: Floats, weights: Floats) -> Latents:
     # The cap touches only weights under 1e-4, whose noise would swamp a float32 residual.
     spread = np.minimum(np.sqrt(weights / count), 100 * weights)
     owner = np.repeat(np.arange(len(y)), count.astype(np.int64))
-    return Latents(
-        2 * y - 1, count, spread, owner, np.empty(len(y)), np.empty(len(y)), np.empty(len(owner))
-    )
+    scratch = np.empty(len(y)), np.empty(len(y)), np.empty(len(owner))
+    return Latents(2 * y - 1, count, np.array_equal(count, weights), spread, owner, *scratch)

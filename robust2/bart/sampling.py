@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust2.arrays import Floats, Ints
-from robust2.bart import chains, grids, predictions
+from robust2.bart import chains, grids, planting, predictions
 from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Record, aligned_zeros
 from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.bart.priors import SIGMA_DF
@@ -55,18 +55,18 @@ class Run:
     state: State | None
 
 
-def _starting_forest(problem: Problem, start: State) -> Forest:
-    """The start's trees, moved to this problem's cut points and scale."""
-    forest = start.forest.copy()
-    used = np.arange(1, len(forest))[:, None] <= forest[0]["splits"]
-    column, cut = forest[1:]["column"], forest[1:]["cut"]
-    column[used], cut[used] = grids.translate(
-        start.grid, problem.grid, column[used].astype(np.int64), cut[used].astype(np.int64)
-    )
-    shift = (start.centre - problem.centre) / forest.shape[1]
-    values = (forest["value"] * start.scale + shift) / (problem.scale or np.inf)
-    forest["value"] = values.astype(np.float32)
-    return forest
+def _plant(problem: Problem, chain: Chain, start: State) -> None:
+    shift = (start.centre - problem.centre) / start.forest.shape[1]
+    scales = start.scale, problem.scale or np.inf
+    transfer = planting.Transfer(start.grid, problem.grid, *scales, shift)
+    planting.plant(problem.rows, chain, start.forest, transfer, np.empty(MAX_LEAVES, np.int64))
+    if start.scale > 0 and problem.scale > 0:
+        chain.variances[0] = np.float32(start.variance * (start.scale / problem.scale) ** 2)
+
+
+def _slots_in_use(forest: Forest) -> Forest:
+    """A copy, made as bytes: numpy copies records one field at a time."""
+    return forest[: forest[0]["splits"].max() + 1].view(np.uint8).copy().view(SLOT)
 
 
 def _start_chain(
@@ -82,7 +82,7 @@ def _start_chain(
         usage=np.zeros(len(rows.bins), np.int64),
         counter=rng.integers(2**64, size=1, dtype=np.uint64),
         uniforms=np.empty(UNIFORMS_PER_MOVE * moves * trees),
-        normals=np.empty((MAX_LEAVES + moves) * trees),
+        normals=np.empty(MAX_LEAVES * (trees + 1)),
         variances=np.full(sweeps + 1, problem.variance),
         chi_squares=rng.chisquare(SIGMA_DF + problem.total_weight, sweeps),
     )
@@ -90,9 +90,7 @@ def _start_chain(
     count = len(problem.target)
     rows.residual[:count] = rows.weight[:count] * problem.target
     if start is not None:
-        chains.plant(rows, chain, _starting_forest(problem, start), np.empty(MAX_LEAVES, np.int64))
-        if start.scale > 0 and problem.scale > 0:
-            chain.variances[0] = np.float32(start.variance * (start.scale / problem.scale) ** 2)
+        _plant(problem, chain, start)
     return chain
 
 
@@ -110,7 +108,7 @@ def run_chain(
         draws=np.empty((plan.keep, len(problem.positions))),
     )
     record.places[plan.kept] = np.arange(plan.keep)
-    stride = max(1, _BLOCKS_PER_CALL // (plan.trees * (len(rows.present) + len(new.present))))
+    stride = max(1, _BLOCKS_PER_CALL // (plan.trees * (rows.blocks + new.blocks)))
     for first in range(0, sweeps, stride):
         stop_if_abandoned()
         stop = min(first + stride, sweeps)
@@ -122,7 +120,7 @@ def run_chain(
 
     splits = np.zeros(problem.grid.width)
     splits[problem.grid.columns] = record.usage[: len(problem.grid.columns)] / plan.draws
-    forest = chain.forest[: chain.forest[0]["splits"].max() + 1].copy()
+    forest = _slots_in_use(chain.forest)
     return Run(
         mean=problem.centre + problem.scale * record.total[problem.positions] / plan.draws,
         draws=problem.centre + problem.scale * record.draws[:, problem.positions],

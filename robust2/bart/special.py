@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from robust2.arrays import Floats
 from robust2.bart.compiling import inlined, intrinsic
 
 _LOG_2 = 0.6931471805599453
@@ -17,6 +18,7 @@ _ROOT_2_PI = 2.5066282746310002
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
+ROUGH_ERROR = 0.06
 LARGEST_SCORE = 30.0  # tail probabilities beyond this are near the smallest float
 
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(10))
@@ -69,10 +71,19 @@ def log(x: float) -> float:
 
 
 @inlined
+def rough_log_ratio(top: float, bottom: float) -> float:
+    """log(top / bottom) to within ROUGH_ERROR: a float's bits are nearly linear in its log."""
+    steps = np.float64(top).view(np.int64) - np.float64(bottom).view(np.int64)
+    return steps * (_LOG_2 / 2**_MANTISSA_BITS)
+
+
+@inlined
 def exp(x: float) -> float:
     """The exponential of a number between -700 and 700."""
     exponent = np.floor(x * (1 / _LOG_2) + 0.5)
-    power = np.int64((np.int64(exponent) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    # Adding 2^52 leaves a whole number in the low bits, which AVX2 could not convert in bulk.
+    biased = np.float64(exponent + (2.0**_MANTISSA_BITS + _EXPONENT_BIAS)).view(np.int64)
+    power = np.int64(biased << _MANTISSA_BITS).view(np.float64)
     return power * _polynomial(_EXP_SERIES, x - exponent * _LOG_2)
 
 
@@ -91,8 +102,27 @@ def normal_cdf(x: float) -> float:
 
 
 @inlined
+def _signed_log_tail(probability: float) -> float:
+    return math.copysign(2 * log(min(probability, 1 - probability)), probability - 0.5)
+
+
+@inlined
+def _quantile_from(signed_log_tail: float) -> float:
+    root = math.sqrt(abs(signed_log_tail))
+    lower = _polynomial(_QUANTILE, 1 / math.sqrt(root)) - root
+    return lower if signed_log_tail < 0 else -lower
+
+
+@inlined
 def normal_quantile(probability: float) -> float:
     """The inverse of Phi, for a probability strictly between 0 and 1."""
-    root = math.sqrt(-2 * log(min(probability, 1 - probability)))
-    lower = _polynomial(_QUANTILE, 1 / math.sqrt(root)) - root
-    return lower if probability < 0.5 else -lower
+    return _quantile_from(_signed_log_tail(probability))
+
+
+@inlined
+def to_normal_quantiles(values: Floats) -> None:
+    """The same in place, in two short loops: a CPU cannot overlap the turns of one long one."""
+    for i in range(len(values)):
+        values[i] = _signed_log_tail(values[i])
+    for i in range(len(values)):
+        values[i] = _quantile_from(values[i])

@@ -2,17 +2,20 @@
 
 import math
 
+import numpy as np
+
 from robust2.arrays import Floats
 from robust2.bart import moves, passes, streams
 from robust2.bart.compiling import inlined, separate
-from robust2.bart.layout import Chain, Prior, Rows, Tree
+from robust2.bart.layout import MAX_LEAVES, Chain, Prior, Rows, Tree
 from robust2.bart.moves import UNIFORMS_PER_MOVE, Step
 
 
 @inlined
 def _sum_leaves(rows: Rows, tree: Tree, offset: float, residual_total: float) -> None:
     """Replay the splits, to find each leaf's mask and its sum of partial residuals."""
-    passes.gather_in_first_leaf(rows)
+    if tree[0]["splits"] == 0:
+        passes.gather_in_first_leaf(rows)
     rows.sums[0] = residual_total + tree[0]["weight"] * (tree[0]["value"] - offset)
     for leaf in range(1, tree[0]["splits"] + 1):
         slot = tree[leaf]
@@ -48,18 +51,26 @@ def _draw_leaves(rows: Rows, tree: Tree, step: Step, normals: Floats) -> tuple[f
 
 
 @inlined
-def _draw_randomness(chain: Chain) -> None:
+def _draw_randomness(chain: Chain) -> np.uint64:
+    """Draw the sweep's uniforms, and return where in the stream its normals start."""
     trees = chain.forest.shape[1]
     most_leaves = (1 + chain.moves) * trees + chain.usage.sum()  # if every move grows a leaf
     streams.fill_uniform(chain.counter, chain.uniforms, len(chain.uniforms))
-    streams.fill_normal(chain.counter, chain.normals, most_leaves)
+    return streams.reserve(chain.counter, most_leaves)
+
+
+@separate
+def _more_normals(normals: Floats, first: np.uint64, ready: int) -> int:
+    """Enough for any tree. A third of those reserved are never needed."""
+    streams.normals_from(first + np.uint64(ready), normals[ready : ready + MAX_LEAVES])
+    return ready + MAX_LEAVES
 
 
 @separate
 def sweep(
     rows: Rows, bank: Rows, chain: Chain, prior: Prior, variance: float, banking: float
 ) -> None:
-    _draw_randomness(chain)
+    first_normal, ready = _draw_randomness(chain), 0
     shrinkage = variance / prior.leaf_variance
     offset, residual_total, used = 0.0, passes.residual_total(rows), 0
     for index in range(chain.forest.shape[1]):
@@ -72,6 +83,8 @@ def sweep(
                 kind=draws[0], site=draws[1], column=draws[2], cut=draws[3], accept=draws[4],
             )  # fmt: skip
             moves.move(rows, tree, step)
+        if used + tree[0]["splits"] >= ready:
+            ready = _more_normals(chain.normals, first_normal, ready)
         offset, residual_total = _draw_leaves(rows, tree, step, chain.normals[used:])
         used += tree[0]["splits"] + 1
     passes.raise_all(rows, offset)

@@ -27,6 +27,25 @@ def test_normal_quantile():
     np.testing.assert_allclose(apply(special.normal_quantile, p), exact.ndtri(p), atol=1e-7)
 
 
+def test_quantiles_in_bulk():
+    p = np.linspace(1e-9, 1 - 1e-9, 2001)
+    values = p.copy()
+    special.to_normal_quantiles(values)
+    np.testing.assert_allclose(values, exact.ndtri(p), atol=1e-7)
+
+
+def test_rough_log_ratio_keeps_within_its_stated_error():
+    # The error repeats with every doubling, so one octave of each number holds the worst case.
+    octave = np.linspace(1, 2, 101)
+    errors = [
+        special.rough_log_ratio(top * scale, bottom) - np.log(top * scale / bottom)
+        for top in octave
+        for bottom in octave
+        for scale in (2.0**-60, 1.0, 2.0**60)
+    ]
+    assert 0.9 * special.ROUGH_ERROR < np.max(np.abs(errors)) < special.ROUGH_ERROR
+
+
 @pytest.mark.parametrize(
     ("fill", "law"), [(streams.fill_uniform, "uniform"), (streams.fill_normal, "norm")]
 )
