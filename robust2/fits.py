@@ -82,11 +82,15 @@ class Fits:
 
     def restarted(self, index: int) -> "Fits":
         """The same fits, but with the outcome's trees from another chain, stopped early."""
-        settings = replace(self.settings, draws=max(1, self.settings.draws // 8))
+        draws = max(1, self.settings.draws // 8)
+        settings = replace(self.settings, draws=draws)
         other = Fits(self.sample, settings, address=(Stream.START, index))
         other._propensities = self._propensities
         for job, fitted in self._outcomes.items():
             other._outcomes[job] = fitted if fitted.state is None else other.outcome(job)
+        # Chains that continue from these are capped at `draws`, which must allow `warm_draws`.
+        draws = max(draws, min(self.settings.draws, self.settings.warm_draws))
+        other.settings = replace(settings, draws=draws)
         return other
 
     def propensity(self, job: Job) -> Fitted:

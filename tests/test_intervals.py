@@ -6,6 +6,7 @@ from scipy import stats
 import robust2
 from robust2.estimation import prepare
 from robust2.fits import Fits
+from robust2.models import trees
 from robust2.resampling import resample
 
 
@@ -87,3 +88,20 @@ def test_resamples_without_a_respondent_are_redrawn_and_reported(linear):
     result = robust2.estimate(data, "y", method="complete_case")
     assert np.all((result.replicates > 0.999) & (result.replicates < 4.001))
     assert "drawn again" in result.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "propensity", "outcome"),
+    [({}, 125, 100), ({"warm_draws": 200}, 200, 200), ({"warm_draws": 200, "draws": 80}, 80, 80)],
+)
+def test_how_long_a_resamples_chains_run(linear, monkeypatch, options, propensity, outcome):
+    kept, run_chain = set(), trees.run_chain
+
+    def watched(problem, plan, rng, start):
+        if start is not None:
+            kept.add((problem.probit, plan.draws))
+        return run_chain(problem, plan, rng, start)
+
+    monkeypatch.setattr(trees, "run_chain", watched)
+    robust2.estimate(linear, "y", resamples=2, trees=5, **options)
+    assert kept == {(True, propensity), (False, outcome)}
