@@ -1,5 +1,6 @@
 """Weighted least squares that copes with constant and collinear columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,14 @@ import numpy as np
 from robust2.arrays import Floats
 
 _RANK_TOLERANCE = 1e-12  # of the largest eigenvalue of the columns' correlation matrix
-_CHUNK = 32_768  # rows centred at a time, so that a large matrix is never copied whole
+_CHUNK = 2048  # rows centred at a time, which stay in cache while each column is read
+
+
+def _centred_chunks(x: Floats, centre: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Each is transposed, because numpy is slow along a short last axis."""
+    for start in range(0, len(x), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        yield rows, np.subtract(x[rows].T, centre[:, None], order="C")
 
 
 @dataclass(frozen=True)
@@ -24,10 +32,11 @@ class Basis:
     total_weight: float
 
     def __call__(self, x: Floats) -> Floats:
-        out = np.empty((len(x), self.rotation.shape[1] + 1))
-        out[:, 0] = self.total_weight**-0.5
-        out[:, 1:] = (x - self.centre) @ self.rotation
-        return out
+        out = np.empty((self.rotation.shape[1] + 1, len(x)))
+        out[0] = self.total_weight**-0.5
+        for rows, centred in _centred_chunks(x, self.centre):
+            np.matmul(self.rotation.T, centred, out=out[1:, rows])
+        return out.T
 
     def normals(self, rng: np.random.Generator, count: int) -> Floats:
         """Rows of standard normal coefficients.
@@ -55,22 +64,20 @@ class LeastSquares:
 
 
 def orthonormal_basis(x: Floats, weights: Floats) -> Basis:
-    """The basis for rows of positive weight."""
+    """The basis for the rows of positive weight."""
     total = float(weights.sum())
     centre = weights @ x / total
     products = np.zeros((x.shape[1], x.shape[1]))
-    for start in range(0, len(x), _CHUNK):
-        part = x[start : start + _CHUNK] - centre
-        part *= np.sqrt(weights[start : start + _CHUNK, None])
-        products += part.T @ part
+    for rows, part in _centred_chunks(x, centre):
+        part *= np.sqrt(weights[rows])
+        products += part @ part.T
     spread = np.sqrt(products.diagonal())
-    varies = spread > 1e-11 * np.abs(centre) * np.sqrt(total)  # more than the centre's rounding
-    scale = np.divide(1.0, spread, out=np.zeros_like(spread), where=varies)
+    varies = spread > 1e-11 * total**0.5 * np.abs(centre)  # more than the centre's rounding
+    scale = 1 / np.where(varies, spread, np.inf)
     values, vectors = np.linalg.eigh(products * scale * scale[:, None])
-    kept = values > _RANK_TOLERANCE * values.max(initial=1.0)
-    return Basis(
-        centre, scale[:, None] * vectors[:, kept] / np.sqrt(values[kept]), vectors[:, kept], total
-    )
+    first = values.searchsorted(_RANK_TOLERANCE * max([1.0, *values[-1:]]), "right")
+    values, vectors = values[first:], vectors[:, first:]
+    return Basis(centre, scale[:, None] * vectors / np.sqrt(values), vectors, total)
 
 
 def least_squares(x: Floats, y: Floats, weights: Floats) -> LeastSquares:

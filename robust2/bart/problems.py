@@ -37,7 +37,7 @@ class Problem:
 
 def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -> Problem:
     """Rows of weight 0 are only predicted, and their y is never read."""
-    train, idle = np.flatnonzero(weights > 0), np.flatnonzero(weights == 0)
+    train, idle = (weights > 0).nonzero()[0], (weights == 0).nonzero()[0]
     positions = np.empty(len(x), np.int64)
     positions[np.concatenate([train, idle])] = np.arange(len(x))
     grid = grids.make_grid(x, train)
@@ -49,11 +49,12 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
         target, centre, scale, variance = np.zeros(len(y)), 0.0, 1.0, 1.0
         latents = _make_latents(y, weights)
     else:
-        centre, scale = y.max() / 2 + y.min() / 2, y.max() - y.min()
+        low, high = y.min(), y.max()
+        centre, scale = high / 2 + low / 2, high - low
         # Rounded to float32, so that y's units do not reach the chain through the last digits.
         target = ((y - centre) / (scale or 1.0)).astype(np.float32).astype(np.float64)
-        variance = priors.rough_variance(x[train] if len(idle) else x, target, weights)
-        latents = _make_latents(y[:0], weights[:0])
+        variance = priors.rough_variance(x.take(train, axis=0) if len(idle) else x, target, weights)
+        latents = _NO_LATENTS
     prior = priors.make_prior(link, trees, variance)
     return Problem(
         rows, new, positions, target, latents, prior, grid, centre, scale, variance, weights.sum()
@@ -64,15 +65,12 @@ def _binned_rows(grid: grids.Grid, x: Floats, chosen: Ints) -> Rows:
     blocks = -(-len(chosen) // WIDTH)
     length = blocks * WIDTH
     columns = max(len(grid.columns), 1)  # a constant column stands in where none varies
-    rows = Rows(
-        bins=aligned_zeros(columns * length, np.uint8).reshape(columns, length),
-        weight=aligned_zeros(length, np.float32),
-        residual=aligned_zeros(length, np.float32),
-        masks=aligned_zeros((MAX_LEAVES + 1) * length, np.uint8).reshape(MAX_LEAVES + 1, length),
-        proposed=aligned_zeros(length, np.uint8),
-        sums=np.zeros(MAX_LEAVES),
-        blocks=blocks,
-    )
+    # One allocation, whose lines hold a byte for each row. A float takes four lines.
+    lines = 10 + MAX_LEAVES + columns
+    memory = aligned_zeros(lines * length, np.uint8).reshape(lines, length)
+    weight, residual = memory[:8].reshape(2, 4 * length).view(np.float32)
+    proposed, masks, bins = memory[8], memory[9:-columns], memory[-columns:]
+    rows = Rows(bins, weight, residual, masks, proposed, np.zeros(MAX_LEAVES), blocks)
     rows.weight[: len(chosen)] = 1
     _mark_present(rows.masks[EVERY_ROW], len(chosen))
     grids.fill_bins(grid, x, chosen, rows.bins)
@@ -97,3 +95,6 @@ def _make_latents(y: Floats, weights: Floats) -> Latents:
     owner = np.repeat(np.arange(len(y)), count.astype(np.int64))
     scratch = np.empty(len(y)), np.empty(len(y)), np.empty(len(owner))
     return Latents(2 * y - 1, count, np.array_equal(count, weights), spread, owner, *scratch)
+
+
+_NO_LATENTS = _make_latents(np.empty(0), np.empty(0))

@@ -75,7 +75,7 @@ def _start_chain(
     rows = problem.rows
     moves = 2 if problem.grid.width > WIDE_COLUMNS else 1
     chain = Chain(
-        forest=np.zeros((MAX_LEAVES, trees), SLOT),
+        forest=np.empty((MAX_LEAVES, trees), SLOT),  # a split fills in its own slot
         moves=moves,
         target=problem.target.copy(),
         prediction=np.zeros(len(problem.target)),
@@ -86,6 +86,7 @@ def _start_chain(
         variances=np.full(sweeps + 1, problem.variance),
         chi_squares=rng.chisquare(SIGMA_DF + problem.total_weight, sweeps),
     )
+    chain.forest[0].view(np.uint8).fill(0)
     chain.forest[0]["weight"] = problem.total_weight
     count = len(problem.target)
     rows.residual[:count] = rows.weight[:count] * problem.target
@@ -107,7 +108,8 @@ def run_chain(
         places=np.full(plan.draws, -1),
         draws=np.empty((plan.keep, len(problem.positions))),
     )
-    record.places[plan.kept] = np.arange(plan.keep)
+    if plan.keep:
+        record.places[plan.kept] = np.arange(plan.keep)
     stride = max(1, _BLOCKS_PER_CALL // (plan.trees * (rows.blocks + new.blocks)))
     for first in range(0, sweeps, stride):
         stop_if_abandoned()

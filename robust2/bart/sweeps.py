@@ -73,18 +73,23 @@ def sweep(
     first_normal, ready = _draw_randomness(chain), 0
     shrinkage = variance / prior.leaf_variance
     offset, residual_total, used = 0.0, passes.residual_total(rows), 0
-    for index in range(chain.forest.shape[1]):
-        tree = chain.forest[:, index]
-        _sum_leaves(rows, tree, offset, residual_total)
-        for turn in range(index * chain.moves, (index + 1) * chain.moves):
-            draws = chain.uniforms[UNIFORMS_PER_MOVE * turn :]
-            step = Step(
-                variance, shrinkage, offset, banking, bank, prior.split_odds, chain.usage,
-                kind=draws[0], site=draws[1], column=draws[2], cut=draws[3], accept=draws[4],
-            )  # fmt: skip
-            moves.move(rows, tree, step)
-        if used + tree[0]["splits"] >= ready:
-            ready = _more_normals(chain.normals, first_normal, ready)
-        offset, residual_total = _draw_leaves(rows, tree, step, chain.normals[used:])
-        used += tree[0]["splits"] + 1
+    index, moved = 0, 0
+    # One loop, not a second for a tree's moves: LLVM would prepare at length for its single turn.
+    for turn in range(chain.forest.shape[1] * chain.moves):
+        tree = chain.forest[:, np.uint64(index)]
+        if moved == 0:
+            _sum_leaves(rows, tree, offset, residual_total)
+        draws = chain.uniforms[np.uint64(UNIFORMS_PER_MOVE * turn) :]
+        step = Step(
+            variance, shrinkage, offset, banking, bank, prior.split_odds, chain.usage,
+            kind=draws[0], site=draws[1], column=draws[2], cut=draws[3], accept=draws[4],
+        )  # fmt: skip
+        moves.move(rows, tree, step)
+        moved += 1
+        if moved == chain.moves:
+            if used + tree[0]["splits"] >= ready:
+                ready = _more_normals(chain.normals, first_normal, ready)
+            offset, residual_total = _draw_leaves(rows, tree, step, chain.normals[used:])
+            used += tree[0]["splits"] + 1
+            index, moved = index + 1, 0
     passes.raise_all(rows, offset)

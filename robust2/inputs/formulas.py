@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import formulaic
@@ -75,15 +76,20 @@ class Formula:
         return np.ascontiguousarray(values)
 
 
+@lru_cache(maxsize=64)  # a comparison reads the same few formulas for each of its methods
+def _parse(text: str, available: tuple[str, ...]) -> Any:
+    return formulaic.Formula(text, _context={"__formulaic_variables_available__": list(available)})
+
+
 def parse_formula(text: object, role: str, covariates: Callable[[], list[Hashable]]) -> Formula:
     """Read a right-hand side, in which "." stands for all the covariates."""
     title = f"{role} formula {text!r}"
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"The {title} must be text such as 'x1 + x2'.")
     dotted = re.search(r"(?<![\w.`)])\.(?![\w.])", text)
-    context = {"__formulaic_variables_available__": list(map(str, covariates())) if dotted else []}
+    available = tuple(map(str, covariates())) if dotted else ()
     try:
-        parsed = formulaic.Formula(text, _context=context)
+        parsed = _parse(text, available)
     except (FormulaicError, SyntaxError, ValueError) as error:
         raise InputError(f"Cannot read the {title}: {_first_line(error)}.") from None
     if not isinstance(parsed, formulaic.SimpleFormula):

@@ -33,7 +33,7 @@ def draw_sigma(task: Task, squares: float, freedom: float) -> Floats:
 
 def _fit_linear(task: Task) -> Fitted:
     train = task.train
-    x, y, weights = task.x[train], task.y[train], task.weights[train]
+    x, y, weights = task.x.take(train, axis=0), task.y[train], task.weights[train]
     fit = least_squares(x, y, weights)
     mean = fit.predict(task.x)
     note = None
@@ -49,14 +49,15 @@ def _fit_linear(task: Task) -> Fitted:
 
 def _fit_logistic(task: Task) -> Fitted:
     train = task.train
-    x, y, weights = task.x[train], task.y[train], task.weights[train]
+    x, y, weights = task.x.take(train, axis=0), task.y[train], task.weights[train]
     basis = orthonormal_basis(x, weights)
     design = basis(task.x)
-    fit = logistic.maximise(design[train], y, weights)
+    seen = design if len(train) == len(design) else design[train]
+    fit = logistic.maximise(seen, y, weights)
     mean = expit(design @ fit.coefficients)
     note = logistic.SEPARATION_NOTE if fit.separated else None
     if not task.keep:
         return Fitted(mean, note=note)
     if fit.separated:  # the normal approximation would have no bounds
-        fit = logistic.maximise(design[train], y, weights, logistic.weak_prior(basis, x))
+        fit = logistic.maximise(seen, y, weights, logistic.weak_prior(basis, x))
     return Fitted(mean, expit(fit.draw(basis.normals(task.rng, task.keep)) @ design.T), note=note)

@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from robust2.arrays import Floats
+from robust2.bart.compiling import cached, separate
 
-_GRID = np.exp(np.arange(-14.0, 32.0, 0.5))  # variance ratios, times the largest eigenvalue
-_STENCIL = np.array([-1.0, 0.0, 1.0])
+# The grid of log(variance ratio times the largest eigenvalue) runs from -14 to 32.
+_STEP, _FIRST_STEP, _LAST_STEP = 0.5, -28, 64
 
 
 def directions(products: Floats, size: float) -> tuple[Floats, Floats]:
     """The eigenvalues and vectors that stand clear of the rounding in numbers of this size."""
     values, vectors = np.linalg.eigh(products)
-    kept = values > 1e-14 * size
-    return values[kept], vectors[:, kept]
+    first = values.searchsorted(1e-14 * size, "right")
+    return values[first:], vectors[:, first:]
 
 
 def variance_ratio(
@@ -29,25 +30,41 @@ def variance_ratio(
     if len(values) == 0 or (squares is not None and (squares <= 0 or freedom < 1)):
         return 0.0
 
-    def deviance(ratios: Floats) -> Floats:
-        """Relative to a ratio of 0."""
-        inflation = 1 + ratios[:, None] * values
-        explained = ratios * (scores**2 / inflation).sum(axis=1)
-        if squares is None:
-            return np.log(inflation).sum(axis=1) - explained
-        left = np.maximum(1 - explained / squares, 1e-14)
-        return np.log(inflation).sum(axis=1) + freedom * np.log(left)
+    return _best_ratio(values, scores**2, float(squares or 0), float(freedom))
 
-    ratios = _GRID / values.max()
-    deviances = deviance(ratios)
-    best = int(deviances.argmin())
-    if deviances[best] >= 0:
-        return 0.0
-    ratio = ratios[best]
+
+@separate
+def _deviance(
+    ratio: float, values: Floats, powers: Floats, squares: float, freedom: float
+) -> float:
+    """Relative to a ratio of 0. `squares` is 0 where the residual variance is known."""
+    cost, explained = 0.0, 0.0
+    for k in range(len(values)):
+        inflation = 1 + ratio * values[k]
+        cost += math.log(inflation)
+        explained += ratio * powers[k] / inflation
+    if squares == 0:
+        return cost - explained
+    return cost + freedom * math.log(max(1 - explained / squares, 1e-14))
+
+
+@cached
+def _best_ratio(values: Floats, powers: Floats, squares: float, freedom: float) -> float:
+    largest, ratio, least = 0.0, 0.0, 0.0
+    for value in values:
+        largest = max(largest, value)
+    for step in range(_FIRST_STEP, _LAST_STEP):
+        trial = math.exp(step * _STEP) / largest
+        deviance = _deviance(trial, values, powers, squares, freedom)
+        if deviance < least:
+            ratio, least = trial, deviance
     # Each parabola through three points refines the grid's minimum, on the log scale.
-    for width in (0.5, 0.05, 0.002):
-        below, at, above = deviance(ratio * np.exp(width * _STENCIL))
-        if (curvature := below - 2 * at + above) <= 0:
+    for width in (_STEP, 0.05, 0.002):
+        below = _deviance(ratio * math.exp(-width), values, powers, squares, freedom)
+        at = _deviance(ratio, values, powers, squares, freedom)
+        above = _deviance(ratio * math.exp(width), values, powers, squares, freedom)
+        curvature = below - 2 * at + above
+        if curvature <= 0:
             break
-        ratio *= math.exp(min(max(width * (below - above) / (2 * curvature), -0.5), 0.5))
-    return float(ratio)
+        ratio *= math.exp(min(max(width * (below - above) / (2 * curvature), -_STEP), _STEP))
+    return ratio

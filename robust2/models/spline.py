@@ -38,30 +38,31 @@ def _columns(task: Task) -> tuple[Floats, Floats]:
     low, width = seen.min(), np.ptp(seen)
     if width < 1e-8:  # the propensity is constant, up to the error of its fit
         return task.x, task.x[:, :0]
-    score = (task.score[:, None] - low) / width
-    hinges = np.maximum(score - np.arange(1, knots + 1) / (knots + 1), 0)
-    powers = [score**power for power in range(1, degree + 1)]
-    return np.hstack([*powers, task.x]), hinges**degree
+    # Both are built transposed, because numpy is slow along a short last axis.
+    score = (task.score - low) / width
+    hinges = score - np.arange(1, knots + 1)[:, None] / (knots + 1)
+    hinges.clip(0, np.inf, out=hinges)
+    fixed = np.empty((degree + task.x.shape[1], len(score)))
+    fixed[:degree], fixed[degree:] = [score**power for power in range(1, degree + 1)], task.x.T
+    return fixed.T, (hinges if degree == 1 else hinges**degree).T
 
 
 def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
-    train = task.train
-    weights, y = task.weights[train], task.y[train]
-    basis = orthonormal_basis(fixed.take(train, axis=0), weights)
+    weights, y = task.weights, np.where(task.weights > 0, task.y, 0.0)
+    basis = orthonormal_basis(fixed, weights)
     design = basis(fixed)
-    projection = design.take(train, axis=0).T * weights
-    centre = weights @ y / weights.sum()
+    projection = design.T * weights
+    centre = weights @ y / basis.total_weight
     mean = centre + design @ (projection @ (y - centre))
-    residuals = y - mean[train]
-    explained = projection @ hinges.take(train, axis=0)
-    hinges = hinges - design @ explained
-    seen = hinges.take(train, axis=0)
-    weighted = seen.T * weights
-    values, vectors = directions(weighted @ seen, np.square(explained).sum())
+    residuals = y - mean
+    explained = projection @ hinges
+    hinges = (hinges.T - explained.T @ design.T).T
+    weighted = hinges.T * weights
+    values, vectors = directions(weighted @ hinges, float(np.vdot(explained, explained)))
     scores = weighted @ residuals @ vectors
 
-    squares = weights @ residuals**2
-    freedom = residual_degrees_of_freedom(weights, design.shape[1])
+    squares = float(weights * residuals @ residuals)
+    freedom = residual_degrees_of_freedom(weights[task.train], design.shape[1])
     ratio = variance_ratio(values, scores, squares, freedom)
     shrinkage = ratio / (1 + ratio * values)
     mean += hinges @ (vectors @ (shrinkage * scores))

@@ -31,7 +31,7 @@ class Task:
 
     @cached_property
     def train(self) -> Ints:
-        return np.flatnonzero(self.weights > 0)
+        return (self.weights > 0).nonzero()[0]
 
 
 @dataclass(frozen=True)
