@@ -1,9 +1,9 @@
 """Arithmetic on a block of 64 rows at once, as LLVM vector instructions.
 
-A `Lanes` value is 64 float32 numbers, and a `Mask` is 64 bytes that say which of them take part.
-LLVM maps both to whatever registers the CPU has. The number of lanes, and so the order of every
-sum, is the same on all of them. These functions exist only inside compiled code, and check no
-bounds.
+A `Lanes` value is 64 float32 numbers, and a `Mask` is 64 bytes that say which of them take part, or
+that count them. LLVM maps both to whatever registers the CPU has. The number of lanes, and so the
+order of every sum, is the same on all of them. These functions exist only inside compiled code, and
+check no bounds.
 
 A mask's byte is 0 or CHOSEN, the top byte of the float 2. One shuffle thus turns a mask into
 factors of 0 and 2, and one multiply-add applies them. Those products are exact, so it does not
@@ -126,6 +126,28 @@ def anybody(_: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(args[0], whole), whole(0))
 
     return types.boolean(Mask), emit
+
+
+@intrinsic
+def add_counts(_: Any, mask: Any, tallies: Any, counts: Any) -> Any:
+    """Add bytes below CHOSEN to the tallies in the lanes of `mask`. A tally wraps at 256."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        smaller = builder.select(builder.icmp_unsigned("<", args[0], args[2]), args[0], args[2])
+        return builder.add(args[1], smaller)
+
+    return Mask(Mask, Mask, Mask), emit
+
+
+@intrinsic
+def total_count(_: Any, tallies: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        wide = ir.VectorType(_INDEX, WIDTH)
+        kind, name = ir.FunctionType(_INDEX, [wide]), "llvm.vector.reduce.add.v64i32"
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(add, [builder.zext(args[0], wide)])
+
+    return types.int32(Mask), emit
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 Rows. Each column is binned to one byte, and the rows are padded to whole blocks of 64. A row's only
 state is one float32, its weighted residual `weight * (target - prediction)`. A set of rows is a
-mask, with one byte for each row. Bins and masks are in the order of `lanes.byte_of`. Rows that are
+mask, with one byte for each row. Arrays of bytes are in the order of `lanes.byte_of`. Rows that are
 only predicted are held apart in the same way, with weight 1 and target 0.
 
 Trees. A tree is the list of its splits in the order they were made. It starts as leaf 0, holding
@@ -30,6 +30,7 @@ from robust2.arrays import Bytes, Floats, Ints, Singles, Words
 
 CUTS = 100
 MAX_LEAVES = 64
+MOST_COUNT = 15  # whole weights up to this, as in a bootstrap, are summed as bytes
 EVERY_ROW = MAX_LEAVES  # the mask after the leaves' own, which leaves out only the padding
 
 SLOT = np.dtype(
@@ -55,6 +56,7 @@ Forest = NDArray[Any]  # (MAX_LEAVES, trees): the few slots in use lie together 
 class Rows(NamedTuple):
     bins: Bytes  # (columns, rows)
     weight: Singles
+    counts: Bytes  # the weights again if all are small whole numbers, and otherwise empty
     residual: Singles
     masks: Bytes  # (MAX_LEAVES + 1, rows): the leaves of the tree in hand
     proposed: Bytes  # the mask of the rows that a proposed split would move

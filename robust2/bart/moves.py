@@ -126,9 +126,9 @@ def _grow(rows: Rows, tree: Tree, step: Step) -> None:
     leaves = tree[0]["splits"] + 1
     leaf = _one_of(leaves, step.site)
     rule = _draw_rule(rows, tree, step, leaf, leaves - 1)
-    below, weight_above = passes.propose_split(rows, leaf, leaf, *rule)
-    residual = passes.proposed_residual(rows)
     weight, total = tree[leaf]["weight"], rows.sums[leaf]
+    residual = passes.propose_split(rows, leaf, *rule)
+    below, weight_above = passes.weigh_proposal(rows, leaf, leaf, weight)
     total_above = residual + weight_above * (tree[leaf]["value"] - step.offset)
     new = _split_evidence(step, weight, total, weight_above, total_above)
     twigs = tree[0]["twigs"] + 1 - tree[leaf]["in_twig"]
@@ -164,9 +164,9 @@ def _change(rows: Rows, tree: Tree, step: Step) -> None:
     twig, weight, total, old = _pick_twig(rows, tree, step)
     source = tree[twig]["source"]
     rule = _draw_rule(rows, tree, step, source, twig - 1)
-    below, weight_above = passes.propose_split(rows, source, twig, *rule)
     levelling = tree[source]["value"] - tree[twig]["value"]
-    residual = passes.proposed_residual_after(rows, twig, levelling)
+    residual = passes.propose_change(rows, source, twig, rule[0], rule[1], levelling)
+    below, weight_above = passes.weigh_proposal(rows, source, twig, weight)
     total_above = residual + weight_above * (tree[source]["value"] - step.offset)
     new = _split_evidence(step, weight, total, weight_above, total_above)
     if below & (weight_above > 0) & _accepts(step, new, old, (1.0, 1.0)):

@@ -1,17 +1,8 @@
 """Passes over the rows, a block of 64 at a time. `add_twice` is the reason for each half."""
 
-from robust2.arrays import Bytes, Singles
 from robust2.bart import lanes
 from robust2.bart.compiling import inlined
-from robust2.bart.layout import EVERY_ROW, Rows
-
-
-@inlined
-def _sum(rows: Rows, mask: Bytes, values: Singles) -> float:
-    twice = lanes.repeat(0.0)
-    for block in range(rows.blocks):
-        twice = lanes.add_twice(lanes.load(mask, block), twice, lanes.load(values, block))
-    return lanes.total(twice) / 2
+from robust2.bart.layout import EVERY_ROW, MOST_COUNT, Rows
 
 
 @inlined
@@ -42,38 +33,56 @@ def apply_split(rows: Rows, source: int, leaf: int, column: int, cut: int) -> fl
 
 
 @inlined
-def propose_split(rows: Rows, first: int, second: int, column: int, cut: int) -> tuple[bool, float]:
-    """Mark the rows above the cut in two leaves taken together (or in one, named twice).
+def propose_split(rows: Rows, leaf: int, column: int, cut: int) -> float:
+    """Mark a leaf's rows above the cut, and return their residuals' sum."""
+    twice = lanes.repeat(0.0)
+    for block in range(rows.blocks):
+        moved = lanes.above(rows.bins[column], block, cut, lanes.load(rows.masks[leaf], block))
+        lanes.store(rows.proposed, block, moved)
+        twice = lanes.add_twice(moved, twice, lanes.load(rows.residual, block))
+    return lanes.total(twice) / 2
 
-    Returns whether any row is left below the cut, and the weight of those above.
-    """
+
+@inlined
+def propose_change(rows: Rows, source: int, leaf: int, column: int, cut: int, rise: float) -> float:
+    """The same for two leaves taken together, with the sum as it would be after `raise_leaf`."""
+    twice, half = lanes.repeat(0.0), lanes.repeat(-rise / 2)
+    for block in range(rows.blocks):
+        members = lanes.load(rows.masks[leaf], block)
+        both = lanes.either(members, lanes.load(rows.masks[source], block))
+        moved = lanes.above(rows.bins[column], block, cut, both)
+        lanes.store(rows.proposed, block, moved)
+        change = lanes.times(half, lanes.load(rows.weight, block))
+        residuals = lanes.add_twice(members, lanes.load(rows.residual, block), change)
+        twice = lanes.add_twice(moved, twice, residuals)
+    return lanes.total(twice) / 2
+
+
+@inlined
+def _count_proposed(rows: Rows) -> float:
+    count, stride = 0, 255 // MOST_COUNT
+    for first in range(0, rows.blocks, stride):
+        tallies = lanes.nobody()
+        for block in range(first, min(first + stride, rows.blocks)):
+            moved = lanes.load(rows.proposed, block)
+            tallies = lanes.add_counts(moved, tallies, lanes.load(rows.counts, block))
+        count += lanes.total_count(tallies)
+    return float(count)
+
+
+@inlined
+def weigh_proposal(rows: Rows, first: int, second: int, weight: float) -> tuple[bool, float]:
+    """Whether any row is left unmarked in these leaves, and the marked rows' share of `weight`."""
+    if len(rows.counts) > 0:
+        above = _count_proposed(rows)
+        return above < weight, above
     twice, below = lanes.repeat(0.0), lanes.nobody()
     for block in range(rows.blocks):
-        members = lanes.load(rows.masks[first], block)
+        members, moved = lanes.load(rows.masks[first], block), lanes.load(rows.proposed, block)
         members = lanes.either(members, lanes.load(rows.masks[second], block))
-        moved = lanes.above(rows.bins[column], block, cut, members)
-        lanes.store(rows.proposed, block, moved)
         below = lanes.either(below, lanes.without(members, moved))
         twice = lanes.add_twice(moved, twice, lanes.load(rows.weight, block))
     return lanes.anybody(below), lanes.total(twice) / 2
-
-
-@inlined
-def proposed_residual(rows: Rows) -> float:
-    """The sum of the marked rows' residuals."""
-    return _sum(rows, rows.proposed, rows.residual)
-
-
-@inlined
-def proposed_residual_after(rows: Rows, leaf: int, rise: float) -> float:
-    """The same, as it would be after `raise_leaf`."""
-    twice, half = lanes.repeat(0.0), lanes.repeat(-rise / 2)
-    for block in range(rows.blocks):
-        change = lanes.times(half, lanes.load(rows.weight, block))
-        members = lanes.load(rows.masks[leaf], block)
-        residuals = lanes.add_twice(members, lanes.load(rows.residual, block), change)
-        twice = lanes.add_twice(lanes.load(rows.proposed, block), twice, residuals)
-    return lanes.total(twice) / 2
 
 
 @inlined
@@ -109,4 +118,8 @@ def raise_all(rows: Rows, rise: float) -> None:
 
 @inlined
 def residual_total(rows: Rows) -> float:
-    return _sum(rows, rows.masks[EVERY_ROW], rows.residual)
+    twice = lanes.repeat(0.0)
+    for block in range(rows.blocks):
+        members = lanes.load(rows.masks[EVERY_ROW], block)
+        twice = lanes.add_twice(members, twice, lanes.load(rows.residual, block))
+    return lanes.total(twice) / 2

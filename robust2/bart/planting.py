@@ -33,7 +33,8 @@ def _copy_splits(
         place[k] = -1
         if source < 0 or column < 0:
             continue
-        below, weight_above = passes.propose_split(rows, source, source, column, cut)
+        passes.propose_split(rows, source, column, cut)
+        below, weight_above = passes.weigh_proposal(rows, source, source, new[source]["weight"])
         if below and weight_above > 0:
             place[k] = trees.add_split(new, source, column, cut, weight_above)
             passes.accept_split(rows, source, place[k])

@@ -4,11 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust2.arrays import Bytes, Floats, Ints
+from robust2.arrays import Bytes, Floats, Ints, Singles
 from robust2.bart import grids, priors
 from robust2.bart.compiling import cached
 from robust2.bart.lanes import CHOSEN, WIDTH, byte_of
-from robust2.bart.layout import EVERY_ROW, MAX_LEAVES, Latents, Prior, Rows, aligned_zeros
+from robust2.bart.layout import (
+    EVERY_ROW,
+    MAX_LEAVES,
+    MOST_COUNT,
+    Latents,
+    Prior,
+    Rows,
+    aligned_zeros,
+)
 
 MOST_LATENTS = 64  # for one row
 _LEAST_WEIGHT = 1e-20  # lighter rows would underflow in float32
@@ -41,8 +49,8 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
     positions = np.empty(len(x), np.int64)
     positions[np.concatenate([train, idle])] = np.arange(len(x))
     grid = grids.make_grid(x, train)
-    rows, new = _binned_rows(grid, x, train), _binned_rows(grid, x, idle)
-    rows.weight[: len(train)] = np.maximum(weights[train], _LEAST_WEIGHT)
+    rows = _binned_rows(grid, x, train, weights[train])
+    new = _binned_rows(grid, x, idle, np.ones(len(idle)))
 
     y, weights = y[train], rows.weight[: len(train)].astype(np.float64)
     if link == "probit":
@@ -61,26 +69,31 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
     )
 
 
-def _binned_rows(grid: grids.Grid, x: Floats, chosen: Ints) -> Rows:
+def _binned_rows(grid: grids.Grid, x: Floats, chosen: Ints, weights: Floats) -> Rows:
     blocks = -(-len(chosen) // WIDTH)
     length = blocks * WIDTH
     columns = max(len(grid.columns), 1)  # a constant column stands in where none varies
     # One allocation, whose lines hold a byte for each row. A float takes four lines.
-    lines = 10 + MAX_LEAVES + columns
+    lines = 11 + MAX_LEAVES + columns
     memory = aligned_zeros(lines * length, np.uint8).reshape(lines, length)
     weight, residual = memory[:8].reshape(2, 4 * length).view(np.float32)
-    proposed, masks, bins = memory[8], memory[9:-columns], memory[-columns:]
-    rows = Rows(bins, weight, residual, masks, proposed, np.zeros(MAX_LEAVES), blocks)
-    rows.weight[: len(chosen)] = 1
-    _mark_present(rows.masks[EVERY_ROW], len(chosen))
-    grids.fill_bins(grid, x, chosen, rows.bins)
-    return rows
+    counts, proposed, masks, bins = memory[8], memory[9], memory[10:-columns], memory[-columns:]
+    if not _enter_rows(weights, weight, counts, masks[EVERY_ROW]):
+        counts = counts[:0]
+    grids.fill_bins(grid, x, chosen, bins)
+    return Rows(bins, weight, counts, residual, masks, proposed, np.zeros(MAX_LEAVES), blocks)
 
 
 @cached
-def _mark_present(present: Bytes, count: int) -> None:
-    for row in range(count):
+def _enter_rows(given: Floats, weight: Singles, counts: Bytes, present: Bytes) -> bool:
+    """Fill in the other three arrays, and return whether the counts equal the weights."""
+    whole = True
+    for row in range(len(given)):
+        weight[row] = max(given[row], _LEAST_WEIGHT)
+        counts[byte_of(row)] = np.uint8(min(weight[row], MOST_COUNT))
         present[byte_of(row)] = CHOSEN
+        whole &= counts[byte_of(row)] == weight[row]
+    return whole
 
 
 def _make_latents(y: Floats, weights: Floats) -> Latents:

@@ -68,7 +68,7 @@ def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
     mean += hinges @ (vectors @ (shrinkage * scores))
     if not task.keep:
         return Fitted(mean)
-    sigma = draw_sigma(task, max(squares - shrinkage @ scores**2, 0.0), freedom)
+    sigma = draw_sigma(task, max(squares - float(shrinkage @ scores**2), 0.0), freedom)
     root = vectors * np.sqrt(shrinkage) @ vectors.T
     errors = basis.normals(task.rng, task.keep) @ design.T
     errors += task.rng.standard_normal((task.keep, len(root))) @ root @ hinges.T

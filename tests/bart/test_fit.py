@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,3 +116,19 @@ def test_degenerate_data(xy):
 def test_bad_input(change, cause):
     with pytest.raises(InputError, match=cause):
         bart.fit(**{"X": [1.0, 2.0, 3.0], "y": [0.5, 1.0, 2.0]} | change)
+
+
+@pytest.mark.parametrize("link", ["identity", "probit"])
+@pytest.mark.parametrize(("least", "most"), [(1, 4), (15, 15), (14, 16)])
+def test_weights_summed_as_bytes_give_the_same_chain_as_floats(link, least, most):
+    rng = np.random.default_rng(1)
+    x, weights = rng.normal(size=(2500, 2)), rng.integers(least, most + 1, 2500).astype(float)
+    y = (x[:, 0] > rng.normal(size=2500)).astype(float)
+    counted, weighed = (make_problem(x, y, weights, link, 10) for _ in range(2))
+    assert (len(counted.rows.counts) > 0) == (most <= 15)
+    weighed = replace(weighed, rows=weighed.rows._replace(counts=weighed.rows.counts[:0]))
+    first, second = (
+        run_chain(problem, Plan(10, 50, 50), np.random.default_rng(2)).mean
+        for problem in (counted, weighed)
+    )
+    np.testing.assert_array_equal(first, second)

@@ -16,8 +16,9 @@ import json, robust2
 data = robust2.datasets.simulate("kang_schafer", 400).filter(regex="x|y")
 data["w"] = 1 + data.index % 7 / 3
 tables = [
-    robust2.compare(data, "y", weights="w", inference=kind, resamples=4, imputations=4)
+    robust2.compare(data, "y", weights=weights, inference=kind, resamples=4, imputations=4)
     for kind in ("bootstrap", "mi_draw")
+    for weights in ("w", None)
 ]
 print(json.dumps([robust2.__file__, [table.to_numpy().tolist() for table in tables]]))
 """
