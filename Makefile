@@ -28,9 +28,9 @@ lint: $(READY)
 notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 	$(BIN)/jupytext --quiet --update --to ipynb notebooks/*.py
 
-benchmark: $(READY)  ## remake results/benchmarks; about 85 minutes on two cores
+benchmark: $(READY)  ## remake results/benchmarks; about two hours on two cores
 	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
-	for name in speed analysis large_data warm_starts estimators coverage spline_peaks; do \
+	for name in speed analysis study large_data warm_starts estimators coverage spline_peaks; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 check-site: $(READY)  ## open every built page in headless Chromium

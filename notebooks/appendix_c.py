@@ -31,7 +31,7 @@ glue_all(
 
 # %% [markdown]
 # The design calls for 500 data sets of each scenario and size. The stored study has {glue:text}`at_500:.0f` of 500 rows,
-# {glue:text}`at_1000:.0f` of 1,000 and {glue:text}`at_5000:.0f` of 5,000, and `make replicate` computes any that are lacking. Of its {glue:text}`rows:,.0f`
+# {glue:text}`at_1000:.0f` of 1,000 and {glue:text}`at_5000:.0f` of 5,000. Of its {glue:text}`rows:,.0f`
 # estimates, {glue:text}`failures:,.0f` failed. A table with any failure has a column that counts them.
 #
 # ## The tables

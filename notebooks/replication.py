@@ -16,20 +16,25 @@ import pandas as pd
 
 from robust2.studies import load, load_application
 from robust2.studies.prose import glue_all, results, sentences
-from robust2.studies.reports.simulations import run_times
+from robust2.studies.records import read_record
 
 study = load(results() / "simulations")
-times, machine = run_times(study), study.machines[-1]
+timed, machine = read_record(results() / "benchmarks/study.json"), study.machines[-1]
+parts = timed.table.set_index("part")
 minutes = {
     name: sum(step.seconds for step in load_application(results(), name).values()) / 60
     for name in ("delta_v", "bac")
 }
 glue_all(
-    hardware=" and ".join(dict.fromkeys(each["hardware"] for each in study.machines)),
+    hardware=timed.hardware,
     versions=", ".join(f"{name} {version}" for name, version in machine["versions"].items()),
 )
-on_two_cores = (times[["fast", "slow"]].sum() + sum(minutes.values()) / 60) / 2
-glue_all(**on_two_cores, seed=study.settings["seed"])
+glue_all(
+    **minutes,
+    hours=parts["whole_hours"].max() + sum(minutes.values()) / 60 / 2,
+    difference=f"{parts['largest_difference'].max():.1g}",
+    seed=study.settings["seed"],
+)
 
 # %% [markdown]
 # ## Overview
@@ -37,7 +42,7 @@ glue_all(**on_two_cores, seed=study.settings["seed"])
 # The repository recomputes the five tables and two web appendices of tables in {cite:t}`tan2018`. Long
 # computations store their results in `results/`, and the chapters make every table and figure from those.
 # Building the book from the stored results takes five to ten minutes. Recomputing them all takes
-# {glue:text}`fast:.0f` to {glue:text}`slow:.0f` hours on two cores, depending on the CPU.
+# about {glue:text}`hours:.0f` hours on two cores without AVX-512.
 #
 # ## Data availability and provenance
 #
@@ -67,19 +72,25 @@ glue_all(**on_two_cores, seed=study.settings["seed"])
 # some stored rows from their seeds.
 #
 # **Memory, time and storage.** Each run needs under 2 GB of memory. The results take a few megabytes, and
-# `.venv` about 2 GB. These are processor times, so two cores take half as long. The simulations ran on
-# {glue:text}`hardware`, and each range is from the 5th to the 95th centile of their pace.
+# `.venv` about 2 GB. The applications take {glue:text}`delta_v:.0f` (NASS-CDS) and {glue:text}`bac:.0f` (FARS) minutes of processor time,
+# so half as long on two cores.
+#
+# To time the simulations, the first data sets of each scenario and size were run on {glue:text}`hardware`, and
+# the clock time scaled up to all 500. Tables 1 to 3 need only `--sizes 1000 --intervals paper`. The last column
+# lets you allow for your own CPU: it is the time of one pair of fits by dbarts in the same run, as under {doc}`speed`.
+# The recomputed estimates and limits differed from the stored ones by at most {glue:text}`difference` of an interval's length.
 
 # %% tags=["remove-input"]
 rows = [
-    (f"Simulations, n = {n:,}", f"{done} of 500 data sets", f"{fast:.1f} to {slow:.1f} hours")
-    for n, done, fast, slow in times.itertuples()
+    (
+        part.Index,
+        f"{part.data_sets} in {part.seconds / 60:.0f} minutes",
+        f"{part.whole_hours:.1f} hours",
+        "not installed" if pd.isna(part.dbarts_seconds) else f"{part.dbarts_seconds:.1f} seconds",
+    )
+    for part in parts.itertuples()
 ]
-rows += [
-    (name, "all", f"{minutes[key]:.0f} minutes")
-    for key, name in {"delta_v": "NASS-CDS", "bac": "FARS"}.items()
-]
-sentences(pd.DataFrame(rows, columns=["Part", "Stored", "Time for the whole part"]))
+sentences(pd.DataFrame(rows, columns=["Part", "Data sets timed", "All 500", "dbarts"]))
 
 # %% [markdown]
 # ## Description of programs
@@ -110,7 +121,7 @@ sentences(pd.DataFrame(rows, columns=["Part", "Stored", "Time for the whole part
 # | Table 5 | `robust2 replicate --applications bac` | `results/bac` | {doc}`bac` |
 # | Web Appendix C | `robust2 simulate` | `results/simulations` | {doc}`appendix_c` |
 # | Web Appendix D | `robust2 replicate` | `results/delta_v`, `results/bac` | {doc}`appendix_d` |
-# | None | `make benchmark` | `results/benchmarks` | {doc}`speed`, {doc}`choosing`, {doc}`coverage`, {doc}`quadratic` |
+# | None | `make benchmark` | `results/benchmarks` | this page, {doc}`speed`, {doc}`choosing`, {doc}`coverage`, {doc}`quadratic` |
 #
 # Both `robust2` commands need `--output FOLDER`: `results/simulations` for `simulate`, and
 # `results` for `replicate`. Every figure is drawn by the notebook of the page that
