@@ -42,7 +42,7 @@ glue_all(
 # The repository recomputes the five tables and two web appendices of tables in {cite:t}`tan2018`. Long
 # computations store their results in `results/`, and the chapters make every table and figure from those.
 # Building the book from the stored results takes five to ten minutes. Recomputing them all takes
-# about {glue:text}`hours:.0f` hours on two cores without AVX-512.
+# about {glue:text}`hours:.0f` hours on two cores of the CPU named below.
 #
 # ## Data availability and provenance
 #

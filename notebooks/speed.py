@@ -111,9 +111,9 @@ peers("fars")
 # propensity and {glue:text}`sp_wide_mean` for the outcome, with standard errors in brackets. For wide data, raise
 # `draws` or average several `chains`.
 #
-# The sampler holds a set of rows as one bit for each, and works on 64 rows at a time with vector
-# instructions. A CPU with AVX2 and no AVX-512 takes about twice as long, and its lead over dbarts is
-# about two thirds of that above. It gives the same numbers: the order
+# The sampler holds a set of rows as one byte for each, and works on 64 rows at a time with vector
+# instructions. Its lead thus depends on the CPU: the instructions of AVX-512 are twice as wide as those of AVX2.
+# Every CPU gives the same numbers: the order
 # of every sum is fixed, and a test compares a whole analysis with one compiled for the oldest x86-64.
 #
 # ## What you wait for
@@ -158,14 +158,18 @@ def rounded(summary):
 
 glue("sp_burn", Settings.warm_burn)
 glue("sp_draws", Settings.warm_draws)
+glue("sp_longer", Settings.draws // 8)
 glue("sp_resamples", warm.settings["resamples"])
 glue("sp_sets", len(cold.loc["paper", "linear", "bart"]))
 
 # %% [markdown]
 # A resample's chain starts from trees fitted to the full data. It discards {glue:text}`sp_burn:.0f` sweeps
-# and keeps {glue:text}`sp_draws:.0f`, or three times as many for a propensity, whose noise shifts the
-# models that use it, and for over 30 columns, where chains mix slowly. Where the outcome has little noise, so short a chain cannot
+# and keeps {glue:text}`sp_draws:.0f`. Where the outcome has little noise, so short a chain cannot
 # shed the quirks of its start. So the resamples take turns among 20 starts, each from a chain of its own.
+#
+# A warm chain keeps more sweeps for a probit model, since a propensity's noise shifts the models that use it, and
+# for over 30 columns, where chains mix slowly. It keeps up to three times as many, but in a bootstrap no more than
+# the larger of `warm_draws` and an eighth of `draws`: {glue:text}`sp_longer:.0f` by default.
 #
 # To check this, the same {glue:text}`sp_resamples:.0f` resamples were analysed with warm chains and with cold
 # ones of full length: on {glue:text}`sp_sets:.0f` data sets of 1,000 rows from each scenario, with both models
