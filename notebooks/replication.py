@@ -32,7 +32,7 @@ glue_all(
 glue_all(
     **minutes,
     hours=parts["whole_hours"].max() + sum(minutes.values()) / 60 / 2,
-    difference=f"{parts['largest_difference'].max():.1g}",
+    difference=parts["largest_difference"].max(),
     seed=study.settings["seed"],
 )
 
@@ -76,9 +76,9 @@ glue_all(
 # so half as long on two cores.
 #
 # To time the simulations, the first data sets of each scenario and size were run on {glue:text}`hardware`, and
-# the clock time scaled up to all 500. Tables 1 to 3 need only `--sizes 1000 --intervals paper`. The last column
+# the clock time scaled up to all 500. Tables 1 to 3 need only `--sizes 1000 --intervals paper`, in a folder of their own. The last column
 # lets you allow for your own CPU: it is the time of one pair of fits by dbarts in the same run, as under {doc}`speed`.
-# The recomputed estimates and limits differed from the stored ones by at most {glue:text}`difference` of an interval's length.
+# The largest difference between a recomputed figure and the stored one was {glue:text}`difference:.6f` of the interval's length.
 
 # %% tags=["remove-input"]
 rows = [
