@@ -14,7 +14,7 @@ from robust2.studies import load, run_study
 from robust2.studies.experiments import FIGURES
 from robust2.studies.records import write_record
 from robust2.studies.runner import DATA_SETS
-from robust2.studies.stores import DATA_SET
+from robust2.studies.stores import ROW
 
 WORKERS = 2
 PARTS: dict[str, dict[str, Any]] = {
@@ -31,9 +31,8 @@ def time_dbarts() -> list[float]:
 
 def largest_difference(table: pd.DataFrame) -> float:
     """From the stored study, in lengths of the interval."""
-    keys = [*DATA_SET, "situation", "method", "inference"]
-    again = table.set_index(keys)[FIGURES]
-    stored = load(RESULTS.parent / "simulations").table.set_index(keys).loc[again.index, FIGURES]
+    again = table.set_index(ROW)[FIGURES]
+    stored = load(RESULTS.parent / "simulations").table.set_index(ROW).loc[again.index, FIGURES]
     shares = (again - stored).abs().div(stored["high"] - stored["low"], axis=0)
     return float(shares.to_numpy().max())
 

@@ -25,7 +25,7 @@ from robust2.writing import replacing
 
 FORMAT = 1
 DATA_SET = ["scenario", "n", "number"]
-_ROW = [*DATA_SET, "situation", "method", "inference"]
+ROW = [*DATA_SET, "situation", "method", "inference"]
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ def _read_rows(paths: list[Path]) -> pd.DataFrame:
                 f"{path} is damaged. Delete it, and it will be computed again."
             ) from None
     if not tables:
-        return pd.DataFrame(columns=_ROW)
-    table = pd.concat(tables).drop_duplicates(_ROW)
+        return pd.DataFrame(columns=ROW)
+    table = pd.concat(tables).drop_duplicates(ROW)
     return table.sort_values(DATA_SET, kind="stable", ignore_index=True)
 
 
