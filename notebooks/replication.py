@@ -76,7 +76,8 @@ glue_all(
 # so half as long on two cores.
 #
 # To time the simulations, the first data sets of each scenario and size were run on {glue:text}`hardware`, and
-# the clock time scaled up to all 500. Tables 1 to 3 need only `--sizes 1000 --intervals paper`, in a folder of their own. The last column
+# the clock time scaled up to all 500. That machine is shared, and its pace varies by about a quarter.
+# Tables 1 to 3 need only `--sizes 1000 --intervals paper`, in a folder of their own. The last column
 # lets you allow for your own CPU: it is the time of one pair of fits by dbarts in the same run, as under {doc}`speed`.
 # The largest difference between a recomputed figure and the stored one was {glue:text}`difference:.6f` of the interval's length.
 
