@@ -24,6 +24,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 	$(BIN)/jupytext --quiet --update --to ipynb notebooks/*.py

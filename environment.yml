@@ -11,6 +11,7 @@ dependencies:
   - distributed>=2025.1
   - filelock>=3.16
   - formulaic>=1.2
+  - import-linter>=2.1
   - ipykernel>=6.29
   - joblib>=1.5
   - jupyter-book>=1.0.4,<2

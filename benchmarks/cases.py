@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from robust2 import datasets
-from robust2.arrays import Bools, Floats
+from robust2.common.arrays import Bools, Floats
 from robust2.inputs.samples import Sample
 
 CASES = ("kang_schafer_1000", "kang_schafer_10000", "fars")

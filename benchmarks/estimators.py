@@ -5,7 +5,9 @@ import pandas as pd
 from benchmarks import problems
 from benchmarks.running import QUIET, run_units
 from robust2 import datasets
-from robust2.estimation import analyse, prepare
+from robust2.analyses.estimate import analyse
+from robust2.common.settings import read_settings
+from robust2.fitting.preparation import prepare
 
 METHODS = ["psbpp", "bartps"]
 FIRST_SEED = 7_000_000
@@ -14,7 +16,8 @@ DATA_SETS = dict.fromkeys(problems.PROBLEMS, 120) | dict.fromkeys(datasets.SCENA
 
 def measure(problem: str, number: int) -> pd.DataFrame:
     data, before_deletion = problems.draw(problem, FIRST_SEED + number)
-    sample, recipes, settings = prepare(data, "y", METHODS, QUIET | {"seed": number})
+    settings = read_settings(seed=number, **QUIET)
+    sample, recipes = prepare(data, "y", METHODS, settings)
     results = analyse(sample, recipes, ["none"], settings)
     rows = [(r.method, r.inference, r.estimate, *r.interval) for r in results]
     rows.append(("before_deletion", "none", before_deletion, float("nan"), float("nan")))

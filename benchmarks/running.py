@@ -13,9 +13,9 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from robust2 import AnalysisWarning
-from robust2.errors import check_choice
+from robust2.common.errors import check_choice
+from robust2.files.writing import replacing
 from robust2.studies.records import read_record, write_record
-from robust2.writing import replacing
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "results" / "benchmarks"

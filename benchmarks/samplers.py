@@ -18,9 +18,9 @@ from scipy.special import ndtr
 
 from benchmarks.cases import Case
 from robust2 import bart
-from robust2.arrays import Floats
 from robust2.bart.pymc_backend import run_pymc
 from robust2.bart.sampling import Plan
+from robust2.common.arrays import Floats
 
 Timing = tuple[float, Floats, Floats]
 PLAN = Plan(trees=200, burn=100, draws=1000)

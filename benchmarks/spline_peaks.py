@@ -16,11 +16,12 @@ from scipy.linalg import orth
 
 from benchmarks.running import QUIET, run_units
 from robust2 import pool
-from robust2.arrays import Floats
+from robust2.common.arrays import Floats
+from robust2.common.settings import read_settings
 from robust2.datasets import SCENARIOS
-from robust2.estimation import prepare
-from robust2.fits import fit_all
-from robust2.resampling import resample
+from robust2.fitting.preparation import fit_all, prepare
+from robust2.fitting.values import row_values
+from robust2.inference.resampling import resample
 from robust2.studies.experiments import Protocol, draw
 
 ROWS, DATA_SETS, CONTROLS = 1000, 200, 2
@@ -32,7 +33,8 @@ def resamples(case: str, number: int) -> tuple[Floats, Floats]:
     scenario = SCENARIOS[case]
     data, seed = draw(scenario, ROWS, number, Protocol.seed)
     options = {"propensity": scenario.right_propensity, "mean": scenario.wrong_mean, "seed": seed}
-    sample, [recipe], settings = prepare(data, "y", ["pspp"], options | QUIET)
+    settings = read_settings(**options, **QUIET)
+    sample, [recipe] = prepare(data, "y", ["pspp"], settings)
     assert recipe.propensity is not None
     full, columns, filled = fit_all(sample, [recipe], settings), [], []
     for index in range(Protocol.resamples):
@@ -43,7 +45,7 @@ def resamples(case: str, number: int) -> tuple[Floats, Floats]:
         hinges = np.maximum(score[:, None] - knots, 0)
         table = np.column_stack([fits.y, score, recipe.outcome.matrix.values[fits.rows], hinges])
         columns.append(table.repeat(copies, axis=0))
-        filled.append(fits.values(recipe).repeat(copies))
+        filled.append(row_values(fits, recipe).repeat(copies))
     return np.array(columns), np.array(filled)
 
 

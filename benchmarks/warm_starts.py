@@ -9,8 +9,9 @@ import pandas as pd
 
 from benchmarks.running import QUIET, run_units
 from robust2 import datasets
-from robust2.estimation import analyse, prepare
-from robust2.settings import Settings
+from robust2.analyses.estimate import analyse
+from robust2.common.settings import Settings, read_settings
+from robust2.fitting.preparation import prepare
 
 METHODS = ["psbpp", "aipwt_bart", "bart", "bartps"]
 DATA_SETS, NASS_RUNS = 20, 5
@@ -39,7 +40,8 @@ def measure(case: str, seed: int, chains: str) -> pd.DataFrame:
     data, outcome, options = load(case, seed)
     options |= CHAINS[chains] | {"seed": seed, "resamples": RESAMPLES}
     methods = ["psbpp"] if chains == "cold again" else METHODS
-    sample, recipes, settings = prepare(data, outcome, methods, options | QUIET)
+    settings = read_settings(**options, **QUIET)
+    sample, recipes = prepare(data, outcome, methods, settings)
     results = analyse(sample, recipes, ["bootstrap", "paper"], settings)
     table = pd.concat(result.summary() for result in results).reset_index()
     table = table.assign(case=case, seed=seed, chains=chains, length=table["high"] - table["low"])

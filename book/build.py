@@ -19,7 +19,7 @@ import papermill
 
 import robust2
 from robust2.datasets import DataUnavailableError
-from robust2.studies.prose import results
+from robust2.reports.prose import results
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "_build"

@@ -30,9 +30,9 @@ import numpy as np
 
 from robust2.plots import COLOURS
 from robust2.studies import load
-from robust2.studies.prose import glue_all, results, use_book_style
-from robust2.studies.reports.labels import label
-from robust2.studies.reports.simulations import errors
+from robust2.reports.prose import glue_all, results, use_book_style
+from robust2.reports.labels import label
+from robust2.reports.simulations import errors
 
 use_book_style()
 study = load(results() / "simulations")
@@ -119,7 +119,7 @@ plt.legend();
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
 from robust2.datasets import SCENARIOS
-from robust2.studies.demonstrations import point_estimates
+from robust2.reports.demonstrations import point_estimates
 
 for clip in (None, 0.05):
     runs = point_estimates(

@@ -24,8 +24,8 @@
 
 # %% tags=["remove-cell"]
 from robust2.studies import load
-from robust2.studies.prose import glue_all, results
-from robust2.studies.reports.simulations import summarise
+from robust2.reports.prose import glue_all, results
+from robust2.reports.simulations import summarise
 
 study = load(results() / "simulations")
 

@@ -17,9 +17,9 @@
 import pandas as pd
 
 from robust2.studies import load
-from robust2.studies.prose import folded, glue_all, results
-from robust2.studies.reports import simulations
-from robust2.studies.reports.labels import labelled
+from robust2.reports.prose import folded, glue_all, results
+from robust2.reports import simulations
+from robust2.reports.labels import labelled
 from robust2.studies.summaries import with_errors
 
 study = load(results() / "simulations")

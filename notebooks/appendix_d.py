@@ -19,8 +19,8 @@
 
 # %% tags=["remove-cell"]
 from robust2.studies import load_application, paper
-from robust2.studies.prose import folded, glue_all, results
-from robust2.studies.reports import covariates
+from robust2.reports.prose import folded, glue_all, results
+from robust2.reports import covariates
 
 nass, fars = (load_application(results(), name)["covariates"] for name in ("delta_v", "bac"))
 pearson, by_design, listed = (

@@ -20,7 +20,7 @@ import pandas as pd
 
 from robust2.studies import load_application
 from robust2.studies.applications.bac import MEAN, QUANTITIES
-from robust2.studies.prose import (
+from robust2.reports.prose import (
     glue_all,
     grouped,
     hide_analysis_warnings,
@@ -28,8 +28,8 @@ from robust2.studies.prose import (
     sentences,
     use_book_style,
 )
-from robust2.studies.reports import applications, covariates, forests
-from robust2.studies.reports.applications import intervals, pooled_bac, wide
+from robust2.reports import applications, covariates, forests
+from robust2.reports.applications import intervals, pooled_bac, wide
 
 use_book_style()
 hide_analysis_warnings()
@@ -225,7 +225,7 @@ trees = 50
 # %%
 import robust2
 from robust2 import datasets
-from robust2.studies.prose import if_available
+from robust2.reports.prose import if_available
 
 people = if_available(datasets.fars)
 if people is not None:

@@ -36,9 +36,9 @@
 import pandas as pd
 
 from robust2.studies import load
-from robust2.studies.prose import results
-from robust2.studies.reports.labels import labelled
-from robust2.studies.reports.simulations import summarise
+from robust2.reports.prose import results
+from robust2.reports.labels import labelled
+from robust2.reports.simulations import summarise
 from robust2.studies.summaries import with_errors
 
 study = load(results() / "simulations")

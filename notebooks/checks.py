@@ -16,7 +16,7 @@
 resamples = 100
 
 # %% tags=["remove-cell"]
-from robust2.studies.prose import glue
+from robust2.reports.prose import glue
 
 # %%
 import robust2

@@ -20,10 +20,10 @@ import pandas as pd
 import robust2
 from robust2 import plots
 from robust2.studies import load
-from robust2.studies.prose import glue, hide_analysis_warnings, results
+from robust2.reports.prose import glue, hide_analysis_warnings, results
 from robust2.studies.records import read_record
-from robust2.studies.reports.labels import labelled
-from robust2.studies.reports.simulations import summarise
+from robust2.reports.labels import labelled
+from robust2.reports.simulations import summarise
 from robust2.studies.summaries import performance, rmse_ratio, with_errors
 
 hide_analysis_warnings()

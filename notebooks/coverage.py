@@ -13,9 +13,9 @@
 # paper does not study, from a simulation that `make benchmark` stored.
 
 # %% tags=["remove-cell"]
-from robust2.studies.prose import glue, grouped, results
+from robust2.reports.prose import glue, grouped, results
 from robust2.studies.records import read_record
-from robust2.studies.reports.labels import labelled
+from robust2.reports.labels import labelled
 from robust2.studies.summaries import performance, with_errors
 
 record = read_record(results() / "benchmarks/coverage.json")

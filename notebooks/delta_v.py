@@ -22,9 +22,9 @@ import pandas as pd
 
 from robust2.studies import load_application
 from robust2.studies.applications.delta_v import ODDS_RATIOS
-from robust2.studies.prose import glue_all, grouped, hide_analysis_warnings, results, use_book_style
-from robust2.studies.reports import applications, forests
-from robust2.studies.reports.applications import intervals, synthetic, wide
+from robust2.reports.prose import glue_all, grouped, hide_analysis_warnings, results, use_book_style
+from robust2.reports import applications, forests
+from robust2.reports.applications import intervals, synthetic, wide
 
 use_book_style()
 hide_analysis_warnings()
@@ -205,7 +205,7 @@ from IPython.display import display
 
 import robust2
 from robust2 import datasets
-from robust2.studies.prose import if_available
+from robust2.reports.prose import if_available
 
 crashes = if_available(datasets.nass_cds)
 if crashes is not None:

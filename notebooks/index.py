@@ -16,9 +16,9 @@
 
 # %% tags=["remove-cell"]
 from robust2.studies import load
-from robust2.studies.prose import glue_all, results
-from robust2.studies.reports import figures, simulations
-from robust2.studies.reports.scorecard import scorecard
+from robust2.reports.prose import glue_all, results
+from robust2.reports import figures, simulations
+from robust2.reports.scorecard import scorecard
 
 study = load(results() / "simulations")
 matches = scorecard(study)["matches"]

@@ -21,9 +21,9 @@ resamples = 200
 import pandas as pd
 
 from robust2.studies import load
-from robust2.studies.prose import glue_all, results
-from robust2.studies.reports.labels import labelled
-from robust2.studies.reports.simulations import errors, summarise
+from robust2.reports.prose import glue_all, results
+from robust2.reports.labels import labelled
+from robust2.reports.simulations import errors, summarise
 from robust2.studies.summaries import with_errors
 
 study = load(results() / "simulations")

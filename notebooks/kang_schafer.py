@@ -35,9 +35,9 @@
 
 # %% tags=["remove-cell"]
 from robust2.studies import load
-from robust2.studies.prose import glue_all, grouped, results, sentences, use_book_style
-from robust2.studies.reports import claims, discrepancies, figures, simulations
-from robust2.studies.reports.scorecard import scorecard
+from robust2.reports.prose import glue_all, grouped, results, sentences, use_book_style
+from robust2.reports import claims, discrepancies, figures, simulations
+from robust2.reports.scorecard import scorecard
 
 use_book_style()
 study, scenario = load(results() / "simulations"), "kang_schafer"
@@ -141,7 +141,7 @@ sentences(claims.verdicts(study, scenario))
 data_sets = 8
 
 # %%
-from robust2.studies.demonstrations import small_study
+from robust2.reports.demonstrations import small_study
 
 small_study(
     "kang_schafer",

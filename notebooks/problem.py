@@ -20,7 +20,7 @@
 import matplotlib.pyplot as plt
 
 from robust2.plots.style import BLUE, ORANGE
-from robust2.studies.prose import glue_all, use_book_style
+from robust2.reports.prose import glue_all, use_book_style
 
 use_book_style()
 

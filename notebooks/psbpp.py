@@ -34,8 +34,8 @@ import matplotlib.pyplot as plt
 
 from robust2.plots import COLOURS
 from robust2.studies import load
-from robust2.studies.prose import glue_all, results, use_book_style
-from robust2.studies.reports.simulations import summarise
+from robust2.reports.prose import glue_all, results, use_book_style
+from robust2.reports.simulations import summarise
 
 use_book_style()
 study = load(results() / "simulations")

@@ -18,7 +18,7 @@
 resamples = 200
 
 # %% tags=["remove-cell"]
-from robust2.studies.prose import glue
+from robust2.reports.prose import glue
 
 # %%
 from causaldata import nhefs

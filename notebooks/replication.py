@@ -15,7 +15,7 @@
 import pandas as pd
 
 from robust2.studies import load, load_application
-from robust2.studies.prose import glue_all, results, sentences
+from robust2.reports.prose import glue_all, results, sentences
 from robust2.studies.records import read_record
 
 study = load(results() / "simulations")

@@ -16,14 +16,14 @@
 import tempfile
 from pathlib import Path
 
-from robust2.studies.demonstrations import write_survey
+from robust2.reports.demonstrations import write_survey
 
 folder = tempfile.TemporaryDirectory()
 path = Path(folder.name) / "survey.csv"
 truth = write_survey(path)
 
 # %% tags=["remove-cell"]
-from robust2.studies.prose import glue_all
+from robust2.reports.prose import glue_all
 
 # %% [markdown]
 # ## 1. Read the file

@@ -16,8 +16,8 @@
 import numpy as np
 import pandas as pd
 
-from robust2.settings import Settings
-from robust2.studies.prose import glue, results
+from robust2.common.settings import Settings
+from robust2.reports.prose import glue, results
 from robust2.studies.records import read_record
 
 speed, analysis, large, warm = (

@@ -110,11 +110,11 @@
 data_sets = 60
 
 # %% tags=["remove-cell"]
-from robust2.studies.prose import glue_all
-from robust2.studies.reports import figures
+from robust2.reports.prose import glue_all
+from robust2.reports import figures
 
 # %%
-from robust2.studies.demonstrations import BOUNDED, point_estimates
+from robust2.reports.demonstrations import BOUNDED, point_estimates
 
 estimates = point_estimates(
     BOUNDED, ["pspp"], [250, 1000, 4000, 16000], data_sets

@@ -22,7 +22,7 @@ import logging
 import warnings
 
 from robust2.plots.style import COLOURS, ORANGE
-from robust2.studies.prose import glue_all, use_book_style
+from robust2.reports.prose import glue_all, use_book_style
 
 use_book_style()
 INK = COLOURS["bartps"]

@@ -16,8 +16,8 @@
 # %% tags=["remove-cell"]
 from robust2.studies import load, load_application
 from robust2.studies.applications.bac import MEAN
-from robust2.studies.prose import folded, glue_all, results, sentences
-from robust2.studies.reports import applications, claims, discrepancies, scorecard, simulations
+from robust2.reports.prose import folded, glue_all, results, sentences
+from robust2.reports import applications, claims, discrepancies, scorecard, simulations
 
 study = load(results() / "simulations")
 card, reworked = scorecard.scorecard(study), scorecard.scorecard(discrepancies.as_printed(study))

@@ -1,16 +1,18 @@
 """Doubly robust and BART estimators of a mean whose outcome is missing at random."""
 
 from robust2 import bart, datasets
-from robust2.description import describe
-from robust2.diagnostics import diagnose
-from robust2.errors import AnalysisWarning, InputError
-from robust2.estimation import compare, estimate
-from robust2.imputation import impute
-from robust2.inputs.files import read
-from robust2.pooling import pool
-from robust2.results import Result
-from robust2.shifts import sensitivity
+from robust2.analyses.compare import compare
+from robust2.analyses.describe import describe
+from robust2.analyses.diagnose import diagnose
+from robust2.analyses.estimate import Result, estimate
+from robust2.analyses.impute import impute
+from robust2.analyses.pool import pool
+from robust2.analyses.sensitivity import sensitivity
+from robust2.common import retired
+from robust2.common.errors import AnalysisWarning, InputError
+from robust2.files.read import read
 
+__getattr__ = retired.attributes_of(__name__)
 __version__ = "0.1.0"
 __all__ = [
     "AnalysisWarning",

@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks import coverage, estimators, spline_peaks, warm_starts
 from benchmarks.running import RESULTS
+from robust2.reports.simulations import select
 from robust2.studies import load
 from robust2.studies.records import read_record
-from robust2.studies.reports.simulations import select
 
 
 @pytest.mark.filterwarnings("ignore::robust2.AnalysisWarning")

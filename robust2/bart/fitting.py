@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from robust2.bart.arguments import read_regression
 from robust2.bart.posterior import Fit
 from robust2.bart.priors import HALF_RANGE
 from robust2.bart.problems import make_problem
 from robust2.bart.sampling import Plan, run_chain
-from robust2.errors import InputError, check_choice, check_count
-from robust2.inputs.limits import check_draws
-from robust2.inputs.matrices import read_regression
+from robust2.common.errors import InputError, check_choice, check_count
+from robust2.common.limits import check_draws
 
 
 def fit(
@@ -42,6 +42,9 @@ def fit(
         seed: The same seed gives the same chains. None takes a fresh one.
         chains: The number of independent chains, which are averaged.
         keep: How many evenly spaced draws of each chain to store for every row.
+
+    Returns:
+        A `Fit`, with the posterior mean at each row and any kept draws.
 
     >>> x = np.linspace(0, 1, 200)
     >>> step = fit(x, 10.0 * (x > 0.5), X_new=[0.25, 0.75])

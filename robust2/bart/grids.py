@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust2.arrays import Bytes, Floats, Ints
 from robust2.bart.compiling import cached, inlined
 from robust2.bart.lanes import byte_of
 from robust2.bart.layout import CUTS
+from robust2.common.arrays import Bytes, Floats, Ints
 
 
 class Grid(NamedTuple):

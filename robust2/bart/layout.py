@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from robust2.arrays import Bytes, Floats, Ints, Singles, Words
+from robust2.common.arrays import Bytes, Floats, Ints, Singles, Words
 
 CUTS = 100
 MAX_LEAVES = 64

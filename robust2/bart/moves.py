@@ -10,10 +10,10 @@ unexplained.
 
 from typing import NamedTuple
 
-from robust2.arrays import Floats, Ints
 from robust2.bart import passes, predictions, special, trees
 from robust2.bart.compiling import inlined
 from robust2.bart.layout import MAX_LEAVES, Rows, Tree
+from robust2.common.arrays import Floats, Ints
 
 GROW = PRUNE = 0.4  # change has the rest; a single leaf can only grow
 UNIFORMS_PER_MOVE = 5

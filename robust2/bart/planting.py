@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust2.arrays import Ints
 from robust2.bart import chains, grids, passes, trees
 from robust2.bart.compiling import cached, inlined
 from robust2.bart.layout import Chain, Forest, Rows, Tree
+from robust2.common.arrays import Ints
 
 
 class Transfer(NamedTuple):

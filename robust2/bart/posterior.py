@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Floats
-from robust2.errors import InputError
-from robust2.extras import require
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError
+from robust2.common.extras import require
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,9 @@
 """Predictions at rows that take no part in training."""
 
-from robust2.arrays import Floats
 from robust2.bart import passes
 from robust2.bart.compiling import cached, inlined
 from robust2.bart.layout import Forest, Rows, Tree
+from robust2.common.arrays import Floats
 
 
 @inlined

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import chdtri
 
-from robust2.arrays import Floats
 from robust2.bart.layout import MAX_LEAVES, Prior
-from robust2.regression import least_squares, residual_degrees_of_freedom
+from robust2.common.arrays import Floats
+from robust2.common.regression import least_squares, residual_degrees_of_freedom
 
 BASE, POWER = 0.95, 2  # a node at depth d splits with probability BASE / (1 + d)^POWER
 K = 2  # the prior's range for the sum of trees is K standard deviations either side of 0

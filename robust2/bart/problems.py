@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust2.arrays import Bytes, Floats, Ints, Singles
 from robust2.bart import grids, priors
 from robust2.bart.compiling import cached
 from robust2.bart.lanes import CHOSEN, WIDTH, byte_of
@@ -17,6 +16,7 @@ from robust2.bart.layout import (
     Rows,
     aligned_zeros,
 )
+from robust2.common.arrays import Bytes, Floats, Ints, Singles
 
 MOST_LATENTS = 64  # for one row
 _LEAST_WEIGHT = 1e-20  # lighter rows would underflow in float32

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from robust2.arrays import Floats
 from robust2.bart import priors
 from robust2.bart.sampling import Plan, Run
-from robust2.extras import require
+from robust2.common.arrays import Floats
+from robust2.common.extras import require
 
 _SHARE_PER_DRAW = 0.1  # of the trees that a kept iteration updates: pymc-bart's default
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust2.arrays import Floats, Ints
 from robust2.bart import chains, grids, planting, predictions
 from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Record, aligned_zeros
 from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.bart.priors import SIGMA_DF
 from robust2.bart.problems import Problem
-from robust2.parallel import stop_if_abandoned
+from robust2.common.arrays import Floats, Ints
+from robust2.common.parallel import stop_if_abandoned
 
 # With more columns than this, a given rule is so seldom proposed that chains mix slowly.
 WIDE_COLUMNS = 30

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from robust2.arrays import Floats
 from robust2.bart.compiling import inlined, intrinsic
+from robust2.common.arrays import Floats
 
 _LOG_2 = 0.6931471805599453
 _ROOT_2_PI = 2.5066282746310002

@@ -5,9 +5,9 @@ The k-th number depends on k alone, so a loop that draws many of them vectorises
 
 import numpy as np
 
-from robust2.arrays import Floats, Words
 from robust2.bart.compiling import inlined
 from robust2.bart.special import to_normal_quantiles
+from robust2.common.arrays import Floats, Words
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

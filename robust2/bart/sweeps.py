@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from robust2.arrays import Floats
 from robust2.bart import moves, passes, streams
 from robust2.bart.compiling import inlined, separate
 from robust2.bart.layout import MAX_LEAVES, Chain, Prior, Rows, Tree
 from robust2.bart.moves import UNIFORMS_PER_MOVE, Step
+from robust2.common.arrays import Floats
 
 
 @inlined

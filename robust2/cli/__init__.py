@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 
 from robust2.cli.arguments import parse
+from robust2.common.errors import AnalysisWarning, InputError
 from robust2.datasets import DataUnavailableError
-from robust2.errors import AnalysisWarning, InputError
 
 
 def _say(message: object) -> None:

@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 
 import robust2
 from robust2.cli import commands
-from robust2.errors import InputError
-from robust2.estimators import DEFAULT_METHOD, ESTIMATORS
-from robust2.settings import BACKENDS, INFERENCES, Settings
+from robust2.common.errors import InputError
+from robust2.common.settings import BACKENDS, INFERENCES, Settings
+from robust2.fitting.estimators import DEFAULT_METHOD, ESTIMATORS
 
 
 class _Parser(argparse.ArgumentParser):

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 import robust2
-from robust2.errors import InputError, check_choice
+from robust2.common.errors import InputError, check_choice
+from robust2.files.writing import check_destination, write_table
 from robust2.inputs.columns import matching_names
-from robust2.writing import check_destination, write_table
 
 _READING = ("missing", "text", "sheet", "encoding", "separator", "decimal", "labels")
 

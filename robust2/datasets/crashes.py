@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from robust2.writing import replacing
+from robust2.files.writing import replacing
 
 SOURCE = (
     "https://raw.githubusercontent.com/yaoyuanvincent/jssam_robust_squared/"

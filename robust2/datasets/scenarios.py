@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from robust2.errors import InputError, check_choice, check_count
+from robust2.common.errors import InputError, check_choice, check_count
 
 
 @dataclass(frozen=True)

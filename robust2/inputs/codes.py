@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from robust2.arrays import Floats
-from robust2.errors import warn
+from robust2.common.arrays import Floats
+from robust2.common.errors import warn
 
 _NINES = [sign * (10**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
 _OTHERS = [-1, -7, -8, -9, -77, -88, -98, -777, -888, -998, 9, 77, 88, 98, 777, 888, 997, 998]

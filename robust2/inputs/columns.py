@@ -7,8 +7,8 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Bools, Floats
-from robust2.errors import InputError, listing, suggest
+from robust2.common.arrays import Bools, Floats
+from robust2.common.errors import InputError, listing, suggest
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _LARGEST = 1e100

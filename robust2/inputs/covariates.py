@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Bools, Floats
-from robust2.inputs import limits
+from robust2.common import limits
+from robust2.common.arrays import Bools, Floats
 from robust2.inputs.columns import is_numeric, to_categories, to_floats
 
 MISSING_LABEL = "(missing)"

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Bools, Floats, Ints
-from robust2.errors import InputError, listing
+from robust2.common.arrays import Bools, Floats, Ints
+from robust2.common.errors import InputError, listing
 from robust2.inputs.columns import is_numeric, to_categories, to_floats, where
 
 

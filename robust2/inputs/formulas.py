@@ -15,9 +15,9 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.variables import get_required_variables
 
-from robust2.arrays import Floats
-from robust2.errors import InputError, suggest
-from robust2.inputs import limits
+from robust2.common import limits
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError, suggest
 from robust2.inputs.columns import matching_names
 from robust2.inputs.covariates import Covariate
 

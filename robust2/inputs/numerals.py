@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robust2.errors import InputError
+from robust2.common.errors import InputError
 from robust2.inputs.columns import named_as_identifier
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "nat", "null", "<na>", r"\n", ".", "?"}

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Bools, Floats
-from robust2.errors import InputError, listing
+from robust2.common.arrays import Bools, Floats
+from robust2.common.errors import InputError, listing
 from robust2.inputs.columns import is_numeric, to_categories, to_floats
 
 _LEAST_FOR_CODES = 10  # fewer observations may show only two values by chance

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Floats
-from robust2.errors import InputError, listed, listing
-from robust2.inputs import limits
+from robust2.common import limits
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError, listed, listing
 from robust2.inputs.codes import check_codes
 from robust2.inputs.columns import find_column, is_numeric, to_floats
 from robust2.inputs.covariates import Covariate, encode, read_covariate

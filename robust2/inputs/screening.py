@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from robust2.arrays import Bools, Floats
-from robust2.errors import listing
+from robust2.common.arrays import Bools, Floats
+from robust2.common.errors import listing
+from robust2.common.regression import orthonormal_basis
 from robust2.inputs.columns import is_numeric, named_as_identifier
 from robust2.inputs.covariates import Covariate
-from robust2.regression import orthonormal_basis
 
 _LEAST_ROWS = 20  # with fewer, any column may have a different value in every row
 _MANY_IDS = 50  # under a name like region_id, fewer values are more likely to be categories

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from robust2.errors import InputError, listing, warn
+from robust2.common.errors import InputError, listing, warn
 from robust2.inputs.columns import is_numeric, to_categories
 from robust2.inputs.numerals import blank_missing, examples, read_numerals
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
 
-from robust2.arrays import Floats
-from robust2.regression import orthonormal_basis
+from robust2.common.arrays import Floats
+from robust2.common.regression import orthonormal_basis
 
 
 def best_power(x: Floats, y: Floats, weights: Floats, powers: Floats) -> float:

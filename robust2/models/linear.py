@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
-from robust2.arrays import Floats
-from robust2.errors import InputError
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError
+from robust2.common.regression import least_squares, orthonormal_basis, residual_degrees_of_freedom
 from robust2.models import logistic
 from robust2.models.tasks import Fitted, Task
-from robust2.regression import least_squares, orthonormal_basis, residual_degrees_of_freedom
 
 
 def fit_constant(task: Task) -> Fitted:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from robust2.arrays import Floats
-from robust2.regression import Basis
+from robust2.common.arrays import Floats
+from robust2.common.regression import Basis
 
 SEPARATION_NOTE = (
     "A logistic regression predicts some rows perfectly (separation), so their probabilities "

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from robust2.arrays import Floats
 from robust2.bart.compiling import cached, separate
+from robust2.common.arrays import Floats
 
 # The grid of log(variance ratio times the largest eigenvalue) runs from -14 to 32.
 _STEP, _FIRST_STEP, _LAST_STEP = 0.5, -28, 64

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from robust2.arrays import Floats
+from robust2.common.arrays import Floats
+from robust2.common.regression import orthonormal_basis, residual_degrees_of_freedom
 from robust2.models import logistic
 from robust2.models.linear import draw_sigma
 from robust2.models.reml import directions, variance_ratio
 from robust2.models.tasks import Fitted, Task
-from robust2.regression import orthonormal_basis, residual_degrees_of_freedom
 
 _MOST_ROUNDS = 30
 _FAR_NOTE = (

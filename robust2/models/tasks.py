@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from robust2.arrays import Floats, Ints
 from robust2.bart.sampling import State
-from robust2.settings import Settings
+from robust2.common.arrays import Floats, Ints
+from robust2.common.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import numpy as np
 from robust2.bart import pymc_backend
 from robust2.bart.problems import make_problem
 from robust2.bart.sampling import WIDE_COLUMNS, Plan, run_chain
-from robust2.errors import InputError
+from robust2.common.errors import InputError
+from robust2.common.settings import Settings
 from robust2.models.tasks import Fitted, Task
-from robust2.settings import Settings
 
 # A warm chain is this much longer for a propensity, whose noise shifts the models that use it, and
 # for wide data, on which chains mix slowly.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import boxcox
 
-from robust2.arrays import Floats
-from robust2.errors import InputError
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError
 from robust2.inputs.outcomes import Outcome
 from robust2.models import box_cox
 from robust2.models.linear import fit_constant

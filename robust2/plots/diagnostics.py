@@ -1,35 +1,32 @@
 """The panels of a diagnosis."""
 
-from typing import TYPE_CHECKING
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robust2.arrays import Floats
+from robust2.common.arrays import Floats
 from robust2.plots.style import BLUE, GREY, ORANGE, plain, styled
-
-if TYPE_CHECKING:
-    from robust2.diagnostics import Diagnostics
 
 _COVARIATES = 12
 _LABEL_LENGTH = 28
 
 
-def panels(checks: "Diagnostics") -> Figure:
+def panels(
+    rows: pd.DataFrame, balance: pd.DataFrame, chains: dict[str, Floats], outcome: object
+) -> Figure:
     with styled():
         figure, axes = plt.subplots(2, 2, figsize=(8.5, 6.5))
         first, second, third, fourth = axes.flat
-        histograms(first, checks.rows, "propensity", "missing", np.linspace(0, 1, 26))
+        histograms(first, rows, "propensity", "missing", np.linspace(0, 1, 26))
         first.set(title="Overlap", xlabel="Propensity")
-        _balance(second, checks.balance.head(_COVARIATES))
-        edges = np.histogram_bin_edges(checks.rows["value"], 30)
-        histograms(third, checks.rows, "value", "imputed", edges)
-        third.set(title="Observed and imputed", xlabel=plain(checks.outcome))
-        if "estimate" in checks.chains:
-            fourth.plot(checks.chains["estimate"].T, linewidth=0.7, alpha=0.8)
+        _balance(second, balance.head(_COVARIATES))
+        edges = np.histogram_bin_edges(rows["value"], 30)
+        histograms(third, rows, "value", "imputed", edges)
+        third.set(title="Observed and imputed", xlabel=plain(outcome))
+        if "estimate" in chains:
+            fourth.plot(chains["estimate"].T, linewidth=0.7, alpha=0.8)
             fourth.set(title="Chains", xlabel="Kept draw", ylabel="Estimate")
         else:
             fourth.remove()

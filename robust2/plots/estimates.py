@@ -1,14 +1,9 @@
 """Estimates with their intervals."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 from matplotlib.axes import Axes
 
 from robust2.plots.style import BLUE, GREY, ORANGE, canvas, colour, plain, title
-
-if TYPE_CHECKING:
-    from robust2.shifts import Sensitivity
 
 
 def forest(
@@ -50,17 +45,23 @@ def forest(
         return ax
 
 
-def shifted(result: "Sensitivity", ax: Axes | None = None) -> Axes:
-    table = result.table
+def shifted(
+    table: pd.DataFrame,
+    outcome: object,
+    unit: str,
+    value: float | None,
+    tipping_point: float | None,
+    ax: Axes | None = None,
+) -> Axes:
     with canvas(ax) as ax:
         ax.fill_between(table.index, table["low"], table["high"], alpha=0.2, lw=0, label="interval")
         ax.plot(table.index, table["estimate"], "o-", color=BLUE, markersize=4, label="estimate")
         ax.axvline(0, color=GREY, linewidth=1)
-        if result.value is not None:
-            ax.axhline(result.value, color="black", linestyle=":", linewidth=1)
-        if result.tipping_point is not None and result.value is not None:
-            ax.plot(result.tipping_point, result.value, "D", color=ORANGE, label="tipping point")
-        ax.set_xlabel(f"Delta: shift of the missing outcomes, in {result.unit}")
-        ax.set_ylabel(f"Mean of {plain(result.outcome)}")
+        if value is not None:
+            ax.axhline(value, color="black", linestyle=":", linewidth=1)
+        if tipping_point is not None and value is not None:
+            ax.plot(tipping_point, value, "D", color=ORANGE, label="tipping point")
+        ax.set_xlabel(f"Delta: shift of the missing outcomes, in {unit}")
+        ax.set_ylabel(f"Mean of {plain(outcome)}")
         ax.legend()
         return ax

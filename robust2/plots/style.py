@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
-from robust2.estimators import ESTIMATORS
+from robust2.fitting.estimators import ESTIMATORS
 
 GREY, BLUE, ORANGE = "#777777", "#0077BB", "#EE7733"
 COLOURS = {

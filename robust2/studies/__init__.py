@@ -1,4 +1,4 @@
-"""The paper's studies, and what the book needs to present them."""
+"""The replication: the paper's simulation study and its two applications."""
 
 from robust2.studies.applications import load_application, replicate
 from robust2.studies.runner import run_study

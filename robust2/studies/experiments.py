@@ -13,7 +13,7 @@ import pandas as pd
 
 import robust2
 from robust2.datasets import Scenario
-from robust2.estimators import ESTIMATORS
+from robust2.fitting.estimators import ESTIMATORS
 
 BEFORE_DELETION = "before_deletion"
 METHODS = (BEFORE_DELETION, *ESTIMATORS)

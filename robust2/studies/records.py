@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 import robust2
-from robust2.errors import InputError
-from robust2.writing import replacing
+from robust2.common.errors import InputError
+from robust2.files.writing import replacing
 
 FORMAT = 1
 _STACK = ("numba", "numpy", "pandas", "scipy")

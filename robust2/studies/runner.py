@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
+from robust2.common.errors import InputError, check_choice, check_count, listed
+from robust2.common.extras import require
+from robust2.common.parallel import progress_bar
+from robust2.common.settings import INFERENCES, read_settings
 from robust2.datasets import SCENARIOS, Scenario
-from robust2.errors import InputError, check_choice, check_count, listed
-from robust2.estimation import prepare
-from robust2.estimators import make_recipe
-from robust2.extras import require
-from robust2.parallel import progress_bar
-from robust2.settings import INFERENCES, read_settings
+from robust2.fitting.estimators import make_recipe
+from robust2.inputs.samples import Sample
 from robust2.studies import experiments, stores
 from robust2.studies.experiments import Protocol, run_data_set
 
@@ -65,7 +65,7 @@ def run_study(
     for size in sizes:
         check_count("A size", size, 2)
     check_count("data_sets", data_sets, 1)
-    read_settings({"n_jobs": n_jobs})
+    read_settings(n_jobs=n_jobs)
     definitions = {name: _definition(scenario) for name, scenario in chosen.items()}
 
     with stores.opened(folder, _all_settings(protocol), definitions):
@@ -101,7 +101,7 @@ def _read_protocol(settings: dict[str, Any]) -> Protocol:
 
 def _all_settings(protocol: Protocol) -> dict[str, Any]:
     """With the defaults filled in, so that a changed default counts as a changed setting."""
-    models = asdict(read_settings({**protocol.options, "resamples": protocol.resamples}))
+    models = asdict(read_settings(resamples=protocol.resamples, **protocol.options))
     own = asdict(protocol) | {"intervals": sorted(protocol.intervals)}
     del own["options"]
     return {name: value for name, value in models.items() if name not in _PER_DATA_SET} | own
@@ -122,7 +122,7 @@ def _read_scenario(scenario: str | Scenario) -> Scenario:
 def _definition(scenario: Scenario) -> dict[str, Any]:
     """Its formulas, checked on a trial draw, and that draw's means, which stand for its code."""
     trial = experiments.draw(scenario, 200, 0, 0)[0]
-    sample = prepare(trial.drop(columns=["y_complete", "propensity"]), "y", [], {})[0]
+    sample = Sample(trial.drop(columns=["y_complete", "propensity"]), "y")
     make_recipe(sample, "aipwt", scenario.right_propensity, scenario.right_mean)
     make_recipe(sample, "aipwt", scenario.wrong_propensity, scenario.wrong_mean)
     means = {str(name): f"{mean:.6g}" for name, mean in trial.mean(numeric_only=True).items()}

@@ -18,10 +18,10 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from robust2.errors import InputError
-from robust2.settings import Settings
+from robust2.common.errors import InputError
+from robust2.common.settings import Settings
+from robust2.files.writing import replacing
 from robust2.studies.records import changed_settings, check_format, hardware, versions
-from robust2.writing import replacing
 
 FORMAT = 1
 DATA_SET = ["scenario", "n", "number"]

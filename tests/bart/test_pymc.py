@@ -4,8 +4,8 @@ import pytest
 import robust2
 from robust2.bart import pymc_backend
 from robust2.bart.sampling import Plan, Run
-from robust2.estimators import ESTIMATORS
-from robust2.extras import require
+from robust2.common.extras import require
+from robust2.fitting.estimators import ESTIMATORS
 
 # PyMC and ArviZ warn about their own installation and dependencies.
 pytestmark = pytest.mark.filterwarnings(

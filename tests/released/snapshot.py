@@ -143,5 +143,7 @@ if __name__ == "__main__":
     names |= {name for script in root.glob("notebooks/*.py") for name in _notebook_names(script)}
     _write("names", {name: outline(pkgutil.resolve_name(name)) for name in sorted(names)})
     _write("flags", flags())
-    _write("numbers", {c: numbers(c) for c in ["plain", "binary", "two_part", "survey", "clusters"]})
+    _write(
+        "numbers", {c: numbers(c) for c in ["plain", "binary", "two_part", "survey", "clusters"]}
+    )
     _write_stored()

@@ -14,7 +14,7 @@ import statsmodels.formula.api as smf
 
 from robust2 import InputError, studies
 from robust2.cli import main
-from robust2.parallel import single_threaded_algebra
+from robust2.common.parallel import single_threaded_algebra
 from robust2.studies.applications import APPLICATIONS, delta_v
 from robust2.studies.applications.steps import Step, run_step
 from robust2.studies.applications.tabulation import rao_scott

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from robust2.errors import check_choice, listed
+from robust2.common.errors import check_choice, listed
 from robust2.studies.applications import bac, delta_v
 from robust2.studies.applications.steps import run_step
 from robust2.studies.records import Record, read_record

@@ -1,19 +1,22 @@
 """Blood alcohol in FARS 2015: the paper's Table 5, and what each repair changes."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import boxcox, inv_boxcox
 
 from robust2 import datasets
-from robust2.arrays import Floats
-from robust2.estimation import prepare
-from robust2.estimators import Recipe
-from robust2.fits import Fits, Stream, fit_all
+from robust2.analyses.sensitivity import shifted_means
+from robust2.common.arrays import Floats
+from robust2.common.settings import Settings
+from robust2.fitting.estimators import Recipe
+from robust2.fitting.fits import Fits
+from robust2.fitting.preparation import fit_all, prepare
+from robust2.fitting.values import drawn_values, row_values
+from robust2.fitting.weightings import Stream
+from robust2.inference.resampling import draw_multiples, resample, starts
 from robust2.models.box_cox import best_power
-from robust2.resampling import draw_multiples, resample, starts
-from robust2.shifts import shifted_means
 from robust2.studies.applications.delta_v import BART_MACHINE, IMPUTATIONS
 from robust2.studies.applications.steps import Step, Work
 from robust2.studies.applications.tabulation import tabulate
@@ -47,7 +50,7 @@ def _load(left_out: list[str]) -> tuple[pd.DataFrame, list[str]]:
     return data, [name for name in datasets.covariates(data) if name not in left_out]
 
 
-def _references(options: dict[str, Any]) -> Work:
+def _references(settings: Settings) -> Work:
     """Unit 0 is the complete cases, and the others are NHTSA's ten imputations."""
     data = datasets.fars()
     return lambda unit: (
@@ -57,13 +60,13 @@ def _references(options: dict[str, Any]) -> Work:
     )
 
 
-def _published(options: dict[str, Any], left_out: list[str]) -> Work:
+def _published(settings: Settings, left_out: list[str]) -> Work:
     """The authors' two-part imputation. A unit is one resample."""
     data, covariates = _load(left_out)
-    options = {**options, "covariates": covariates}
+    settings = replace(settings, covariates=covariates)
     bac = data[OUTCOME].to_numpy()
     any_alcohol = data.assign(**{OUTCOME: np.sign(bac)})
-    sample, (first_part,), settings = prepare(any_alcohol, OUTCOME, ["bart"], options)
+    sample, (first_part,) = prepare(any_alcohol, OUTCOME, ["bart"], settings)
 
     def work(unit: int) -> pd.DataFrame:
         address = (Stream.RESAMPLE, unit)
@@ -71,13 +74,15 @@ def _published(options: dict[str, Any], left_out: list[str]) -> Work:
         fits = Fits(sample, settings, 0, address, draw_multiples(sample.design, rng))
         # The chance is 0 or 1 where BAC is observed. Each copy of a person is drawn on its own.
         drinkers = np.zeros(len(data), np.int64)
-        drinkers[fits.rows] = rng.binomial(fits.multiples.astype(np.int64), fits.values(first_part))
+        drinkers[fits.rows] = rng.binomial(
+            fits.multiples.astype(np.int64), row_values(fits, first_part)
+        )
         seen = (drinkers > 0) & (bac > 0)
         x = first_part.outcome.matrix.values[seen]
         power = 1 + best_power(x, bac[seen], drinkers[seen].astype(float), _POWERS)
 
         chosen = data.assign(**{OUTCOME: boxcox(bac, power)})[drinkers > 0]
-        second_sample, recipes, _ = prepare(chosen, OUTCOME, METHODS, options)
+        second_sample, recipes = prepare(chosen, OUTCOME, METHODS, settings)
         counts = drinkers[drinkers > 0].astype(float)
         second = Fits(second_sample, settings, _SIGMA_DRAWS, (Stream.IMPUTATION, unit), counts)
         sober = np.zeros(len(data) - drinkers.sum())
@@ -95,7 +100,7 @@ def _amounts(
 ) -> Floats:
     """A BAC for every copy of every drinker. AIPWT replaces the observed ones too."""
     copies = fits.multiples.astype(np.int64)
-    values = fits.values(recipe).repeat(copies)
+    values = row_values(fits, recipe).repeat(copies)
     if recipe.method != "bartps":
         values += rng.normal(0, fits.outcome(recipe.outcome).sigma.mean(), len(values))
     amounts = np.where(values > 0, inv_boxcox(np.maximum(values, 0), power), 0.0)
@@ -103,18 +108,18 @@ def _amounts(
     return np.where(kept, bac.repeat(copies), amounts)
 
 
-def _mended(options: dict[str, Any], left_out: list[str]) -> Work:
+def _mended(settings: Settings, left_out: list[str]) -> Work:
     """The package's two-part BARTps. Unit 0 is the data; the others resample crashes."""
     data, covariates = _load(left_out)
-    options = {**options, "covariates": covariates, "cluster": "ST_CASE"}
-    sample, (recipe,), settings = prepare(data, OUTCOME, ["bartps"], options)
+    settings = replace(settings, covariates=covariates, cluster="ST_CASE")
+    sample, (recipe,) = prepare(data, OUTCOME, ["bartps"], settings)
     full = fit_all(sample, [recipe], settings, settings.imputations)
     parents = starts(full)
 
     def work(unit: int) -> pd.DataFrame:
         parent = parents[(unit - 1) % len(parents)]
         fits = resample(parent, unit - 1, IMPUTATIONS)[0] if unit else full
-        drawn = np.array([fits.drawn_values(recipe, draw) for draw in range(fits.keep)])
+        drawn = np.array([drawn_values(fits, recipe, draw) for draw in range(fits.keep)])
         rows = [
             (name, 0.0, fits.mean((drawn > limit).mean(axis=0)))
             for name, limit in THRESHOLDS.items()
@@ -126,14 +131,14 @@ def _mended(options: dict[str, Any], left_out: list[str]) -> Work:
     return work
 
 
-def _overlap(options: dict[str, Any]) -> Work:
+def _overlap(settings: Settings) -> Work:
     """Histograms of the propensity. A unit is a set of covariates."""
 
     def work(unit: int) -> pd.DataFrame:
         name = list(LEFT_OUT)[unit]
         data, covariates = _load(LEFT_OUT[name])
-        chosen = options | {"covariates": covariates}
-        sample, (recipe,), settings = prepare(data, OUTCOME, ["psbpp"], chosen)
+        chosen = replace(settings, covariates=covariates)
+        sample, (recipe,) = prepare(data, OUTCOME, ["psbpp"], chosen)
         assert recipe.propensity is not None
         fits, edges = Fits(sample, settings), np.linspace(0, 1, 21)
         score = fits.score(recipe.propensity)
@@ -144,7 +149,7 @@ def _overlap(options: dict[str, Any]) -> Work:
     return work
 
 
-def _dr_drink(options: dict[str, Any]) -> Work:
+def _dr_drink(settings: Settings) -> Work:
     data = datasets.fars()
     bac, imputed = data[OUTCOME], data[[f"P{number}" for number in range(1, 11)]]
     flags = {"observed": bac.notna(), "positive": bac > 0, "missing": bac.isna()}
@@ -154,7 +159,7 @@ def _dr_drink(options: dict[str, Any]) -> Work:
 
 
 STEPS = (
-    Step("covariates", 1, lambda options: lambda _: tabulate(datasets.fars(), OUTCOME)),
+    Step("covariates", 1, lambda settings: lambda _: tabulate(datasets.fars(), OUTCOME)),
     Step("dr_drink", 1, _dr_drink),
     Step("references", 1 + 10, _references),
     Step("published", 200, _published, {"left_out": []}, BART_MACHINE),

@@ -1,20 +1,24 @@
 """Delta-v in NASS-CDS 2014: the paper's Table 4, and what each repair changes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robust2 import datasets
-from robust2.arrays import Floats
-from robust2.completion import complete
-from robust2.estimation import prepare
-from robust2.estimators import Recipe
-from robust2.fits import Fits, Stream, fit_all
+from robust2.common.arrays import Floats
+from robust2.common.settings import Settings
+from robust2.fitting.estimators import Recipe
+from robust2.fitting.fits import Fits
+from robust2.fitting.preparation import fit_all, prepare
+from robust2.fitting.values import drawn_values, row_values
+from robust2.fitting.weightings import Stream
+from robust2.imputing.outcome import complete
+from robust2.inference.populations import polya_urn
+from robust2.inference.resampling import draw_clusters, resample, starts
 from robust2.inputs.designs import read_design
-from robust2.populations import polya_urn
-from robust2.resampling import draw_clusters, resample, starts
 from robust2.studies.applications.steps import Step, Work
 from robust2.studies.applications.tabulation import tabulate
 
@@ -53,21 +57,22 @@ def quantities(delta_v: Floats, injury: pd.Series, weights: Floats) -> dict[str,
 
 
 def _fillings(fits: Fits, recipe: Recipe) -> Iterator[tuple[str, Floats]]:
-    yield "predictions", fits.values(recipe)
+    yield "predictions", row_values(fits, recipe)
     if recipe.fills:
-        yield "noise", np.array([fits.drawn_values(recipe, draw) for draw in range(fits.keep)])
+        yield "noise", np.array([drawn_values(fits, recipe, draw) for draw in range(fits.keep)])
 
 
 def _synthetic(
-    options: dict[str, Any],
+    settings: Settings,
     strata: str | None,
     copies_count: bool,
     methods: Sequence[str] = METHODS,
 ) -> Work:
     """The authors' finite-population Bayesian bootstrap. A unit is one synthetic population."""
     data = datasets.nass_cds()
-    options = {"covariates": datasets.covariates(data), **options}
-    sample, recipes, settings = prepare(data, OUTCOME, methods, options)
+    if settings.covariates is None:
+        settings = replace(settings, covariates=datasets.covariates(data))
+    sample, recipes = prepare(data, OUTCOME, methods, settings)
     # R's survey package leaves a stratum of one PSU as it is, and so does `draw_clusters`.
     stratum = data[strata] if strata else pd.Series(0, data.index)
     cluster = data.groupby([stratum, "PSU"]).ngroup().to_numpy()
@@ -93,20 +98,18 @@ def _synthetic(
     return work
 
 
-def _fit_both_ways(data: pd.DataFrame, options: dict[str, Any]) -> dict[str, tuple[Fits, Recipe]]:
+def _fit_both_ways(data: pd.DataFrame, settings: Settings) -> dict[str, tuple[Fits, Recipe]]:
     """BARTps with the survey weights in its likelihood, and with their logarithm as a covariate."""
     covariates = datasets.covariates(data)
     data = data.assign(log_weight=np.log(data[WEIGHT]))
-    designs: dict[str, dict[str, Any]] = {
-        "weighted": {"covariates": covariates, "weights": WEIGHT},
-        "covariate": {"covariates": [*covariates, "log_weight"]},
+    designs = {
+        "weighted": replace(settings, covariates=covariates, weights=WEIGHT, cluster="PSU"),
+        "covariate": replace(settings, covariates=[*covariates, "log_weight"], cluster="PSU"),
     }
     fitted = {}
     for way, design in designs.items():
-        sample, recipes, settings = prepare(
-            data, OUTCOME, ["bartps"], options | design | {"cluster": "PSU"}
-        )
-        fitted[way] = fit_all(sample, recipes, settings, settings.imputations), recipes[0]
+        sample, recipes = prepare(data, OUTCOME, ["bartps"], design)
+        fitted[way] = fit_all(sample, recipes, design, design.imputations), recipes[0]
     return fitted
 
 
@@ -121,10 +124,10 @@ def _measure(data: pd.DataFrame, way: str, fits: Fits, recipe: Recipe) -> Iterat
     yield {"way": way, "filling": "weighting", **quantities(fits.y, injury, inverse)}
 
 
-def _mended(options: dict[str, Any]) -> Work:
+def _mended(settings: Settings) -> Work:
     """The package's own analysis. Unit 0 is the data, and the others are Rao-Wu resamples."""
     data = datasets.nass_cds()
-    fitted = _fit_both_ways(data, options)
+    fitted = _fit_both_ways(data, settings)
     parents = {way: starts(full) for way, (full, _) in fitted.items()}
 
     def work(unit: int) -> pd.DataFrame:
@@ -138,10 +141,10 @@ def _mended(options: dict[str, Any]) -> Work:
     return work
 
 
-def _rehearsal(options: dict[str, Any]) -> Work:
+def _rehearsal(settings: Settings) -> Work:
     """A problem with a known answer: the complete cases, each deleted as the survey would have."""
     data = datasets.nass_cds()
-    full, recipe = _fit_both_ways(data, options)["covariate"]
+    full, recipe = _fit_both_ways(data, settings)["covariate"]
     assert recipe.propensity is not None
     seen, chance = data[full.observed], full.score(recipe.propensity)[full.observed]
     truth = quantities(seen[OUTCOME].to_numpy(), seen["INJSEV"], seen[WEIGHT].to_numpy())
@@ -150,19 +153,19 @@ def _rehearsal(options: dict[str, Any]) -> Work:
         rng = full.settings.rng(Stream.MULTIPLES, unit)
         thinned = seen.assign(**{OUTCOME: seen[OUTCOME].where(rng.random(len(seen)) < chance)})
         rows = [{"way": "before_deletion", "filling": "none", **truth}]
-        for way, fit in _fit_both_ways(thinned, options | {"seed": unit}).items():
+        for way, fit in _fit_both_ways(thinned, replace(settings, seed=unit)).items():
             rows += _measure(thinned, way, *fit)
         return pd.DataFrame(rows).assign(missing=thinned[OUTCOME].isna().mean())
 
     return work
 
 
-def _covariates(options: dict[str, Any]) -> Work:
+def _covariates(settings: Settings) -> Work:
     data = datasets.nass_cds()
     return lambda _: tabulate(data, OUTCOME, design=(WEIGHT, "PSU"))
 
 
-def _design(options: dict[str, Any]) -> Work:
+def _design(settings: Settings) -> Work:
     data = datasets.nass_cds()
     seen, weights = data.dropna(subset=OUTCOME), data[WEIGHT]
     facts = {

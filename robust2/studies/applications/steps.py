@@ -16,9 +16,9 @@ from typing import Any
 
 import pandas as pd
 
-from robust2.errors import InputError
-from robust2.parallel import run_all, single_threaded_algebra
-from robust2.settings import read_settings
+from robust2.common.errors import InputError
+from robust2.common.parallel import run_all, single_threaded_algebra
+from robust2.common.settings import Settings
 from robust2.studies.records import changed_settings, read_record, write_record
 from robust2.studies.stores import holding
 
@@ -33,7 +33,7 @@ class Step:
     name: str
     units: int
     prepare: Callable[..., Work]
-    choices: Mapping[str, Any] = field(default_factory=dict)  # its arguments, after the options
+    choices: Mapping[str, Any] = field(default_factory=dict)  # its arguments, after the settings
     options: Mapping[str, Any] = field(default_factory=dict)  # as for `robust2.estimate`
 
     @property
@@ -43,12 +43,13 @@ class Step:
 
     def start(self, **running: Any) -> Work:
         with single_threaded_algebra():
-            return self.prepare({"seed": SEED, **self.options, **running}, **self.choices)
+            return self.prepare(
+                Settings(**{"seed": SEED, **self.options, **running}), **self.choices
+            )
 
 
 def run_step(step: Step, folder: Path, n_jobs: int, progress: bool) -> None:
-    running = {"n_jobs": n_jobs, "progress": progress}
-    settings = read_settings(running)
+    settings = Settings(n_jobs=n_jobs, progress=progress)
     whole, parts = folder / f"{step.name}.json", folder / "parts" / step.name
     paths = [parts / f"{unit}.json" for unit in range(step.units)]
     with holding(folder):
@@ -59,7 +60,7 @@ def run_step(step: Step, folder: Path, n_jobs: int, progress: bool) -> None:
                 _check(path, step)
             pending = [unit for unit, path in enumerate(paths) if not path.exists()]
             started = time.process_time()
-            work = step.start(**running)
+            work = step.start(n_jobs=n_jobs, progress=progress)
             preparation = time.process_time() - started
 
             def finish(index: int) -> None:

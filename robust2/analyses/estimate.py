@@ -1,0 +1,226 @@
+"""`estimate`: the population mean, and how it is shown."""
+
+import html
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from robust2.common.arrays import Floats
+from robust2.common.display import NO_MATH
+from robust2.common.errors import check_choice
+from robust2.common.parallel import single_threaded_algebra
+from robust2.common.settings import INFERENCES, RESAMPLING, Settings, read_settings, shows_options
+from robust2.fitting.estimators import DEFAULT_METHOD, ESTIMATORS, Recipe
+from robust2.fitting.notes import collect_notes
+from robust2.fitting.preparation import prepare
+from robust2.inference.intervals import Analysis
+from robust2.inference.rubin import bounded
+from robust2.inputs.samples import Sample
+
+_DESCRIPTIONS = {
+    "bootstrap": "bootstrap, {} resamples",
+    "paper": "the paper's rule, {} resamples",
+    "mi_mean": "{} imputations, propensity at its mean",
+    "mi_draw": "{} imputations, propensity drawn",
+    "fpbb": "finite-population Bayesian bootstrap, {} replicates",
+    "none": "none",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An estimate of a population mean. Under `inference="none"` its uncertainty is NaN.
+
+    Attributes:
+        estimate: The mean.
+        std_error: Its standard error.
+        interval: The confidence interval, as (low, high).
+        df: The degrees of freedom of a t interval; NaN for a percentile interval.
+        replicates: The estimate on each resample or imputation.
+        notes: Whatever was recoded, left out or irregular.
+        seed: The seed that gives this result again.
+    """
+
+    outcome: Hashable
+    method: str
+    inference: str
+    estimate: float
+    std_error: float
+    interval: tuple[float, float]
+    level: float
+    df: float
+    n: int
+    n_missing: int
+    replicates: Floats
+    notes: tuple[str, ...]
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values that JSON can hold, with None in place of NaN."""
+        names = ["estimate", "std_error", "low", "high"]
+        numbers = zip(names, [self.estimate, self.std_error, *self.interval], strict=True)
+        return {
+            "method": self.method,
+            **{name: None if math.isnan(value) else value for name, value in numbers},
+            "level": self.level,
+            "inference": self.inference,
+            "outcome": str(self.outcome),
+            "n": self.n,
+            "n_missing": self.n_missing,
+            "seed": self.seed,
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """One row, indexed by method, that stacks with other results' rows."""
+        table = pd.DataFrame([self.to_dict()]).drop(columns=["notes", "seed"]).set_index("method")
+        return table.astype(dict.fromkeys(["estimate", "std_error", "low", "high"], float))
+
+    def _title(self) -> str:
+        return f"Mean of {self.outcome} by {ESTIMATORS[self.method].title}"
+
+    def _lines(self) -> dict[str, str]:
+        lines = {"Estimate": self._rounded(self.estimate)}
+        if self.inference != "none":
+            low, high = map(self._rounded, self.interval)
+            lines["Standard error"] = self._rounded(self.std_error)
+            lines[f"{100 * self.level:g}% interval"] = f"{low} to {high}"
+        lines["Inference"] = _DESCRIPTIONS[self.inference].format(len(self.replicates))
+        lines["Rows"] = (
+            f"{self.n:,}, of which {self.n_missing:,} ({self.n_missing / self.n:.1%}) missing"
+        )
+        return lines
+
+    def _rounded(self, value: float) -> str:
+        """To the third significant digit of the standard error."""
+        if not 1e-9 * max(abs(self.estimate), 1) < self.std_error:
+            return f"{value:.6g}"
+        return f"{value:,.{max(2 - math.floor(math.log10(self.std_error)), 0)}f}"
+
+    def __repr__(self) -> str:
+        lines = [f"  {name:<16}{text}" for name, text in self._lines().items()]
+        return "\n".join([self._title(), *lines, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        cell = ' style="text-align: left"'
+        rows = "".join(
+            f"<tr><th{cell}>{html.escape(name)}</th><td{cell}>{html.escape(text)}</td></tr>"
+            for name, text in [*self._lines().items(), *(("Note", note) for note in self.notes)]
+        )
+        title = f'<thead><tr><th colspan="2"{cell}>{html.escape(self._title())}</th></tr></thead>'
+        return f'<table class="dataframe {NO_MATH}">{title}<tbody>{rows}</tbody></table>'
+
+
+@shows_options(RESAMPLING, "imputations populations population_size")
+def estimate(
+    data: pd.DataFrame,
+    outcome: Hashable,
+    covariates: Iterable[Hashable] | None = None,
+    method: str = DEFAULT_METHOD,
+    propensity: str | None = None,
+    mean: str | None = None,
+    inference: str = "bootstrap",
+    resamples: int = Settings.resamples,
+    level: float = Settings.level,
+    weights: Hashable | None = None,
+    cluster: Hashable | None = None,
+    strata: Hashable | None = None,
+    backend: str = Settings.backend,
+    seed: int | None = Settings.seed,
+    n_jobs: int = Settings.n_jobs,
+    **options: Any,
+) -> Result:
+    """Estimate the population mean of an outcome that is missing at random for some rows.
+
+    Args:
+        data: One row for each sampled unit. It is never changed.
+        outcome: The column with missing values: numbers, booleans or two labels.
+        covariates: The columns that predict it; by default all that have no other role.
+        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps".
+        propensity: A formula's right-hand side for the chance of being observed, such as
+            "x1 * x2". By default the covariates' main effects. BART takes the columns it names.
+        mean: The same for the outcome.
+        inference: "bootstrap" refits everything on each resample. "paper" is the rule of Tan,
+            Flannagan and Elliott. "mi_mean" and "mi_draw" are multiple imputation, with the
+            propensity at its posterior mean or drawn anew each time. "fpbb" is the
+            finite-population Bayesian bootstrap, for surveys. "none" skips the interval.
+        resamples: How many, for "bootstrap", "paper" and "fpbb".
+        level: The interval's confidence level.
+        weights: The column of survey weights. Only their ratios matter.
+        cluster: The column of primary sampling units.
+        strata: The column of strata.
+        backend: The BART sampler: "numba", or "pymc" for pymc-bart, which is far slower.
+        seed: The same seed gives the same numbers, for any `n_jobs`. None takes a fresh one.
+        n_jobs: How many threads to use; -1 for every core.
+
+    Keyword Args:
+        imputations (50): How many, for "mi_mean" and "mi_draw".
+        two_part (False): For an outcome that is 0 or a positive amount, model separately whether
+            it is positive and, after a Box-Cox transformation, how large it is.
+        populations (5): Under "fpbb", how many synthetic populations each resample has.
+        population_size (None): How many people each has. The default follows from the weights.
+        degree (1): The spline's degree.
+        knots (20): Its number of equally spaced knots.
+        clip (None): Raise smaller propensities to this value.
+        trees (200): The number of trees in BART's sum.
+        burn (100): Sweeps to discard at the start of a chain.
+        draws (1000): Sweeps to average over.
+        warm_start (True): Start a resample's chains from the full data's trees, and run them for
+            only `warm_burn` and `warm_draws` sweeps (50 and 100; more for a probit model or
+            over 30 columns). False runs every chain in full.
+        max_hours (1): Under `backend="pymc"`, refuse work that is forecast to take longer.
+        progress (True): Show a progress bar on long work.
+
+    Returns:
+        A `Result`, with the estimate, its standard error and interval, and notes.
+
+    Raises:
+        InputError: The data or an argument cannot be used.
+
+    >>> import robust2
+    >>> data = robust2.datasets.simulate("linear", n=500, seed=1)  # the true mean is 10
+    >>> result = robust2.estimate(data, "y", method="aipwt", mean="x1 * x2")
+    >>> result.interval[0] < 10 < result.interval[1]
+    True
+    """
+    settings = read_settings(
+        covariates=covariates, propensity=propensity, mean=mean, resamples=resamples, level=level,
+        weights=weights, cluster=cluster, strata=strata, backend=backend, seed=seed, n_jobs=n_jobs,
+        **options,
+    )  # fmt: skip
+    sample, recipes = prepare(data, outcome, [method], settings)
+    return analyse(sample, recipes, [inference], settings)[0]
+
+
+def analyse(
+    sample: Sample, recipes: Sequence[Recipe], kinds: Sequence[str], settings: Settings
+) -> list[Result]:
+    """A result for each recipe and, within it, each kind of inference."""
+    for kind in kinds:
+        check_choice("inference", kind, INFERENCES)
+    with single_threaded_algebra():
+        analysis = Analysis(sample, recipes, kinds, settings)
+        return [_result(analysis, index, kind) for index in range(len(recipes)) for kind in kinds]
+
+
+def _result(analysis: Analysis, index: int, kind: str) -> Result:
+    sample, recipe = analysis.full.sample, analysis.recipes[index]
+    inference = analysis.infer(kind, index)
+    return Result(
+        outcome=sample.outcome.name,
+        method=recipe.method,
+        inference=kind,
+        estimate=inference.estimate,
+        std_error=inference.std_error,
+        interval=bounded(inference.interval, inference.estimate, sample.outcome.codes),
+        level=float(analysis.settings.level),
+        df=float(inference.df),
+        n=len(sample),
+        n_missing=sample.n_missing,
+        replicates=inference.replicates,
+        notes=(*collect_notes(analysis.full, recipe), *inference.notes),
+        seed=int(analysis.settings.seed),
+    )

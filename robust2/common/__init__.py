@@ -1,0 +1,1 @@
+"""What every stage uses: errors, limits, settings, threads and least squares."""

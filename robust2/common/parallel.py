@@ -1,0 +1,64 @@
+"""Independent pieces of work on threads, with a progress bar."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from robust2.common.settings import Settings
+
+Value = TypeVar("Value")
+_QUIET_SECONDS = 2  # work that ends sooner shows no bar
+_worker = threading.local()
+
+
+def stop_if_abandoned() -> None:
+    """End a worker's long piece of work once Ctrl-C or an error has ended the rest."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def single_threaded_algebra() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread, so that its sums do not depend on the number of cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def progress_bar(
+    values: Iterable[Value], title: str, count: int, shown: bool, **options: Any
+) -> Iterable[Value]:
+    hidden = {} if shown else {"disable": True}  # left unsaid, tqdm heeds TQDM_DISABLE
+    return tqdm(values, title, count, **options, **hidden)
+
+
+def run_all(
+    work: Callable[[int], Value], count: int, title: str, settings: Settings
+) -> list[Value]:
+    """`work(0)` to `work(count - 1)`, in order.
+
+    Threads suffice, because the sampler and BLAS release the interpreter's lock.
+    """
+    from joblib import effective_n_jobs  # a point estimate need not wait for it to load
+
+    # PyMC models cannot be built on several threads at once.
+    workers = 1 if settings.backend == "pymc" else effective_n_jobs(settings.n_jobs)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(
+        workers, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
+    )
+    try:
+        values = (pool.map if workers > 1 else map)(work, range(count))
+        brief = {"leave": False, "delay": _QUIET_SECONDS}
+        return list(progress_bar(values, title, count, settings.progress, **brief))
+    finally:
+        abandoned.set()
+        pool.shutdown(wait=False, cancel_futures=True)

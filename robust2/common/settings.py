@@ -1,0 +1,98 @@
+"""The options that every analysis shares, with their defaults."""
+
+import inspect
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from robust2.common.errors import InputError, check_between, check_choice, check_count
+
+INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "fpbb", "none")
+BACKENDS = ("numba", "pymc")
+# Groups of settings, for `shows_options`. Every function heeds the first.
+MODELS = "covariates propensity mean weights cluster strata two_part degree knots clip backend "
+MODELS += "max_hours trees burn draws seed n_jobs progress"
+RESAMPLING = "resamples level warm_start warm_burn warm_draws"
+Verb = TypeVar("Verb", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`robust2.estimate` documents each of these."""
+
+    covariates: Iterable[Hashable] | None = None
+    propensity: str | None = None
+    mean: str | None = None
+    weights: Hashable | None = None
+    cluster: Hashable | None = None
+    strata: Hashable | None = None
+    resamples: int = 200
+    imputations: int = 50
+    level: float = 0.95
+    degree: int = 1
+    knots: int = 20
+    clip: float | None = None
+    backend: str = "numba"
+    max_hours: float = 1.0
+    trees: int = 200
+    burn: int = 100
+    draws: int = 1000
+    warm_start: bool = True
+    warm_burn: int = 50
+    warm_draws: int = 100
+    seed: int = 1
+    n_jobs: int = -1
+    progress: bool = True
+    two_part: bool = False
+    populations: int = 5
+    population_size: int | None = None
+
+    def __post_init__(self) -> None:
+        least = {"resamples": 2, "imputations": 1, "degree": 1, "knots": 0, "trees": 1, "seed": 0}
+        least |= {"burn": 0, "draws": 1, "warm_burn": 0, "warm_draws": 1, "populations": 1}
+        for name, bound in least.items():
+            check_count(name, getattr(self, name), bound)
+        if self.population_size is not None:
+            check_count("population_size", self.population_size, 2)
+        for name in ("two_part", "warm_start"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        check_between("level", self.level, 0, 1)
+        check_between("max_hours", self.max_hours, 0, np.inf)
+        check_choice("backend", self.backend, BACKENDS)
+        if self.clip is not None:
+            check_between("clip", self.clip, 0, 1)
+        if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:
+            raise InputError(f"n_jobs must be a count, or -1 for every core, not {self.n_jobs!r}.")
+
+    def rng(self, *path: int) -> np.random.Generator:
+        """The random stream for one piece of work. It does not depend on what else is run."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=path))
+
+
+def read_settings(**options: Any) -> Settings:
+    for name in options:
+        check_choice("option", name, [field.name for field in fields(Settings)])
+    if "seed" in options and options["seed"] is None:
+        options["seed"] = int(np.random.default_rng().integers(2**63))
+    return Settings(**options)
+
+
+def shows_options(*groups: str) -> Callable[[Verb], Verb]:
+    """Put the settings that `**options` heed, with their defaults, in a function's signature."""
+
+    def decorate(verb: Verb) -> Verb:
+        signature = inspect.signature(verb)
+        *own, rest = signature.parameters.values()
+        shown = [
+            setting.replace(kind=setting.KEYWORD_ONLY)
+            for name, setting in inspect.signature(Settings).parameters.items()
+            if name in " ".join([MODELS, *groups]).split() and name not in signature.parameters
+        ]
+        vars(verb)["__signature__"] = signature.replace(parameters=[*own, *shown, rest])
+        return verb
+
+    return decorate

@@ -1,0 +1,86 @@
+"""One imputation of the outcome, as numbers and as the user's own column."""
+
+import numpy as np
+import pandas as pd
+
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError
+from robust2.fitting.estimators import ESTIMATORS, Recipe, fill
+from robust2.fitting.fits import Fits
+from robust2.fitting.values import drawn_values
+from robust2.fitting.weightings import Stream
+from robust2.imputing.matching import DONORS, match, pool_size
+from robust2.inputs.samples import Sample
+from robust2.inputs.texts import is_text
+
+
+def check_fills(recipe: Recipe) -> None:
+    if not recipe.fills:
+        names = ", ".join(name for name, e in ESTIMATORS.items() if e.rule is fill)
+        raise InputError(f"{recipe.method} does not impute values. Choose from {names}.")
+
+
+def choose_matching(sample: Sample, matching: bool | None) -> tuple[bool, list[str]]:
+    """Whether to match, and a note. A column of integers is matched unless the user says not."""
+    outcome = sample.outcome
+    if outcome.codes is not None or sample.n_missing == 0:
+        return False, []
+    if not pd.api.types.is_integer_dtype(sample.frame[outcome.name]):
+        return bool(matching), _uneven_note(sample) if matching else []
+    if matching is None:
+        note = f"{outcome.name!r} holds integers, so it was imputed by matching."
+        return True, [note, *_uneven_note(sample)]
+    if not matching:
+        raise InputError(
+            f"{outcome.name!r} holds integers, which cannot take normal noise. "
+            "Use matching=True, or convert the column to floats."
+        )
+    return True, _uneven_note(sample)
+
+
+def _uneven_note(sample: Sample) -> list[str]:
+    if pool_size(sample.design.weights[sample.outcome.observed]) < 2 * DONORS:
+        return []
+    return [
+        "With such uneven weights, matching leans towards the oversampled rows. Check it against "
+        "`estimate`, or give the weight's logarithm as a covariate instead of as `weights`."
+    ]
+
+
+def complete(fits: Fits, recipe: Recipe, draw: int, matching: bool) -> Floats:
+    """The outcome at `fits.rows`, with each missing value drawn."""
+    if not matching or fits.complete:
+        return drawn_values(fits, recipe, draw)
+    fitted, values = fits.outcome(recipe.outcome), fits.y.copy()
+    donors, missing = fits.observed & (fits.weights > 0), ~fits.observed
+    rng = fits.rng(Stream.NOISE, draw)
+    size = pool_size(fits.sample.design.weights[fits.rows][donors])
+    targets = fitted.draws[draw, missing]
+    chosen = match(fitted.mean[donors], fits.weights[donors], targets, rng, size)
+    values[missing] = fits.y[donors][chosen]
+    return values
+
+
+def to_column(sample: Sample, values: Floats, copied: bool) -> pd.Series:
+    """The user's outcome column with its gaps filled from `values`, in its own dtype and labels.
+
+    `copied` says that every value is one of the observed ones.
+    """
+    outcome, column = sample.outcome, sample.frame[sample.outcome.name]
+    missing = ~outcome.observed
+    if copied or outcome.codes is not None:
+        order = np.argsort(outcome.values)
+        sources = np.arange(len(column))
+        sources[missing] = order[np.searchsorted(outcome.values[order], values[missing])]
+        return column.iloc[sources].set_axis(column.index)
+    text = is_text(column)
+    numbers = pd.Series(values[missing])
+    filled = column.copy()
+    filled.iloc[missing] = (numbers.map(repr) if text else numbers).astype(column.dtype).array
+    return filled
+
+
+def with_outcome(data: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
+    frame = data.copy()
+    frame[column.name] = column
+    return frame

@@ -1,0 +1,1 @@
+"""From fits to intervals: resamples, synthetic populations and Rubin's rules."""

@@ -1,0 +1,174 @@
+"""The simulation study's figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from robust2 import datasets
+from robust2.fitting.estimators import ESTIMATORS
+from robust2.fitting.overlap import SCARCE
+from robust2.plots.style import BLUE, GREY, ORANGE, colour, styled
+from robust2.reports.labels import briefly, label
+from robust2.reports.simulations import select, summarise
+from robust2.studies import paper
+from robust2.studies.experiments import SITUATIONS
+from robust2.studies.stores import Study
+
+WIDTH = 7.5
+_PAPER_MARK = {"marker": "x", "color": "black", "linestyle": "", "markersize": 5, "zorder": 4}
+
+
+def _lollipop(ax: Axes, rows: pd.DataFrame, measure: str, reach: float) -> None:
+    """A value beyond `reach` ends in an arrow, with its size written above."""
+    for place, (method, row) in enumerate(rows.iterrows()):
+        value, ink = row[measure], colour(method)
+        end = float(np.clip(value, -reach, reach))
+        ax.plot([0, end], [place, place], color=ink, linewidth=1.5)
+        if end == value:
+            margin = min(1.96 * row[f"{measure}_error"], reach)
+            ax.errorbar(value, place, xerr=margin, fmt="o", color=ink, capsize=2, markersize=5)
+        else:
+            ax.plot(end, place, ">" if value > 0 else "<", color=ink)
+            ax.text(end * 0.8, place - 0.15, briefly(value), ha="center", fontsize=8)
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_yticks(range(len(rows)), [label(method) for method in rows.index])
+    ax.set_ylim(len(rows) - 0.5, -0.7)
+    ax.grid(axis="x")
+
+
+def _reach(values: pd.Series) -> float:
+    """Far enough for everything but complete cases and wild results."""
+    ordinary = values.drop("complete_case", level="method").abs()
+    return 1.25 * float(ordinary[ordinary <= 2 * ordinary.quantile(0.92)].max())
+
+
+def lollipops(study: Study, scenario: str) -> Figure:
+    """Bias above and RMSE below, in each situation. Crosses are the paper's figures."""
+    summary = summarise(study, scenario).drop("before_deletion", level="method")
+    printed = paper.simulations().loc[scenario]
+    with styled():
+        figure, grid = plt.subplots(2, 4, figsize=(WIDTH, 5.4), sharey=True, sharex="row")
+        for axes, measure in zip(grid, ("bias", "rmse"), strict=True):
+            reach = _reach(summary[measure])
+            for ax, situation in zip(axes, SITUATIONS, strict=True):
+                rows = summary.loc[situation]
+                _lollipop(ax, rows, measure, reach)
+                theirs = printed.loc[situation].loc[rows.index, measure]
+                ax.plot(theirs.where(theirs.abs() <= reach), range(len(rows)), **_PAPER_MARK)
+                ax.set_xlabel(f"{label(measure)}, units of y")
+                ax.set_title(label(situation) if measure == "bias" else "")
+            lowest = max(-reach, min(0, 1.3 * summary[measure].min()))
+            axes[0].set_xlim(lowest - 0.06 * reach, 1.06 * reach)
+    return figure
+
+
+def headline(study: Study) -> Figure:
+    """The bias of every estimator in each scenario, with both models wrong."""
+    with styled():
+        figure, axes = plt.subplots(1, 3, figsize=(WIDTH, 3.2), sharey=True)
+        for ax, scenario in zip(axes, study.scenarios, strict=True):
+            summary = summarise(study, scenario)
+            reach = _reach(summary["bias"].drop("before_deletion", level="method"))
+            _lollipop(ax, summary.loc["both_wrong"].loc[list(ESTIMATORS)], "bias", reach)
+            ax.set(title=label(scenario), xlabel="Bias, units of y")
+    return figure
+
+
+def zip_plots(study: Study, scenario: str, methods: Sequence[str]) -> Figure:
+    """With both models wrong: each interval, ranked by how nearly it misses the truth."""
+    truth = study.truth[scenario]
+    with styled():
+        figure, grid = plt.subplots(2, len(methods), figsize=(WIDTH, 5), sharex=True, sharey=True)
+        ends = []
+        for axes, kind in zip(grid, ("paper", "bootstrap"), strict=True):
+            rows = select(study, scenario, inference=kind).query("situation == 'both_wrong'")
+            for ax, method in zip(axes, methods, strict=True):
+                low, high = rows.query("method == @method")[["low", "high"]].to_numpy().T
+                distance = np.abs((low + high) / 2 - truth) / ((high - low) / 2)
+                centile = 100 * (np.argsort(np.argsort(distance)) + 1) / len(distance)
+                inks = [colour(method) if near else ORANGE for near in distance <= 1]
+                ax.hlines(centile, low, high, inks, linewidth=0.5)
+                ax.axvline(truth, color="black", linewidth=1)
+                ax.axhline(95, color="black", linestyle=":", linewidth=1)
+                ax.set_title(f"{label(method)}\n{kind}: {np.mean(distance <= 1):.0%} cover", size=9)
+                ends += [np.quantile(low, 0.1), np.quantile(high, 0.9)]
+            axes[0].set_ylabel("Centile of distance from truth")
+        slack = 0.1 * np.ptp(ends)
+        grid[0, 0].set_xlim(min(ends) - slack, max(ends) + slack)
+        figure.supxlabel("95% interval for the mean of y", size=10)
+    return figure
+
+
+def _sizes_axis(ax: Axes, sizes: Sequence[int]) -> None:
+    ax.set(xscale="log", xlabel="Sample size n")
+    ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.grid(axis="y")
+
+
+def trend(study: Study, scenario: str, methods: Sequence[str]) -> Figure:
+    """With both models wrong: bias, RMSE and coverage as the sample grows."""
+    sizes = sorted(study.table["n"].unique())
+    summary = pd.concat({n: summarise(study, scenario, n).loc["both_wrong"] for n in sizes})
+    with styled():
+        figure, axes = plt.subplots(1, 3, figsize=(WIDTH, 3.3))
+        for ax, measure in zip(axes, ("bias", "rmse", "coverage"), strict=True):
+            for method, marker in zip(methods, "osD^vP", strict=False):
+                rows = summary.xs(method, level=1)
+                looks = {"color": colour(method), "marker": marker, "markersize": 4, "capsize": 2}
+                margins = 1.96 * rows[f"{measure}_error"]
+                ax.errorbar(sizes, rows[measure], margins, label=label(method), **looks)
+            ax.axhline(95 if measure == "coverage" else 0, color="black", linestyle=":")
+            ax.set_ylabel(label(measure) + ("" if measure == "coverage" else ", units of y"))
+            _sizes_axis(ax, sizes)
+        axes[2].set_ylim(0, 102)
+        handles = axes[0].get_legend_handles_labels()
+        figure.legend(*handles, loc="outside upper center", ncols=len(methods))
+    return figure
+
+
+def overlap(scenario: str, axes_names: tuple[str, str]) -> Figure:
+    """One data set by its covariates, and by its outcome against its true propensity."""
+    data = datasets.simulate(scenario, 1000, seed=1, truth=True)
+    scarce = data["propensity"] < SCARCE
+    groups: dict[str, tuple[pd.Series, dict[str, Any]]] = {
+        "observed": (data["y"].notna(), {"color": BLUE, "marker": "."}),
+        "missing": (data["y"].isna() & ~scarce, {"color": GREY, "marker": ".", "alpha": 0.5}),
+        f"missing, propensity below {SCARCE}": (
+            data["y"].isna() & scarce,
+            {"color": ORANGE, "marker": "^"},
+        ),
+    }
+    with styled():
+        figure, (left, right) = plt.subplots(1, 2, figsize=(WIDTH, 3.6))
+        for name, (rows, looks) in groups.items():
+            left.plot(*data.loc[rows, list(axes_names)].to_numpy().T, ls="", ms=4, **looks)
+            points = data.loc[rows, ["propensity", "y_complete"]].to_numpy().T
+            right.plot(*points, ls="", ms=4, label=name, **looks)
+        left.set(xlabel=f"Covariate {axes_names[0]}", ylabel=f"Covariate {axes_names[1]}")
+        right.set(xlabel="True propensity", ylabel="Outcome y, before deletion")
+        figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def growth(estimates: pd.DataFrame, truth: float) -> Figure:
+    """One method's estimates as n grows, in each situation: their mean and middle 90%."""
+    sizes, ink = sorted(estimates["n"].unique()), colour(estimates["method"].iloc[0])
+    with styled():
+        figure, axes = plt.subplots(1, 4, figsize=(WIDTH, 2.9), sharey=True)
+        for ax, situation in zip(axes, SITUATIONS, strict=True):
+            found = estimates.query("situation == @situation").groupby("n")["estimate"]
+            band = found.quantile(0.05), found.quantile(0.95)
+            ax.fill_between(sizes, *band, color=ink, alpha=0.25, linewidth=0)
+            ax.plot(sizes, found.mean(), "o-", color=ink, markersize=4)
+            ax.axhline(truth, color="black", linestyle=":")
+            ax.set_title(label(situation))
+            _sizes_axis(ax, sizes[::2] if len(sizes) > 3 else sizes)
+        axes[0].set_ylabel("Estimate of the mean of y")
+    return figure

@@ -1,0 +1,133 @@
+"""The simulation study's tables."""
+
+from itertools import product
+
+import pandas as pd
+
+from robust2.fitting.estimators import ESTIMATORS, fill
+from robust2.reports.labels import label, labelled
+from robust2.reports.scorecard import scorecard
+from robust2.studies import paper
+from robust2.studies.experiments import Protocol
+from robust2.studies.stores import Study
+from robust2.studies.summaries import performance, with_errors
+
+DECIMALS = {"bias": 2, "rmse": 2, "coverage": 1, "length": 2}
+FILLING = [name for name, estimator in ESTIMATORS.items() if estimator.rule is fill]
+_INTERVALS = {
+    "paper": "the paper's bootstrap rule",
+    "mi_mean": "multiple imputation, propensity at its mean",
+    "mi_draw": "multiple imputation, propensity drawn",
+    "bootstrap": "the ordinary bootstrap",
+}
+
+
+def select(study: Study, scenario: str, n: int = 1000, inference: str = "paper") -> pd.DataFrame:
+    table = study.table
+    return table[(table["n"] == n) & (table["scenario"] == scenario)].query(
+        "inference == @inference"
+    )
+
+
+def summarise(study: Study, scenario: str, n: int = 1000, inference: str = "paper") -> pd.DataFrame:
+    """`performance`, indexed by situation and method.
+
+    >>> from robust2.studies import load
+    >>> len(summarise(load("results/simulations"), "linear"))
+    36
+    """
+    rows = select(study, scenario, n, inference)
+    return performance(rows, study.truth, ["scenario", "situation", "method"]).loc[scenario]
+
+
+def errors(study: Study, scenario: str, n: int = 1000, inference: str = "paper") -> pd.DataFrame:
+    """Each estimate less the truth, with a row for each data set. Failures are NaN."""
+    rows = select(study, scenario, n, inference)
+    wide = rows.pivot(index="number", columns=["situation", "method"], values="estimate")
+    return wide.astype(float).sort_index(axis=1) - study.truth[scenario]
+
+
+def shown(summary: pd.DataFrame) -> pd.DataFrame:
+    """A summary as text. It has a column of failures if there were any."""
+    table = with_errors(summary, DECIMALS)
+    return labelled(table.assign(Failed=summary["failed"]) if summary["failed"].any() else table)
+
+
+def beside_paper(study: Study, scenario: str) -> pd.DataFrame:
+    """One of Tables 1 to 3: ours, then the paper's. A dagger marks those that do not match."""
+    summary = summarise(study, scenario)
+    ours, printed = with_errors(summary, DECIMALS), paper.simulations().loc[scenario]
+    matches = scorecard(study).loc[scenario, "matches"].unstack()
+    columns = {}
+    for measure, places in DECIMALS.items():
+        columns[measure, "ours"] = ours[measure]
+        marks = matches[measure].map({True: "", False: "†"})
+        columns[measure, "paper"] = printed[measure].map(f"{{:.{places}f}}".format) + marks
+    if summary["failed"].any():
+        columns["Failed", "ours"] = summary["failed"]
+    return labelled(pd.DataFrame(columns).loc[summary.index])
+
+
+def two_intervals(study: Study, scenario: str, situation: str) -> pd.DataFrame:
+    """The paper's interval beside the ordinary bootstrap's, for the methods that fill."""
+    both = {
+        kind: summarise(study, scenario, inference=kind).loc[situation].loc[FILLING]
+        for kind in ("paper", "bootstrap")
+    }
+    spread = errors(study, scenario)[situation].std()
+    columns = {("Bias", "in SDs"): (both["paper"]["bias"] / spread).map("{:z.1f}".format)}
+    for measure, kind in product(("length", "coverage"), both):
+        columns[measure, kind] = with_errors(both[kind], DECIMALS)[measure]
+    return labelled(pd.DataFrame(columns).loc[FILLING])
+
+
+def coverages(study: Study, scenario: str, situation: str, *methods: str) -> dict[str, float]:
+    """Under the names METHOD_paper and METHOD_bootstrap."""
+    return {
+        f"{method}_{kind}": coverage
+        for kind in ("paper", "bootstrap")
+        for method, coverage in summarise(study, scenario, inference=kind)
+        .loc[situation]
+        .loc[list(methods), "coverage"]
+        .items()
+    }
+
+
+def appendix(study: Study) -> dict[str, pd.DataFrame]:
+    """By caption: Web Appendix C's 27 tables in its order, then nine for the ordinary bootstrap."""
+    sizes, settings = (500, 1000, 5000), study.settings
+    protocol = Protocol(
+        resamples=settings["resamples"], large_resamples=settings["large_resamples"]
+    )
+    cases = list(product(study.scenarios, list(_INTERVALS)[:3], sizes))
+    cases += product(study.scenarios, ["bootstrap"], sizes)
+    tables = {}
+    for number, (scenario, inference, n) in enumerate(cases, 1):
+        summary = summarise(study, scenario, n, inference)
+        repeats = f"{protocol.resamples_at(n)} resamples"
+        if inference.startswith("mi_"):
+            repeats = f"{settings['imputations']} imputations"
+        caption = f"Table C{number}. {label(scenario)}, n = {n:,}: {_INTERVALS[inference]} "
+        tables[f"{caption}({summary['data_sets'].min()} data sets, {repeats})"] = shown(summary)
+    return tables
+
+
+def run_times(study: Study) -> pd.DataFrame:
+    """By size: the data sets done in each scenario.
+
+    `fast` and `slow` are the processor hours that the paper's number of data sets would take at the
+    5th and 95th centile of each scenario's times, which differ from one CPU to another.
+    """
+    data_sets = study.table.drop_duplicates(["scenario", "n", "number"])
+    counts = data_sets.groupby(["n", "scenario"]).size().unstack(fill_value=0).min(axis=1)
+    paces = data_sets.groupby(["n", "scenario"])["seconds"]
+    whole = {
+        name: paces.quantile(share).groupby("n").sum() * paper.DATA_SETS / 3600
+        for name, share in {"fast": 0.05, "slow": 0.95}.items()
+    }
+    return pd.DataFrame({"data_sets": counts, **whole})
+
+
+def counts(study: Study) -> dict[str, int]:
+    """The data sets done in every scenario, under the names at_500, at_1000 and at_5000."""
+    return {f"at_{n}": count for n, count in run_times(study)["data_sets"].items()}

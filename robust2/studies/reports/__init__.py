@@ -1,1 +1,0 @@
-"""Stored results as the book's tables and figures. Importing the figures loads matplotlib."""

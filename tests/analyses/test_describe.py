@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import robust2
+from robust2 import AnalysisWarning, InputError
+from robust2.inference.measures import weighted_quantile
+
+
+@pytest.fixture
+def grouped(linear):
+    return linear.assign(side=np.where(linear["x1"] > 0, "right", "left"))
+
+
+def test_whole_weights_give_the_quantiles_of_repeated_rows():
+    rng, shares = np.random.default_rng(1), np.arange(1, 20) / 20
+    values, counts = rng.normal(size=10), np.array([1, 3, 2, 1, 1, 4, 2, 2, 1, 3])
+    expected = np.quantile(values.repeat(counts), shares, method="averaged_inverted_cdf")
+    np.testing.assert_allclose(weighted_quantile(values, 1.0 * counts, shares), expected)
+
+
+def test_estimates_are_averages_over_the_completed_frames(grouped):
+    options = {"method": "pspp", "imputations": 7}
+    table = robust2.describe(
+        grouped, "y", quantiles=0.5, above=12, by="side", resamples=5, **options
+    )
+    by_hand = [
+        frame.groupby("side")["y"].agg(["mean", "median", lambda y: (y > 12).mean()]).stack()
+        for frame in robust2.impute(grouped, "y", **options)
+    ]
+    np.testing.assert_allclose(table["estimate"], np.mean(by_hand, axis=0))
+    assert table.index[1] == ("left", "quantile 0.5")
+
+
+def test_noise_keeps_a_tail_share_right():
+    rng = np.random.default_rng(2)  # not the seed that draws x1
+    data = robust2.datasets.simulate("linear", 4000)
+    data["y"] = (data["x1"] + rng.normal(0, 2, 4000)).where(data["y"].notna())
+    law = stats.norm(0, np.sqrt(4.5))
+    table = robust2.describe(data, "y", quantiles=0.9, above=2, method="mlr", resamples=100)
+    assert np.all(abs(table["estimate"] - [0, law.ppf(0.9), law.sf(2)]) < 3 * table["std_error"])
+
+
+def test_the_means_error_matches_the_plain_bootstrap(linear):
+    table = robust2.describe(linear, "y", method="mlr", resamples=400)
+    plain = robust2.estimate(linear, "y", method="mlr", resamples=400)
+    # On the same resamples they differ by imputation noise alone. Left in, it would add 7%.
+    assert table.loc["mean", "std_error"] == pytest.approx(plain.std_error, rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["complete_case", "mlr"])
+@pytest.mark.parametrize("design", [{}, {"cluster": "psu", "strata": "side"}])
+def test_a_users_function_sees_the_same_resamples(grouped, design, method):
+    data = grouped.assign(w=np.exp(grouped["x2"] / 2))
+    data["psu"] = np.arange(1000) % np.where(data["side"] == "left", 3, 7)
+
+    def own(frame):
+        return np.average(frame["y"], weights=frame["w"])
+
+    table = robust2.describe(
+        data, "y", function=own, method=method, weights="w", resamples=8, imputations=3, **design
+    )
+    np.testing.assert_allclose(table.loc["own"], table.loc["mean"])
+
+
+def test_a_group_absent_from_some_resamples_is_reported(linear):
+    data = linear.assign(group=["rare", "rare", *["common"] * 997, None])
+    with pytest.warns(AnalysisWarning, match="undefined in"):
+        table = robust2.describe(
+            data, "y", by="group", covariates=["x1"], method="mlr", resamples=30
+        )
+    assert list(table.index.get_level_values("group")) == ["common", "rare", "(missing)"]
+    assert np.isfinite(table).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"quantiles": 50}, "between 0 and 1"),
+        ({"above": "ten"}, "above must be"),
+        ({"by": "y"}, "is the outcome"),
+        ({"by": "sid"}, "Did you mean 'side'"),
+        ({"function": lambda frame: "text"}, "must return a number"),
+        ({"function": lambda frame: np.nan}, "not finite"),
+        ({"method": "aipwt"}, "does not impute"),
+    ],
+)
+def test_bad_input(grouped, options, cause):
+    with pytest.raises(InputError, match=cause):
+        robust2.describe(grouped, "y", **{"method": "mlr", "resamples": 3} | options)

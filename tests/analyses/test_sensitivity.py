@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from scipy.special import expit, logit
+
+import robust2
+from robust2.fitting.estimators import ESTIMATORS
+
+
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_a_shift_moves_the_mean_by_the_missing_share(linear, quick, method):
+    result = robust2.sensitivity(linear, "y", [-1, 0, 3], 11, method=method, **quick)
+    plain = robust2.estimate(linear, "y", method=method, **quick)
+    np.testing.assert_allclose(
+        result.table.loc[0], [plain.estimate, plain.std_error, *plain.interval]
+    )
+    np.testing.assert_allclose(
+        result.table["estimate"], plain.estimate + 0.554 * result.table.index
+    )
+    assert result.tipping_point == pytest.approx((11 - plain.estimate) / 0.554)
+
+
+def test_the_interval_touches_the_value_at_its_tipping_point(linear):
+    options = {"method": "mlr", "resamples": 30}
+    result = robust2.sensitivity(linear, "y", value=5, **options)
+    there = robust2.sensitivity(linear, "y", [result.interval_tipping_point], **options)
+    assert there.table["low"].item() == pytest.approx(5, abs=1e-4)
+    assert result.plot().get_ylabel() == "Mean of y"
+
+
+def test_a_binary_outcome_shifts_in_log_odds(linear):
+    data = linear.assign(y=(1.0 * (linear["y"] > 10)).where(linear["y"].notna()))
+    log_odds = logit(smf.logit("y ~ x1 + x2", data).fit(disp=0).predict(data))
+    result = robust2.sensitivity(data, "y", value=0.7, method="mlr", resamples=5)
+    for delta, expected in [*result.table["estimate"].items(), (result.tipping_point, 0.7)]:
+        assert data["y"].fillna(expit(log_odds + delta)).mean() == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_value_out_of_reach_is_said_to_be(linear):
+    result = robust2.sensitivity(linear, "y", [-1, 1], 20, method="mlr", resamples=5)
+    assert result.tipping_point is None
+    assert "reaches 20 at no delta in this range" in str(result)
