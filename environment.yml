@@ -10,7 +10,7 @@ dependencies:
   - arviz>=0.23
   - distributed>=2025.1
   - filelock>=3.16
-  - formulaic>=1.2
+  - formulaic>=1.2.2
   - import-linter>=2.1
   - ipykernel>=6.29
   - joblib>=1.5

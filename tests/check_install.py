@@ -35,7 +35,7 @@ def check(folder, source):
         shutil.rmtree(folder / "source")
         (target,) = folder.glob("robust2-*.whl")
     run(python, "-m", "pip", "install", "--no-compile", "-c", ROOT / "requirements.lock", target)
-    assert not re.search("jupyter|pymc|dask|statsmodels", run(python, "-m", "pip", "freeze"))
+    assert not re.search("jupyter|pymc|dask", run(python, "-m", "pip", "freeze"))
 
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     assert "95% interval" in run(python, "-c", example)

@@ -1,8 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from scipy import stats
 
-from robust2 import InputError, pool
+from robust2 import AnalysisWarning, InputError, pool
 
 ESTIMATES, VARIANCES = [10.2, 9.7, 10.5, 10.1, 9.9], [0.25, 0.31, 0.22, 0.28, 0.26]
 
@@ -55,3 +60,88 @@ def test_the_answer_is_finite_at_the_edges(estimates, variance, error, df_comple
 def test_bad_input(arguments, cause):
     with pytest.raises(InputError, match=cause):
         pool(*arguments)
+
+
+@pytest.fixture
+def data():
+    rng = np.random.default_rng(0)
+    x, z, group = rng.normal(size=120), rng.normal(size=120), np.arange(120) % 40
+    y = x + 20 * rng.normal(size=40)[group] + 15 * rng.normal(size=120)
+    level = np.array([2, 5, 9])[np.digitize(x + rng.normal(size=120), [-0.5, 0.5])]
+    gappy = np.where(np.arange(120) < 7, np.nan, z)
+    return pd.DataFrame({"x": x, "z": z, "gappy": gappy, "g": group, "y": y, "k": level})
+
+
+@pytest.mark.parametrize(
+    ("fit", "cause"),
+    [
+        (lambda d: smf.ols("y ~ x + gappy", d).fit(), ", because of missing values in 'gappy'"),
+        (lambda d: sm.OLS(d["y"], d[["gappy"]], missing="drop").fit(), ". To keep"),
+        (lambda d: smf.gee("y ~ gappy", "g", d).fit(), ", because"),
+        (lambda d: smf.phreg("abs(y) ~ gappy", d, status=np.ones(120)).fit(), ", because"),
+    ],
+)
+def test_rows_that_the_fits_dropped_are_counted_aloud(data, fit, cause):
+    with pytest.warns(AnalysisWarning, match=f"113 of 120 rows{cause}"):
+        assert set(pool([fit(data)] * 2)["n"]) == {113}
+
+
+def test_n_counts_the_rows_fitted(data):
+    assert set(pool([smf.ols("y ~ x", data, subset=data["g"] < 10).fit()] * 2)["n"]) == {30}
+    assert set(pool([smf.ordinal_gee("k ~ 0 + x", "g", data).fit()] * 2)["n"]) == {120}
+    with pytest.warns(AnalysisWarning, match="from 100 to 120 rows"):
+        assert set(pool(smf.ols("y ~ x", data[:n]).fit() for n in (120, 100))["n"]) == {100}
+    bare = pool([SimpleNamespace(params=[q], bse=[1.0]) for q in (1.0, 3.0)])
+    assert bare.loc[0, "estimate"] == 2
+    assert bare["n"].isna().all()
+
+
+def test_a_mixed_models_variance_is_that_of_the_analysis_of_variance(data):
+    """In a balanced design REML has a closed form, and so has its standard error."""
+    groups = data.groupby("g")["y"]
+    between, within = 3 * groups.mean().var(), groups.var().mean()
+    error = np.sqrt(2 * between**2 / 39 + 2 * within**2 / 80) / 3
+    for model in (
+        smf.mixedlm("y ~ 1", data, groups="g"),
+        smf.mixedlm("y ~ 1", data, groups="g", re_formula="0", vc_formula={"v": "1"}),
+    ):
+        fit = model.fit()
+        before = fit.params.copy()
+        row = pool([fit] * 2).iloc[-1]
+        assert row["estimate"] == pytest.approx((between - within) / 3, rel=1e-3)
+        assert row["std_error"] == pytest.approx(error, rel=1e-2)
+        assert fit.params.equals(before)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+def test_random_slopes_pool_as_they_print(data):
+    data["y"] += 20 * np.sin(data["g"]) * data["x"]
+    fit = smf.mixedlm("y ~ x", data, groups="g", re_formula="~x").fit()
+    expected = [*fit.fe_params, *fit.cov_re.to_numpy()[np.tril_indices(2)]]
+    assert list(pool([fit] * 2)["estimate"]) == pytest.approx(expected)
+    fit._results.normalized_cov_params[-1, -1] = -1  # as when a variance is estimated at 0
+    with pytest.warns(AnalysisWarning, match="only its estimate is pooled"):
+        table = pool([fit] * 2)
+    assert list(table["estimate"]) == pytest.approx(expected)
+    assert table["std_error"][:2].notna().all()
+
+
+@pytest.mark.parametrize("labels", [[2, 5, 9], ["low", "mid", "high"]])
+def test_a_multinomial_models_rows_carry_their_levels(data, labels):
+    codes = data["k"].map({2: 0, 5: 1, 9: 2})
+    outcome = pd.Series(pd.Categorical.from_codes(codes, labels))
+    table = pool([sm.MNLogit(outcome, pd.DataFrame({"one": np.ones(120)})).fit(disp=0)] * 2)
+    counts = outcome.value_counts()
+    log_odds = {(str(k), "one"): np.log(counts[k] / counts[labels[0]]) for k in labels[1:]}
+    assert table["estimate"].to_dict() == pytest.approx(log_odds)
+
+
+def test_regularised_fits(data):
+    with pytest.raises(InputError, match="need standard errors"):
+        pool([smf.ols("y ~ x", data).fit_regularized(alpha=0.1)] * 2)
+    for fit in (
+        smf.ols("y ~ x", data).fit_regularized(alpha=0.1, refit=True),
+        smf.poisson("k ~ x", data).fit_regularized(alpha=0.1, disp=0),
+    ):
+        with pytest.warns(AnalysisWarning, match="ignore its shrinkage"):
+            pool([fit] * 2)
