@@ -49,8 +49,8 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
     positions = np.empty(len(x), np.int64)
     positions[np.concatenate([train, idle])] = np.arange(len(x))
     grid = grids.make_grid(x, train)
-    rows = _binned_rows(grid, x, train, weights[train])
-    new = _binned_rows(grid, x, idle, np.ones(len(idle)))
+    rows = binned_rows(grid, x, train, weights[train])
+    new = binned_rows(grid, x, idle, np.ones(len(idle)))
 
     y, weights = y[train], rows.weight[: len(train)].astype(np.float64)
     if link == "probit":
@@ -62,14 +62,14 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
         # Rounded to float32, so that y's units do not reach the chain through the last digits.
         target = ((y - centre) / (scale or 1.0)).astype(np.float32).astype(np.float64)
         variance = priors.rough_variance(x.take(train, axis=0) if len(idle) else x, target, weights)
-        latents = _NO_LATENTS
+        latents = NO_LATENTS
     prior = priors.make_prior(link, trees, variance)
     return Problem(
         rows, new, positions, target, latents, prior, grid, centre, scale, variance, weights.sum()
     )
 
 
-def _binned_rows(grid: grids.Grid, x: Floats, chosen: Ints, weights: Floats) -> Rows:
+def binned_rows(grid: grids.Grid, x: Floats, chosen: Ints, weights: Floats) -> Rows:
     blocks = -(-len(chosen) // WIDTH)
     length = blocks * WIDTH
     columns = max(len(grid.columns), 1)  # a constant column stands in where none varies
@@ -110,4 +110,4 @@ def _make_latents(y: Floats, weights: Floats) -> Latents:
     return Latents(2 * y - 1, count, np.array_equal(count, weights), spread, owner, *scratch)
 
 
-_NO_LATENTS = _make_latents(np.empty(0), np.empty(0))
+NO_LATENTS = _make_latents(np.empty(0), np.empty(0))

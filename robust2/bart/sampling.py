@@ -64,12 +64,12 @@ def _plant(problem: Problem, chain: Chain, start: State) -> None:
         chain.variances[0] = np.float32(start.variance * (start.scale / problem.scale) ** 2)
 
 
-def _slots_in_use(forest: Forest) -> Forest:
+def slots_in_use(forest: Forest) -> Forest:
     """A copy, made as bytes: numpy copies records one field at a time."""
     return forest[: forest[0]["splits"].max() + 1].view(np.uint8).copy().view(SLOT)
 
 
-def _start_chain(
+def start_chain(
     problem: Problem, trees: int, sweeps: int, rng: np.random.Generator, start: State | None
 ) -> Chain:
     rows = problem.rows
@@ -100,7 +100,7 @@ def run_chain(
 ) -> Run:
     rows, new, sweeps = problem.rows, problem.new, plan.burn + plan.draws
     bank = new._replace(residual=aligned_zeros(len(new.residual), np.float32))
-    chain = _start_chain(problem, plan.trees, sweeps, rng, start)
+    chain = start_chain(problem, plan.trees, sweeps, rng, start)
     record = Record(
         response=np.empty(len(problem.positions)),
         total=np.zeros(len(problem.positions)),
@@ -122,7 +122,7 @@ def run_chain(
 
     splits = np.zeros(problem.grid.width)
     splits[problem.grid.columns] = record.usage[: len(problem.grid.columns)] / plan.draws
-    forest = _slots_in_use(chain.forest)
+    forest = slots_in_use(chain.forest)
     return Run(
         mean=problem.centre + problem.scale * record.total[problem.positions] / plan.draws,
         draws=problem.centre + problem.scale * record.draws[:, problem.positions],
