@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from robust2.analyses.estimate import Result, analyse
+from robust2.common.display import Table
 from robust2.common.errors import InputError, check_choice, listed
 from robust2.common.settings import RESAMPLING, read_settings, shows_options
 from robust2.fitting.estimators import ESTIMATORS, make_recipe
@@ -33,8 +34,8 @@ def compare(
         options: The other keywords are those of `estimate`.
 
     Returns:
-        A table indexed by method, with the columns estimate, std_error, low and high. Its
-        `attrs["notes"]` lists whatever was recoded, left out or irregular.
+        A table indexed by method, with the columns estimate, std_error, low and high. Whatever was
+        recoded, left out or irregular is printed beneath it, and listed in its `attrs["notes"]`.
 
     >>> import robust2
     >>> data = robust2.datasets.simulate("linear", n=500, seed=1)
@@ -59,7 +60,7 @@ def compare(
     labels = pd.Index(list(choices), name="method", tupleize_cols=False)
     index = pd.MultiIndex.from_product([labels, kinds], names=["method", "inference"])
     rows = [(r.estimate, r.std_error, *r.interval) for r in results]
-    table = pd.DataFrame(rows, index, ["estimate", "std_error", "low", "high"])
+    table = Table(rows, index, ["estimate", "std_error", "low", "high"])
     table.attrs["notes"] = _shared_notes(index.get_level_values("method"), results)
     return table.droplevel("inference") if isinstance(inference, str) else table
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Floats
+from robust2.common.display import Table
 from robust2.common.errors import InputError, warn
 from robust2.common.parallel import single_threaded_algebra
 from robust2.common.settings import RESAMPLING, read_settings, shows_options
@@ -53,7 +54,8 @@ def describe(
 
     Returns:
         A table indexed by statistic, after the group if there is one, with the columns estimate,
-        std_error, low and high. Its `attrs["notes"]` lists anything recoded or irregular.
+        std_error, low and high. Anything recoded or irregular is printed beneath it, and listed
+        in its `attrs["notes"]`.
 
     >>> import robust2
     >>> data = robust2.datasets.simulate("linear", n=300)
@@ -102,7 +104,7 @@ def describe(
         bounds = sample.outcome.codes if key[1] == "mean" else bounds
         rows.append([estimate, error, *t_interval(estimate, error, df, settings.level, bounds)])
     labels = pd.MultiIndex.from_tuples(keys, names=[by, "statistic"])
-    table = pd.DataFrame(rows, labels, ["estimate", "std_error", "low", "high"])
+    table = Table(rows, labels, ["estimate", "std_error", "low", "high"])
     table = table.droplevel(0) if by is None else table
     table.attrs["notes"] = notes
     return table

@@ -39,3 +39,23 @@ class Displayed:
             for part in self._all_parts()
         )
         return f'<div class="{NO_MATH}">{body}</div>'
+
+
+class Table(pd.DataFrame):
+    """A data frame that shows its `attrs["design"]` and `attrs["notes"]` beneath it."""
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table  # so that a rounded or sorted table still shows them
+
+    def _footer(self) -> list[str]:
+        design = [f"Design: {self.attrs['design']}"] if self.attrs.get("design") else []
+        return design + [f"Note: {note}" for note in self.attrs.get("notes", ())]
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self._footer()])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        footer = "".join(f"<p>{html.escape(line)}</p>" for line in self._footer())
+        return table and f'<div class="{NO_MATH}">{table}{footer}</div>'

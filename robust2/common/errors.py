@@ -3,9 +3,14 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar, cast
+
+Verb = TypeVar("Verb", bound=Callable[..., Any])
+_warned: ContextVar[set[str]] = ContextVar("warned")
 
 
 class InputError(ValueError):
@@ -24,8 +29,25 @@ class AnalysisWarning(UserWarning):
     """
 
 
+def warns_once(verb: Verb) -> Verb:
+    """Within one call of `verb`, a warning is not repeated."""
+
+    @wraps(verb)
+    def call(*arguments: Any, **options: Any) -> Any:
+        token = _warned.set(_warned.get(set()))
+        try:
+            return verb(*arguments, **options)
+        finally:
+            _warned.reset(token)
+
+    return cast(Verb, call)
+
+
 def warn(note: str) -> str:
     """Warn at the line that called the package, and return the text for a result's notes."""
+    if note in (warned := _warned.get(set())):
+        return note
+    warned.add(note)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("robust2."):
         frame, level = frame.f_back, level + 1

@@ -4,11 +4,18 @@ import inspect
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from robust2.common.errors import InputError, check_between, check_choice, check_count
+from robust2.common.errors import (
+    InputError,
+    Verb,
+    check_between,
+    check_choice,
+    check_count,
+    warns_once,
+)
 
 INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "fpbb", "none")
 BACKENDS = ("numba", "pymc")
@@ -16,7 +23,6 @@ BACKENDS = ("numba", "pymc")
 MODELS = "covariates propensity mean weights cluster strata two_part degree knots clip backend "
 MODELS += "max_hours trees burn draws seed n_jobs progress"
 RESAMPLING = "resamples level warm_start warm_burn warm_draws"
-Verb = TypeVar("Verb", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,10 @@ def read_settings(**options: Any) -> Settings:
 
 
 def shows_options(*groups: str) -> Callable[[Verb], Verb]:
-    """Put the settings that `**options` heed, with their defaults, in a function's signature."""
+    """Put the settings that `**options` heed, with their defaults, in a function's signature.
+
+    The function also gives each warning only once in a call.
+    """
 
     def decorate(verb: Verb) -> Verb:
         signature = inspect.signature(verb)
@@ -93,6 +102,6 @@ def shows_options(*groups: str) -> Callable[[Verb], Verb]:
             if name in " ".join([MODELS, *groups]).split() and name not in signature.parameters
         ]
         vars(verb)["__signature__"] = signature.replace(parameters=[*own, *shown, rest])
-        return verb
+        return warns_once(verb)
 
     return decorate
