@@ -1,18 +1,24 @@
 """Doubly robust and BART estimators of a mean whose outcome is missing at random."""
 
-from robust2 import bart, datasets
-from robust2.analyses.compare import compare
-from robust2.analyses.describe import describe
-from robust2.analyses.diagnose import diagnose
-from robust2.analyses.estimate import Result, estimate
-from robust2.analyses.impute import impute
-from robust2.analyses.pool import pool
-from robust2.analyses.sensitivity import sensitivity
-from robust2.common import retired
-from robust2.common.errors import AnalysisWarning, InputError
-from robust2.files.read import read
+# Names load when first used, so that the command can handle Ctrl-C before anything slow happens.
+from importlib import import_module as _import
+from importlib.machinery import PathFinder as _PathFinder
 
-__getattr__ = retired.attributes_of(__name__)
+from robust2.common import retired
+
+TYPE_CHECKING = False  # type checkers take it as true, and `typing` is slow to load
+if TYPE_CHECKING:
+    from robust2 import bart, datasets
+    from robust2.analyses.compare import compare
+    from robust2.analyses.describe import describe
+    from robust2.analyses.diagnose import diagnose
+    from robust2.analyses.estimate import Result, estimate
+    from robust2.analyses.impute import impute
+    from robust2.analyses.pool import pool
+    from robust2.analyses.sensitivity import sensitivity
+    from robust2.common.errors import AnalysisWarning, InputError
+    from robust2.files.read import read
+
 __version__ = "0.1.0"
 __all__ = [
     "AnalysisWarning",
@@ -29,3 +35,24 @@ __all__ = [
     "read",
     "sensitivity",
 ]
+_HOMES = {  # any other public name is a folder, or has a file of its name in `analyses`
+    "AnalysisWarning": "common.errors",
+    "InputError": "common.errors",
+    "Result": "analyses.estimate",
+    "read": "files.read",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in ("inputs", "models"):
+        _import("robust2.analyses.estimate")  # which makes their modules attributes too
+    if not name.startswith("_") and _PathFinder.find_spec(name, __path__):
+        return _import(f"robust2.{name}")
+    if name not in __all__:
+        return retired.attributes_of(__name__)(name)
+    home = _import(f"robust2.{_HOMES.get(name, f'analyses.{name}')}")
+    return globals().setdefault(name, getattr(home, name))
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

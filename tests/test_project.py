@@ -11,6 +11,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+import robust2
+
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REQUIRED = set(PROJECT["dependencies"]).union(*PROJECT["optional-dependencies"].values())
@@ -52,10 +54,33 @@ def test_the_readme_example_runs(capsys):
     assert "95% interval" in capsys.readouterr().out
 
 
-def test_importing_the_package_leaves_slow_libraries_unloaded():
+def loaded_by(code):
+    command = [sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"]
+    return set(subprocess.check_output(command, text=True, cwd=ROOT).split())
+
+
+def test_the_public_names_leave_slow_libraries_unloaded():
     slow = {"arviz", "dask", "formulaic", "matplotlib", "pymc", "scipy.stats", "statsmodels"}
-    code = "import sys, robust2; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    assert not slow & loaded_by("from robust2 import *; estimate, bart, datasets")
+
+
+def test_the_command_starts_with_the_standard_library_alone():
+    code = "import robust2.cli; assert set(robust2.__all__) <= set(dir(robust2))"
+    added = {name.partition(".")[0] for name in loaded_by(code) - loaded_by("")}
+    assert added - sys.stdlib_module_names == {"robust2"}
+
+
+def test_type_checkers_see_the_names_that_load():
+    source = (ROOT / "robust2/__init__.py").read_text()
+    declared = {}
+    exec("\n".join(re.findall(r"^    (from .*)", source, re.MULTILINE)), {}, declared)
+    assert declared == {name: getattr(robust2, name) for name in robust2.__all__}
+    assert not hasattr(robust2, "nonsense")
+
+
+def test_modules_are_attributes_of_the_package():
+    loaded_by(
+        "import robust2\n"
+        "robust2.inputs.samples, robust2.models.spline, robust2.bart.pymc_backend\n"
+        "robust2.datasets.crashes, robust2.pooling.pool, robust2.inputs.files.read"
     )
-    assert not slow.intersection(loaded.stdout.split())

@@ -1,21 +1,71 @@
-"""The `robust2` command."""
+"""The `robust2` command. Whatever is slow to load is imported once Ctrl-C is handled."""
 
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 
-from robust2.cli.arguments import parse
-from robust2.common.errors import AnalysisWarning, InputError
-from robust2.datasets import DataUnavailableError
+_INTERRUPTED = 130
 
 
 def _say(message: object) -> None:
-    print(f"robust2: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"robust2: {' '.join(str(message).split())}", file=sys.stderr, flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input, 130 if interrupted."""
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    try:
+        with _on_ctrl_c(_quit):  # nothing needs tidying yet
+            from robust2.cli import arguments  # noqa: F401
+        with _on_ctrl_c(interrupt):
+            return _run(sys.argv[1:] if argv is None else argv)
+    except BaseException as error:
+        # A library that is loading can turn the interrupt into another error.
+        if not (interrupted or isinstance(error, KeyboardInterrupt)):
+            raise
+        _say("Interrupted.")
+        return _INTERRUPTED
+
+
+def _quit(*_: object) -> None:
+    _say("Interrupted.")
+    os._exit(_INTERRUPTED)
+
+
+@contextmanager
+def _on_ctrl_c(handler: Callable[..., None]) -> Iterator[None]:
+    """Unless Ctrl-C is ignored, as in a background job, or a calling program handles it."""
+    report = sys.unraisablehook
+
+    def unraisable(lost: "sys.UnraisableHookArgs") -> None:
+        # In a callback, as when numba compiles, Python would print the interrupt and carry on.
+        (_quit if lost.exc_type is KeyboardInterrupt else report)(lost)
+
+    with ExitStack() as undo:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            with suppress(ValueError):  # only the main thread has signals
+                undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, handler))
+                undo.callback(setattr, sys, "unraisablehook", report)
+                sys.unraisablehook = unraisable
+        yield
+
+
+def _run(argv: Sequence[str]) -> int:
+    from concurrent.futures import BrokenExecutor
+
+    from robust2.cli.arguments import parse
+    from robust2.common.errors import AnalysisWarning, InputError
+    from robust2.datasets import DataUnavailableError
+
     said: set[str] = set()
 
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -26,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a name may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = parse(sys.argv[1:] if argv is None else argv)
+        arguments = parse(argv)
         with warnings.catch_warnings():
             warnings.simplefilter("always", AnalysisWarning)
             warnings.showwarning = show_warning
@@ -35,13 +85,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, DataUnavailableError) as error:
         _say(error)
         return 2
+    except BrokenExecutor as error:
+        _say(error)
+        return 1
     except MemoryError:
         _say("There is not enough memory. Use fewer rows or covariates, or --n-jobs 1.")
         return 1
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except KeyboardInterrupt:
-        _say("Interrupted.")
-        return 130
     return 0
