@@ -18,7 +18,7 @@ _ID_NAME = re.compile(
 )
 
 
-def _folded(name: object) -> str:
+def folded(name: object) -> str:
     return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
 
 
@@ -26,7 +26,7 @@ def matching_names(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
     """The exact name, or else those that differ from it only in case or spacing."""
     if name in frame.columns:
         return [name]
-    return [other for other in frame.columns if _folded(other) == _folded(name)]
+    return [other for other in frame.columns if folded(other) == folded(name)]
 
 
 def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:

@@ -1,37 +1,43 @@
 """Formulas, by way of formulaic. It loads slowly, so this is imported only when one is given."""
 
-import builtins
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sized
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.variables import get_required_variables
 
 from robust2.common import limits
 from robust2.common.arrays import Floats
-from robust2.common.errors import InputError, suggest
+from robust2.common.errors import InputError, suggest, warn
 from robust2.inputs.columns import matching_names
 from robust2.inputs.covariates import Covariate
+from robust2.inputs.grammar import Expression, alias, parse, unalias, with_aliases
+
+_SIZED_BY_ARGUMENTS = ("C", "bs", "cc", "cr", "cs", "hashed", "poly")
 
 
 @dataclass(frozen=True)
 class Formula:
     title: str  # how a message refers to it
     parsed: Any
+    mentioned: list[str]  # the names that stand alone in its text
+
+    def _factors(self) -> list[Factor]:
+        factors = dict.fromkeys(factor for term in self.parsed for factor in term.factors)
+        return [factor for factor in factors if not _is_number(factor)]
 
     def columns(self, frame: pd.DataFrame) -> dict[Hashable, Hashable]:
         """From each name in the formula to the data's column."""
-        found = {}
-        for factor in (factor for term in self.parsed for factor in term.factors):
-            for name in _names(factor, frame.columns):
+        found: dict[Hashable, Hashable] = {}
+        for factor in self._factors():
+            for name in sorted(Expression(factor.expr, frame.columns).names):
                 if len(matches := matching_names(frame, name)) != 1:
                     raise InputError(
                         f"The {self.title} names {name!r}, which is not a column. "
@@ -39,46 +45,62 @@ class Formula:
                         "`backticks`."
                     )
                 found[name] = matches[0]
+        for name in self.mentioned:
+            if not matching_names(frame, name):
+                warn(
+                    f"The {self.title} takes away {name!r}, which is not a column. "
+                    f"{suggest(name, frame.columns)}"
+                )
         return found
-
-    def _width(self, frame: pd.DataFrame) -> int:
-        """How many columns the categories will make, without making them."""
-
-        def levels(factor: Any) -> int:
-            columns = [frame[name] for name in _names(factor, frame.columns)]
-            coded = factor.eval_method.value == "python" and factor.expr.startswith("C(")
-            bare = (
-                coded and len(columns) == 1 and re.match(r"C\(\s*(\w+|`[^`]*`)\s*[,)]", factor.expr)
-            )
-            lookup = factor.eval_method.value == "lookup" and columns[0].dtype == "category"
-            return columns[0].nunique() if bare or lookup else 1
-
-        return sum(math.prod(map(levels, term.factors)) for term in self.parsed)
 
     def evaluate(self, covariates: Mapping[Hashable, Covariate], rows: int) -> Floats:
         """The terms' values. A numeric column with gaps adds its indicator."""
-        frame = pd.DataFrame({name: c.values for name, c in covariates.items()}, index=range(rows))
-        limits.check_size(f"The {self.title}", rows, self._width(frame), "Use fewer terms.")
         try:
             with np.errstate(all="ignore"):  # the values are checked below, with a better message
-                terms = self.parsed.get_model_matrix(
-                    frame, context={}, ensure_full_rank=False, na_action="ignore", output="numpy"
-                )
+                terms = self._model_matrix(covariates, rows)
             values = np.asarray(terms, dtype=np.float64)[:, 1:]
-        except (FormulaicError, ValueError, TypeError) as error:
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # a formula is the user's code, and may raise anything
             raise InputError(f"Cannot evaluate the {self.title}: {_first_line(error)}.") from None
         names = list(terms.model_spec.column_names[1:])
         for name, faults in zip(names, (~np.isfinite(values)).sum(axis=0), strict=True):
             if faults:
-                raise InputError(f"In the {self.title}, {name} is not finite in {faults:,} rows.")
+                raise InputError(
+                    f"In the {self.title}, {unalias(name, '`')} is not finite in {faults:,} rows."
+                )
         gappy = [covariate for covariate in covariates.values() if covariate.has_gap_indicator]
         values = np.column_stack([values, *(covariate.gaps for covariate in gappy)])
         return np.ascontiguousarray(values)
 
+    def _model_matrix(self, covariates: Mapping[Hashable, Covariate], rows: int) -> Any:
+        """Each factor is computed first, so that the size is known before categories expand."""
 
-@lru_cache(maxsize=64)  # a comparison reads the same few formulas for each of its methods
-def _parse(text: str, available: tuple[str, ...]) -> Any:
-    return formulaic.Formula(text, _context={"__formulaic_variables_available__": list(available)})
+        def check(width: int) -> None:
+            limits.check_size(f"The {self.title}", rows, width, "Use fewer terms or categories.")
+
+        check(len(self.parsed))
+        scope = TRANSFORMS | {"exp10": lambda x: 10.0**x}  # formulaic's is x**10
+        scope |= {name: _checked(scope[name], check) for name in _SIZED_BY_ARGUMENTS}
+        scope |= {alias(str(name)): pd.Series(c.values) for name, c in covariates.items()}
+        values, widths = {}, {}
+        for factor in self._factors():
+            value = eval(Expression(factor.expr, covariates).code, scope)
+            is_text = type(value) is np.ndarray and value.dtype.kind == "U"  # from np.where
+            values[factor.expr] = pd.Series(pd.Categorical(value)) if is_text else value
+            widths[factor] = _width(values[factor.expr])
+        check(sum(math.prod(widths.get(f, 1) for f in term.factors) for term in self.parsed))
+        looked_up = [
+            Term(f if _is_number(f) else Factor(f.expr, eval_method="lookup") for f in term.factors)
+            for term in self.parsed
+        ]
+        return formulaic.SimpleFormula(looked_up).get_model_matrix(
+            pd.DataFrame(index=range(rows)),
+            context=values,
+            ensure_full_rank=False,
+            na_action="ignore",
+            output="numpy",
+        )
 
 
 def parse_formula(text: object, role: str, covariates: Callable[[], list[Hashable]]) -> Formula:
@@ -86,32 +108,50 @@ def parse_formula(text: object, role: str, covariates: Callable[[], list[Hashabl
     title = f"{role} formula {text!r}"
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"The {title} must be text such as 'x1 + x2'.")
-    dotted = re.search(r"(?<![\w.`)])\.(?![\w.])", text)
+    dotted = re.search(r"(?<![\w.)])\.(?![\w.])", re.sub("`[^`]*`", "name", text))
     available = tuple(map(str, covariates())) if dotted else ()
+    if len(set(available)) < len(available):
+        raise InputError(f"The {title} cannot tell apart names such as 1 and '1'. Rename one.")
     try:
-        parsed = _parse(text, available)
+        parsed, mentioned = parse(with_aliases(text), available)
     except (FormulaicError, SyntaxError, ValueError) as error:
         raise InputError(f"Cannot read the {title}: {_first_line(error)}.") from None
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError(f"The {title} must be a right-hand side only, such as 'x1 + x2'.")
     if "1" not in map(str, parsed):
         raise InputError(f"The {title} drops the intercept, which every model here needs.")
-    return Formula(title, parsed)
+    return Formula(title, parsed, mentioned)
 
 
-def _names(factor: Any, available: pd.Index) -> list[Hashable]:
-    if factor.eval_method.value != "python":
-        return [factor.expr] if factor.eval_method.value == "lookup" else []
-    names: list[Hashable] = []
-    for variable in sorted(get_required_variables(factor.expr, TRANSFORMS)):
-        is_function = variable.Role.CALLABLE in variable.roles and variable == variable.root
-        name = str(variable if variable in available else variable.root)
-        if not is_function and (
-            name in available or not (name in TRANSFORMS or hasattr(builtins, name))
-        ):
-            names.append(name)
-    return names
+def _is_number(factor: Factor) -> bool:
+    return factor.eval_method is Factor.EvalMethod.LITERAL
+
+
+def _checked(transform: Callable[..., Any], check: Callable[[int], None]) -> Callable[..., Any]:
+    """A basis has about as many columns as its degree, its `df`, or its knots or levels."""
+
+    def call(data: Any, *arguments: Any, **options: Any) -> Any:
+        sizes = [*arguments[:1], *map(options.get, ("degree", "df", "knots", "levels"))]
+        for size in sizes:
+            check(len(size) if isinstance(size, Sized) else size if type(size) is int else 0)
+        return transform(data, *arguments, **options)
+
+    return call
+
+
+def _width(value: Any) -> int:
+    """How many columns a factor's value will make."""
+    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
+    value = getattr(value, "__wrapped__", value)
+    if isinstance(value, dict):
+        return len(value)
+    if np.ndim(value) != 1:
+        return math.prod(np.shape(value)[1:])
+    if kind is Factor.Kind.CATEGORICAL or pd.Series(value).dtype.kind == "O":
+        return len(pd.Categorical(value).categories)
+    return 1
 
 
 def _first_line(error: Exception) -> str:
-    return (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+    line = (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+    return unalias(line, "`")

@@ -1,0 +1,188 @@
+import tracemalloc
+
+import formulaic
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.interpolate import BSpline, CubicSpline
+
+import robust2
+from robust2 import AnalysisWarning, InputError
+from robust2.inputs.samples import Sample
+
+
+@pytest.fixture
+def data():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(1, 3, (60, 4)), columns=["x", "z", "w", "y"])
+    return frame.assign(g=np.resize(["a", "b", "c c"], 60), y=frame["y"].mask(frame["z"] > 2.5))
+
+
+def matrix(data, formula):
+    return Sample(data, "y").matrix(formula, "mean", main_effects=False).values
+
+
+def projection(columns):
+    columns = np.column_stack([np.ones(len(columns)), columns])
+    return columns @ np.linalg.pinv(columns, 1e-10)
+
+
+def b_splines(x):
+    knots = [x.min()] * 4 + [*np.quantile(x, [1 / 3, 2 / 3])] + [x.max()] * 4
+    return BSpline.design_matrix(x, knots, 3).toarray()
+
+
+def natural_splines(x):
+    return CubicSpline(np.quantile(x, [0, 1 / 3, 2 / 3, 1]), np.eye(4), bc_type="natural")(x)
+
+
+@pytest.mark.parametrize(
+    ("formula", "basis"),
+    [
+        ("poly(x, 3)", lambda x: np.vander(x, 4)),
+        ("poly(np.log(x), degree=2)", lambda x: np.vander(np.log(x), 3)),
+        ("bs(x, df=5)", b_splines),
+        ("cr(x, df=4)", natural_splines),
+    ],
+)
+def test_a_basis_spans_what_it_should(data, formula, basis):
+    expected = projection(basis(data["x"].to_numpy()))
+    np.testing.assert_allclose(projection(matrix(data, formula)), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("formula", "column"),
+    [
+        ("center(x)", lambda d: d.x - d.x.mean()),
+        ("scale(x)", lambda d: (d.x - d.x.mean()) / d.x.std()),
+        ("standardize(x)", lambda d: (d.x - d.x.mean()) / d.x.std(ddof=0)),
+        ("I(center(X) ** 2):z", lambda d: (d.x - d.x.mean()) ** 2 * d.z),
+        ("exp10(x)", lambda d: 10**d.x),
+        ("{(x - z).abs().clip(upper=w.min())}", lambda d: np.minimum(abs(d.x - d.z), d.w.min())),
+        ("x.map(lambda v: max(v, 2))", lambda d: np.maximum(d.x, 2)),
+        ("I(g == 'c c')", lambda d: d.g == "c c"),
+        (". - G - z - `w`", lambda d: d.x),
+    ],
+)
+def test_a_transform_has_its_values(data, formula, column):
+    np.testing.assert_allclose(matrix(data, formula), np.c_[column(data)])
+
+
+def test_text_made_in_a_formula_is_a_category(data):
+    expected = np.c_[data["x"] > 2, data["x"] <= 2]
+    np.testing.assert_array_equal(matrix(data, "np.where(x > 2, 'high', 'low')"), expected)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "(w + x + g + z)**3 - x:z",
+        "(x:z + g + w)^5",
+        "(x + g) * (z + x) * w",
+        "g / x + z %in% g + 2:w",
+        "C(g, contr.sum):x + C(np.round(z), levels=[3, 2, 1]) + cc(w, df=3):g",
+    ],
+)
+def test_columns_and_their_order_are_formulaics(data, formula):
+    expected = formulaic.model_matrix(formula, data, ensure_full_rank=False, output="numpy")
+    np.testing.assert_array_equal(matrix(data, formula), np.asarray(expected)[:, 1:])
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("1", "0"),
+        (1, 2),
+        ("a b", "a_b"),
+        ("a b", "a-b"),
+        ("a b", "a b c"),
+        ("scale", "I"),
+        ("np", "log"),
+        ("class", "None"),
+        (".", "Intercept"),
+        ("it's", 'a "b" \\'),
+        ("m²", "m2"),
+        ("ﬁ", "log(ﬁ)"),
+    ],
+    ids=str,
+)
+def test_any_name_means_its_own_column(data, names):
+    renamed = data.rename(columns=dict(zip("xz", names, strict=True)))
+    for formula in (".", ". - {0}", "{0} * {1}", "I({0} - 2 * {1}) + scale({0}) + np.log({1})"):
+        found = matrix(renamed, formula.format(*(f"`{name}`" for name in names)))
+        np.testing.assert_array_equal(found, matrix(data, formula.format("x", "z")))
+
+
+def test_names_need_no_backticks_where_they_are_clear(data):
+    renamed = data.rename(columns={"x": "Solar.R", "z": "scale", "g": "C", "w": "a b"})
+    np.testing.assert_array_equal(
+        matrix(renamed, "Solar.R + log(Solar.R) + scale(scale) + scale + C(C) + log(Q('a b'))"),
+        matrix(data, "x + log(x) + scale(z) + z + C(g) + log(w)"),
+    )
+
+
+def test_an_estimate_uses_a_column_named_1_and_a_basis(data):
+    def estimate(frame, mean):
+        return robust2.estimate(frame, "y", method="mlr", mean=mean, inference="none").estimate
+
+    data["y"] = data["y"].sample(frac=1, random_state=0).to_numpy()
+    seen = data.dropna()
+    expected = np.polyval(np.polyfit(seen["x"], seen["y"], 2), data["x"]).mean()
+    assert estimate(data.rename(columns={"x": 1}), "poly(`1`, 2)") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [
+        ("poly(xx, 2)", "names 'xx', which is not a column"),
+        ("`no such`", "names 'no such'"),
+        ("spline(x)", "'spline' is not defined"),
+        ("bs(x, df=1)", "Cannot evaluate"),
+        ("log(`a b` - 2)", r"log\(`a b` - 2\) is not finite"),
+        ("x ** 1.5", "positive whole number"),
+        ("x ** z", "positive whole number"),
+        ("`x", "Cannot read"),
+        ("scale(y)", "is the outcome"),
+    ],
+)
+def test_a_mistake_is_named(data, formula, cause):
+    with pytest.raises(InputError, match=cause):
+        matrix(data.rename(columns={"w": "a b"}), formula)
+
+
+def test_doubtful_names_do_not_pass_in_silence(data):
+    with pytest.warns(AnalysisWarning, match="takes away 'zz', which is not a column"):
+        matrix(data, ". - zz")
+    with pytest.raises(InputError, match="cannot tell apart"):
+        matrix(data.rename(columns={"x": 1, "z": "1"}), ".")
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "formula"),
+    [
+        (150_000, 1, "C(np.round(x0, 4))"),
+        (150_000, 1, "I(x0.round(4).astype(str))"),
+        (150_000, 2, "C(np.round(x0, 2)):bs(x1, df=4):C(np.round(x1, 1))"),
+        (150_000, 1, "poly(x0, 4000)"),
+        (150_000, 1, "bs(x0, df=4000)"),
+        (150_000, 1, "hashed(x0, levels=4000)"),
+        (50, 200, "(.)**3"),
+        (50, 200, "(.):(.):(.)"),
+        (50, 40, "*".join(f"x{j}" for j in range(40))),
+    ],
+)
+def test_a_formula_past_the_limits_is_refused_before_it_takes_memory(rows, columns, formula):
+    values = np.random.default_rng(0).uniform(0, 0.49, (rows, columns + 1))
+    frame = pd.DataFrame(values, columns=["y", *(f"x{j}" for j in range(columns))])
+    frame["x0"] *= 4 if columns == 2 else 1
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="limit"):
+            matrix(frame, formula)
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_high_power_of_few_terms_is_within_the_limits(data):
+    np.testing.assert_array_equal(matrix(data, "(x + z)**1000000000"), matrix(data, "x * z"))
