@@ -2,7 +2,6 @@
 
 # Names load when first used, so that the command can handle Ctrl-C before anything slow happens.
 from importlib import import_module as _import
-from importlib.machinery import PathFinder as _PathFinder
 
 from robust2.common import retired
 
@@ -44,11 +43,7 @@ _HOMES = {  # any other public name is a folder, or has a file of its name in `a
 
 
 def __getattr__(name: str) -> object:
-    if name in ("inputs", "models"):
-        _import("robust2.analyses.estimate")  # which makes their modules attributes too
-    if not name.startswith("_") and _PathFinder.find_spec(name, __path__):
-        return _import(f"robust2.{name}")
-    if name not in __all__:
+    if name not in __all__ or name in ("bart", "datasets"):
         return retired.attributes_of(__name__)(name)
     home = _import(f"robust2.{_HOMES.get(name, f'analyses.{name}')}")
     return globals().setdefault(name, getattr(home, name))

@@ -80,7 +80,7 @@ def test_type_checkers_see_the_names_that_load():
 
 def test_modules_are_attributes_of_the_package():
     loaded_by(
-        "import robust2\n"
-        "robust2.inputs.samples, robust2.models.spline, robust2.bart.pymc_backend\n"
+        "import robust2.inputs.columns, robust2.models.reml\n"
+        "robust2.inputs.samples, robust2.models.spline, robust2.bart.sampling\n"
         "robust2.datasets.crashes, robust2.pooling.pool, robust2.inputs.files.read"
     )

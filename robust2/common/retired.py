@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 
 _REPORTS = (
@@ -54,10 +54,11 @@ class _Importer:
 
 
 def attributes_of(package: str) -> Callable[[str], ModuleType]:
-    """A package's `__getattr__`, for programs that use an old module without importing it."""
+    """A package's `__getattr__`, for programs that use a module without importing it."""
 
     def find(name: str) -> ModuleType:
-        if f"{package}.{name}".removeprefix("robust2.") not in MOVED:
+        found = name[:1] != "_" and PathFinder.find_spec(name, sys.modules[package].__path__)
+        if not found and f"{package}.{name}".removeprefix("robust2.") not in MOVED:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         return import_module(f"{package}.{name}")
 
