@@ -61,6 +61,7 @@ def compare(
     index = pd.MultiIndex.from_product([labels, kinds], names=["method", "inference"])
     rows = [(r.estimate, r.std_error, *r.interval) for r in results]
     table = Table(rows, index, ["estimate", "std_error", "low", "high"])
+    table.attrs["design"] = str(sample.design)
     table.attrs["notes"] = _shared_notes(index.get_level_values("method"), results)
     return table.droplevel("inference") if isinstance(inference, str) else table
 

@@ -3,21 +3,22 @@
 import html
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from robust2.common.arrays import Floats
 from robust2.common.display import NO_MATH
-from robust2.common.errors import check_choice
+from robust2.common.errors import InputError, check_choice
 from robust2.common.parallel import single_threaded_algebra
 from robust2.common.settings import INFERENCES, RESAMPLING, Settings, read_settings, shows_options
 from robust2.fitting.estimators import DEFAULT_METHOD, ESTIMATORS, Recipe
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import prepare
-from robust2.inference.intervals import Analysis
-from robust2.inference.rubin import bounded
+from robust2.inference.intervals import Analysis, Inference
+from robust2.inference.resampling import standard_errors
+from robust2.inference.rubin import bounded, t_interval
 from robust2.inputs.samples import Sample
 
 _DESCRIPTIONS = {
@@ -42,6 +43,7 @@ class Result:
         replicates: The estimate on each resample or imputation.
         notes: Whatever was recoded, left out or irregular.
         seed: The seed that gives this result again.
+        design: The survey design and its degrees of freedom, in words; empty if there is none.
     """
 
     outcome: Hashable
@@ -57,6 +59,7 @@ class Result:
     replicates: Floats
     notes: tuple[str, ...]
     seed: int
+    design: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold, with None in place of NaN."""
@@ -72,11 +75,13 @@ class Result:
             "n_missing": self.n_missing,
             "seed": self.seed,
             "notes": list(self.notes),
+            **({"design": self.design} if self.design else {}),
         }
 
     def summary(self) -> pd.DataFrame:
         """One row, indexed by method, that stacks with other results' rows."""
-        table = pd.DataFrame([self.to_dict()]).drop(columns=["notes", "seed"]).set_index("method")
+        table = pd.DataFrame([self.to_dict()]).set_index("method")
+        table = table.drop(columns=["notes", "seed", "design"], errors="ignore")
         return table.astype(dict.fromkeys(["estimate", "std_error", "low", "high"], float))
 
     def _title(self) -> str:
@@ -89,6 +94,10 @@ class Result:
             lines["Standard error"] = self._rounded(self.std_error)
             lines[f"{100 * self.level:g}% interval"] = f"{low} to {high}"
         lines["Inference"] = _DESCRIPTIONS[self.inference].format(len(self.replicates))
+        if self.inference == "bootstrap" and "replicates" in self.design:
+            lines["Inference"] = "replicate weights"
+        if self.design:
+            lines["Design"] = self.design
         lines["Rows"] = (
             f"{self.n:,}, of which {self.n_missing:,} ({self.n_missing / self.n:.1%}) missing"
         )
@@ -160,6 +169,20 @@ def estimate(
         imputations (50): How many, for "mi_mean" and "mi_draw".
         two_part (False): For an outcome that is 0 or a positive amount, model separately whether
             it is positive and, after a Box-Cox transformation, how large it is.
+        cluster_effects (True): Given `cluster`, draw imputations with a random intercept for each
+            cluster.
+        fpc (None): The column with each stratum's number of clusters in the population, or its
+            sampling fraction. It also gives the weights, if there is no column of them.
+        single_cluster ("fail"): What to do with a stratum of one cluster. "adjust" compares it
+            with the overall mean, which is cautious; under "certainty" it adds no variance.
+        replicate_weights (None): The columns of replicate weights, in place of `cluster` and
+            `strata`: a list, or a pattern such as "repwt" for repwt1, repwt2 and so on.
+        replicate_type (None): "brr", "fay", "jk1", "jk2", "jkn", "bootstrap", "sdr" (successive
+            differences) or "other".
+        fay (None): Fay's coefficient, such as 0.5.
+        replicate_scale (None): What a replicate's squared deviation is multiplied by, in place of
+            the type's own rule: one number, or one for each. "jkn" and "other" need it.
+        replicate_mse (False): Measure deviations from the estimate, not from the replicates' mean.
         populations (5): Under "fpbb", how many synthetic populations each resample has.
         population_size (None): How many people each has. The default follows from the weights.
         degree (1): The spline's degree.
@@ -201,6 +224,11 @@ def analyse(
     """A result for each recipe and, within it, each kind of inference."""
     for kind in kinds:
         check_choice("inference", kind, INFERENCES)
+        if kind in ("paper", "fpbb") and not sample.design.repeats_rows:
+            raise InputError(
+                f'inference="{kind}" cannot use replicate weights, fpc or a stratum of one '
+                'cluster. Use "bootstrap" or "mi_mean".'
+            )
     with single_threaded_algebra():
         analysis = Analysis(sample, recipes, kinds, settings)
         return [_result(analysis, index, kind) for index in range(len(recipes)) for kind in kinds]
@@ -209,6 +237,8 @@ def analyse(
 def _result(analysis: Analysis, index: int, kind: str) -> Result:
     sample, recipe = analysis.full.sample, analysis.recipes[index]
     inference = analysis.infer(kind, index)
+    if kind == "bootstrap" and sample.design.replicates:
+        inference = _replicated(analysis, inference)
     return Result(
         outcome=sample.outcome.name,
         method=recipe.method,
@@ -223,4 +253,12 @@ def _result(analysis: Analysis, index: int, kind: str) -> Result:
         replicates=inference.replicates,
         notes=(*collect_notes(analysis.full, recipe), *inference.notes),
         seed=int(analysis.settings.seed),
+        design=str(sample.design),
     )
+
+
+def _replicated(analysis: Analysis, plain: Inference) -> Inference:
+    """Replicate weights have scales of their own."""
+    error = float(standard_errors(analysis.full, plain.replicates[:, None], plain.estimate)[0])
+    interval = t_interval(plain.estimate, error, plain.df, analysis.settings.level)
+    return replace(plain, std_error=error, interval=interval, notes=())

@@ -19,7 +19,7 @@ from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import fit_all, prepare
 from robust2.fitting.values import row_values
 from robust2.inference.measures import read_numbers
-from robust2.inference.resampling import over_resamples
+from robust2.inference.resampling import over_resamples, standard_errors
 from robust2.inference.rubin import t_interval
 from robust2.models.two_part import TwoPart
 
@@ -114,7 +114,7 @@ def sensitivity(
         fine = np.union1d(asked, np.linspace(asked[0], asked[-1], _FINE_STEPS + 1))
         estimates = shifted_means(full, recipe, fine)
         replicates, notes = over_resamples(full, lambda fits: shifted_means(fits, recipe, fine))
-    errors = np.std(replicates, axis=0, ddof=1)
+    errors = standard_errors(full, replicates, estimates)
     table = pd.DataFrame({"estimate": estimates, "std_error": errors}, pd.Index(fine, name="delta"))
     table[["low", "high"]] = [
         t_interval(estimate, error, df, settings.level, codes)

@@ -19,9 +19,11 @@ from robust2.common.errors import (
 
 INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "fpbb", "none")
 BACKENDS = ("numba", "pymc")
+SINGLE_CLUSTER = ("fail", "certainty", "adjust")
 # Groups of settings, for `shows_options`. Every function heeds the first.
 MODELS = "covariates propensity mean weights cluster strata two_part degree knots clip backend "
-MODELS += "max_hours trees burn draws seed n_jobs progress"
+MODELS += "max_hours trees burn draws seed n_jobs progress cluster_effects fpc single_cluster "
+MODELS += "replicate_weights replicate_type replicate_scale replicate_mse fay"
 RESAMPLING = "resamples level warm_start warm_burn warm_draws"
 
 
@@ -55,6 +57,14 @@ class Settings:
     two_part: bool = False
     populations: int = 5
     population_size: int | None = None
+    cluster_effects: bool = True
+    fpc: Hashable | None = None
+    single_cluster: str = "fail"
+    replicate_weights: str | Iterable[Hashable] | None = None
+    replicate_type: str | None = None
+    replicate_scale: float | Iterable[float] | None = None
+    replicate_mse: bool = False
+    fay: float | None = None
 
     def __post_init__(self) -> None:
         least = {"resamples": 2, "imputations": 1, "degree": 1, "knots": 0, "trees": 1, "seed": 0}
@@ -63,12 +73,19 @@ class Settings:
             check_count(name, getattr(self, name), bound)
         if self.population_size is not None:
             check_count("population_size", self.population_size, 2)
-        for name in ("two_part", "warm_start"):
+        for name in ("two_part", "warm_start", "cluster_effects", "replicate_mse"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         check_between("level", self.level, 0, 1)
         check_between("max_hours", self.max_hours, 0, np.inf)
         check_choice("backend", self.backend, BACKENDS)
+        check_choice("single_cluster", self.single_cluster, SINGLE_CLUSTER)
+        for name in ("replicate_type", "replicate_scale", "fay"):
+            if self.replicate_weights is None and getattr(self, name) is not None:
+                raise InputError(f"{name} needs replicate_weights.")
+        for name in ("cluster", "strata", "fpc"):
+            if self.replicate_weights is not None and getattr(self, name) is not None:
+                raise InputError(f"Replicate weights already reflect the design: leave out {name}.")
         if self.clip is not None:
             check_between("clip", self.clip, 0, 1)
         if not isinstance(self.n_jobs, Integral) or self.n_jobs == 0:

@@ -19,14 +19,13 @@ def prepare(
     outcome: Hashable,
     methods: Iterable[str],
     settings: Settings,
-    also: Hashable | None = None,
+    also: Sequence[Hashable] = (),
 ) -> tuple[Sample, list[Recipe]]:
-    """Check all that the user gave. `also` is a column of groups that joins the covariates."""
-    sample = Sample(
-        data, outcome, settings.covariates, settings.weights, settings.cluster, settings.strata
-    )
-    if also is not None:
-        sample.include(also, "by")
+    """Check all that the user gave. `also` are columns of groups that join the covariates."""
+    roles = settings.weights, settings.cluster, settings.strata
+    sample = Sample(data, outcome, settings.covariates, *roles, survey=settings)
+    for name in also:
+        sample.include(name, "by")
     return sample, [make_recipe(sample, m, settings.propensity, settings.mean) for m in methods]
 
 

@@ -13,10 +13,10 @@ from robust2.common.arrays import Floats, Ints
 from robust2.common.errors import InputError, check_between, listed
 from robust2.fitting.fits import Fits
 from robust2.imputing.outcome import to_column, with_outcome
+from robust2.inputs.groups import Groups
 from robust2.inputs.samples import Sample
 
-Key = tuple[Any, Hashable]  # a group, and a statistic's name
-ALL = "all"
+Key = tuple[tuple[Any, ...], Hashable]  # a group, and a statistic's name
 
 
 def weighted_quantile(values: Floats, weights: Floats, shares: Floats) -> Floats:
@@ -42,10 +42,11 @@ class Statistics:
     sample: Sample
     quantiles: Floats
     thresholds: Floats
-    groups: pd.Categorical | None
+    groups: Groups
     function: Callable[[pd.DataFrame], Any] | None
     weights_name: Hashable | None
     matching: bool
+    total: bool = False
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def __post_init__(self) -> None:
@@ -53,10 +54,12 @@ class Statistics:
             check_between("A quantile", share, 0, 1)
         if self.function is not None and not callable(self.function):
             raise InputError("function must be callable: it is given a completed data frame.")
-        if self.function and self.weights_name is None and len(set(self.sample.design.sizes)) > 1:
+        design = self.sample.design
+        rescales = len(set(design.sizes)) > 1 or not design.repeats_rows
+        if self.function and self.weights_name is None and rescales:
             raise InputError(
-                "With strata, a function needs a weights column, through which each resample "
-                "rescales its strata. Add one, of 1s if need be, and use it in the function."
+                "With strata, fpc or replicates, a function needs a weights column, which each "
+                "resample rescales. Add one, of 1s if need be, and use it in the function."
             )
 
     @property
@@ -66,8 +69,11 @@ class Statistics:
     def __call__(self, fits: Fits, values: Floats) -> dict[Key, float]:
         """`values` is the outcome at `fits.rows`. Rows where it is NaN are left out."""
         found: dict[Key, float] = {}
-        for group, members in self._members(fits, ~np.isnan(values) & (fits.weights > 0)):
+        for group, members in self._members(fits, ~np.isnan(values) & (fits.weights != 0)):
             named = self._built_in(values[members], fits.weights[members])
+            if self.total:
+                people = self.sample.design.given_weights[fits.rows] * fits.multiples
+                named["total"] = float(people[members] @ values[members])
             if self.function is not None:
                 own = self._own(self.function, fits, values, members)
                 if taken := named.keys() & own.keys():
@@ -77,11 +83,9 @@ class Statistics:
         return found
 
     def _members(self, fits: Fits, usable: np.ndarray) -> list[tuple[Any, Ints]]:
-        if self.groups is None:
-            return [(ALL, np.flatnonzero(usable))]
         codes = self.groups.codes[fits.rows]
         present = np.unique(codes[usable])
-        return [(self.groups.categories[c], np.flatnonzero(usable & (codes == c))) for c in present]
+        return [(self.groups.labels[c], np.flatnonzero(usable & (codes == c))) for c in present]
 
     def _built_in(self, values: Floats, weights: Floats) -> dict[Hashable, float]:
         names = ["mean", *(f"quantile {share:.15g}" for share in self.quantiles), *self.share_names]
@@ -94,11 +98,12 @@ class Statistics:
     def _own(
         self, function: Callable[[pd.DataFrame], Any], fits: Fits, values: Floats, members: Ints
     ) -> dict[Hashable, float]:
-        """The user's function sees a resample the plain way: as repeated rows."""
+        """The user's function sees a resample the plain way: as repeated rows, where it can."""
         sample, rows = self.sample, fits.rows[members]
         everywhere = np.full(len(sample), np.nanmin(values))
         everywhere[rows] = values[members]
         scale = sample.design.rescaling[rows] if fits.parent else np.ones(len(rows))
+        scale = scale if sample.design.repeats_rows else fits.multiples[members]
         counts = np.rint(fits.multiples[members] / scale).astype(np.int64)
         with self._lock:  # neither pandas nor the function need be safe on threads
             frame = with_outcome(sample.frame, to_column(sample, everywhere, self.matching))

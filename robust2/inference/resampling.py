@@ -6,24 +6,71 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robust2.common.arrays import Floats, Ints
+from robust2.common.errors import InputError
 from robust2.common.parallel import run_all
 from robust2.fitting.fits import Fits
 from robust2.fitting.weightings import Stream
 from robust2.inputs.designs import Design
+from robust2.inputs.replicates import Replicates
 
 Value = TypeVar("Value")
 STARTS = 20
+_MOST_MAGNIFIED = 5  # successive differences and Fay's usual coefficient give 4
 
 
 def draw_multiples(design: Design, rng: np.random.Generator) -> Floats:
     """The ordinary bootstrap or, given clusters or strata, that of Rao and Wu (1988).
 
     Theirs draws one cluster fewer than a stratum has and scales the weights up, which makes the
-    variance of a total unbiased however few the clusters.
+    variance of a total unbiased however few the clusters. A stratum's only cluster is dropped or
+    doubled, which compares it with the overall mean.
     """
-    return draw_clusters(design.sizes, design.taken, rng)[design.cluster] * design.rescaling
+    counts = draw_clusters(design.sizes, design.taken, rng)
+    if design.repeats_rows:
+        return counts[design.cluster] * design.rescaling
+    single = design.sizes[design.stratum] == 1
+    counts[single] = 2 * rng.integers(2, size=single.sum())
+    return 1 + design.damping * (counts[design.cluster] * design.rescaling - 1)
+
+
+def _published(full: Fits, keep: int) -> Replicates | None:
+    """The file's replicates, unless their scales would magnify the noise of random fits.
+
+    A jackknife multiplies that noise by its number of replicates. Sums of its replicates'
+    departures, with random signs, have the same variance and magnify the noise only fourfold.
+    """
+    replicates, settings = full.sample.design.replicates, full.settings
+    fits = [*full.propensities.values(), *full.outcomes.values()]
+    trees = any(fitted.state is not None for fitted in fits) or settings.backend == "pymc"
+    if replicates is None or full.complete or not (trees or keep):
+        return replicates
+    # Short chains and imputations differ from the full data's by more than sampling error.
+    replicates = replace(replicates, mse=False)
+    if replicates.scales.sum() < _MOST_MAGNIFIED:
+        return replicates
+    shape = settings.resamples, len(replicates.scales)
+    signs = settings.rng(Stream.MULTIPLES).choice([-0.5, 0.5], shape) * np.sqrt(replicates.scales)
+    multiples = (1 + signs @ (replicates.multiples - 1)).clip(0)
+    return replace(replicates, multiples=multiples, scales=np.full(shape[0], 4 / (shape[0] - 1)))
+
+
+def standard_errors(
+    full: Fits, replicates: ArrayLike, estimates: ArrayLike, keep: int = 0, noise: ArrayLike = 0.0
+) -> Floats:
+    """From what `over_resamples` found, shaped (resamples, statistics). NaNs are left out.
+
+    `noise` is a variance that each resample has by chance alone, which is taken out.
+    """
+    values = np.asarray(replicates, np.float64)
+    if (published := _published(full, keep)) is None:
+        variances = np.nanvar(values, axis=0, ddof=1) - noise
+    else:
+        variances = np.array(list(map(published.variance, values.T, np.ravel(estimates))))
+        variances -= np.multiply(noise, published.scales.sum() * (1 - 1 / len(values)))
+    return np.sqrt(variances.clip(0))
 
 
 def draw_clusters(sizes: Ints, taken: Ints, rng: np.random.Generator) -> Ints:
@@ -74,11 +121,19 @@ def over_resamples(
     """Apply `measure` to each resample, and note anything irregular."""
 
     def work(index: int) -> tuple[Value, bool]:
-        fits, redrawn = resample(parents[index % len(parents)], index, keep)
-        return measure(fits), redrawn
+        parent = parents[index % len(parents)]
+        if published is None:
+            fits, redrawn = resample(parent, index, keep)
+            return measure(fits), redrawn
+        address, multiples = (Stream.RESAMPLE, index), published.multiples[index]
+        fits = Fits(full.sample, parent.settings, keep, address, multiples, parent)
+        if not fits.weights[fits.observed].any():
+            raise InputError(f"Replicate {index + 1} gives no weight to any observed outcome.")
+        return measure(fits), False
 
-    parents = starts(full)
-    done = run_all(work, full.settings.resamples, "Resamples", full.settings)
+    published, parents = _published(full, keep), starts(full)
+    count = full.settings.resamples if published is None else len(published.scales)
+    done = run_all(work, count, "Resamples", full.settings)
     return [value for value, _ in done], redrawn_note([flag for _, flag in done])
 
 

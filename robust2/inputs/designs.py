@@ -1,5 +1,6 @@
-"""The survey design: weights, clusters and strata."""
+"""The survey design: weights, with clusters and strata or with replicates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,14 @@ import pandas as pd
 
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, listing
+from robust2.common.settings import Settings
 from robust2.inputs.columns import is_numeric, to_categories, to_floats, where
+from robust2.inputs.replicates import Replicates, read_replicates
+
+_SINGLE_CLUSTER_NOTES = {
+    "certainty": "which adds nothing to the variance",
+    "adjust": "which is compared with the overall mean",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +26,16 @@ class Design:
     weights: Floats  # scaled to add up to Kish's effective sample size
     cluster: Ints  # by row. Clusters are numbered stratum by stratum
     stratum: Ints  # by cluster
-    complex: bool  # whether clusters or strata were declared
+    complex: bool  # whether clusters, strata or their population sizes were declared
+    given_weights: Floats  # on the population's scale, for totals
+    fractions: Floats  # by stratum: the share of its clusters in the sample; 0 if unknown
+    response_rates: Floats  # by stratum
+    replicates: Replicates | None
+    features: str  # in words; empty for a simple random sample
+    notes: list[str]
+
+    def __str__(self) -> str:
+        return self.features and f"{self.features}; {self.degrees_of_freedom:,} degrees of freedom"
 
     @cached_property
     def sizes(self) -> Ints:
@@ -27,12 +44,28 @@ class Design:
 
     @property
     def degrees_of_freedom(self) -> int:
+        if self.replicates:
+            return self.replicates.degrees_of_freedom
         return len(self.stratum) - len(self.sizes)
+
+    @property
+    def repeats_rows(self) -> bool:
+        """Whether a resample takes each row a whole number of times, and rescales no further."""
+        return not (self.replicates or self.fractions.any() or self.sizes.min() == 1)
+
+    @cached_property
+    def damping(self) -> Floats:
+        """By row: how much of a resample's departure from the full sample is kept.
+
+        Even a census has nonresponse error, so the fraction that counts is the one observed.
+        """
+        observed = self.fractions * np.where(self.sizes > 1, self.response_rates, 1)
+        return np.sqrt(1 - observed)[self.stratum][self.cluster]
 
     @property
     def taken(self) -> Ints:
         """How many clusters a resample draws from each stratum: one fewer, for Rao and Wu."""
-        return self.sizes - self.complex
+        return np.maximum(self.sizes - self.complex, 1)
 
     @cached_property
     def rescaling(self) -> Floats:
@@ -47,6 +80,9 @@ class Design:
         weights = self.weights[rows]
         total = weights @ multiples
         centred = values - (weights * multiples) @ values / total
+        if self.replicates:
+            replicated = self.replicates.multiples[:, rows] * weights
+            return self.replicates.variance(replicated @ centred / replicated.sum(axis=1), 0.0)
         if not self.complex:  # what follows, when each row is a cluster of the only stratum
             count = len(self.cluster)
             return float(multiples @ (weights * centred / total) ** 2 * count / (count - 1))
@@ -55,8 +91,9 @@ class Design:
         times = np.zeros(len(self.stratum))
         times[cluster] = multiples
         sizes = self.sizes
-        deviations = sums - (np.bincount(self.stratum, times * sums) / sizes)[self.stratum]
-        return float(np.bincount(self.stratum, times * deviations**2) @ (sizes / (sizes - 1)))
+        means = np.bincount(self.stratum, times * sums) / sizes * (sizes > 1)
+        squares = np.bincount(self.stratum, times * (sums - means[self.stratum]) ** 2)
+        return float(squares @ ((1 - self.fractions) * sizes / self.taken))
 
     def check_variance_is_estimable(self, observed: Bools) -> None:
         if np.ptp(self.cluster[observed & (self.weights > 0)]) == 0:
@@ -68,26 +105,80 @@ class Design:
 
 
 def read_design(
-    rows: int, weights: pd.Series | None, cluster: pd.Series | None, strata: pd.Series | None
+    rows: int,
+    weights: pd.Series | None,
+    cluster: pd.Series | None,
+    strata: pd.Series | None,
+    fpc: pd.Series | None = None,
+    replicates: Sequence[pd.Series] = (),
+    settings: Settings | None = None,
+    observed: Bools | None = None,
 ) -> Design:
+    settings = settings or Settings()
+    observed = np.ones(rows, bool) if observed is None else observed
     stratum = np.zeros(rows, np.int64) if strata is None else _group_codes(strata, "strata")
     unit = np.arange(rows) if cluster is None else _group_codes(cluster, "cluster")
     # Cluster labels may be reused from stratum to stratum.
     pairs, codes = np.unique(stratum * rows + unit, return_inverse=True)
-    design = Design(
-        weights=np.ones(rows) if weights is None else _scaled_weights(weights),
+    sizes, member = np.bincount(pairs // rows), "row" if cluster is None else "cluster"
+    fractions = np.zeros(len(sizes)) if fpc is None else _read_fractions(fpc, stratum, sizes)
+    given = np.ones(rows) if fpc is None else 1 / fractions[stratum]
+    given = given if weights is None else _read_weights(weights)
+
+    notes, replicated = [], None
+    if strata is not None and (lonely := (sizes == 1) & (fractions < 1)).any():
+        which = f"In {strata.name!r}, these strata have a single {member}"
+        labels, rule = listing(strata[lonely[stratum]].unique()), settings.single_cluster
+        if rule == "fail" or lonely.all():
+            raise InputError(
+                f"{which}, so their variance is unknown: {labels}. Merge each with a similar "
+                'stratum, or set single_cluster to "adjust" or "certainty".'
+            )
+        notes.append(f"{which}, {_SINGLE_CLUSTER_NOTES[rule]}: {labels}.")
+        fractions[lonely & (rule == "certainty")] = 1
+    if replicates:
+        replicated, notes = read_replicates(list(replicates), given, settings, bool(observed.all()))
+    parts = {
+        "weights": weights is not None,
+        f"{len(pairs):,} clusters": cluster is not None,
+        f"{len(sizes):,} strata": strata is not None,
+        "finite-population correction": fpc is not None,
+        f"{len(replicates)} replicates ({replicated and replicated.kind})": bool(replicates),
+    }
+    return Design(
+        weights=_scaled(given),
         cluster=codes,
         stratum=pairs // rows,
-        complex=cluster is not None or strata is not None,
+        complex=not (cluster is None and strata is None and fpc is None),
+        given_weights=given,
+        fractions=fractions,
+        response_rates=np.bincount(stratum, observed) / np.bincount(stratum),
+        replicates=replicated,
+        features=", ".join(part for part, present in parts.items() if present),
+        notes=notes,
     )
-    if strata is not None and (lonely := design.sizes == 1).any():
-        member = "row" if cluster is None else "cluster"
+
+
+def _read_fractions(column: pd.Series, stratum: Ints, sizes: Ints) -> Floats:
+    """Each stratum's sampling fraction, from that or from its population's number of clusters."""
+    values = to_floats(column) if is_numeric(column) else np.zeros(len(column))
+    if (bad := ~(values > 0)).any():
         raise InputError(
-            f"In {strata.name!r}, these strata have a single {member}"
-            f", so their variance is unknown: {listing(strata[lonely[stratum]].unique())}. "
-            "Merge each with a similar stratum."
+            f"The fpc column {column.name!r} is not a positive number in {where(column, bad)}."
         )
-    return design
+    first = values[np.unique(stratum, return_index=True)[1]]
+    if (varies := values != first[stratum]).any():
+        raise InputError(
+            f"The fpc column {column.name!r} must be constant within a stratum, but differs in "
+            f"{where(column, varies)}."
+        )
+    fractions = first if first.max() <= 1 else sizes / first
+    if (small := (fractions > 1)[stratum]).any():
+        raise InputError(
+            f"The fpc column {column.name!r} gives a population smaller than its sample in "
+            f"{where(column, small)}. Give each stratum's number of clusters in the population."
+        )
+    return fractions
 
 
 def _group_codes(column: pd.Series, role: str) -> Ints:
@@ -100,8 +191,7 @@ def _group_codes(column: pd.Series, role: str) -> Ints:
     return pd.factorize(codes)[0].astype(np.int64)
 
 
-def _scaled_weights(column: pd.Series) -> Floats:
-    """Scaled so that a weighted mean is as uncertain to a model as it truly is."""
+def _read_weights(column: pd.Series) -> Floats:
     if not is_numeric(column):
         raise InputError(f"The weights {column.name!r} must be numbers.")
     weights = to_floats(column)
@@ -110,5 +200,10 @@ def _scaled_weights(column: pd.Series) -> Floats:
             raise InputError(f"The weight {column.name!r} is {fault} in {where(column, rows)}.")
     if not weights.any():
         raise InputError(f"The weights {column.name!r} are all zero.")
-    weights /= weights.max()
+    return weights
+
+
+def _scaled(weights: Floats) -> Floats:
+    """Scaled so that a weighted mean is as uncertain to a model as it truly is."""
+    weights = weights / weights.max()
     return weights * (weights.sum() / np.square(weights).sum())

@@ -10,12 +10,14 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, listed, listing
+from robust2.common.settings import Settings
 from robust2.inputs.codes import check_codes
 from robust2.inputs.columns import find_column, is_numeric, to_floats
 from robust2.inputs.covariates import Covariate, encode, read_covariate
 from robust2.inputs.designs import read_design
 from robust2.inputs.numerals import blank_missing
 from robust2.inputs.outcomes import read_outcome
+from robust2.inputs.replicates import check_undeclared, replicate_names
 from robust2.inputs.screening import collinearity, is_identifier, unseen_levels
 from robust2.inputs.texts import interpret, is_text, merge_spellings
 
@@ -39,7 +41,9 @@ class Sample:
         weights: Hashable | None = None,
         cluster: Hashable | None = None,
         strata: Hashable | None = None,
+        survey: Settings | None = None,  # for the rest of the design
     ) -> None:
+        survey = survey or Settings()
         self.frame = _checked_frame(data)
         earlier = self.frame.attrs.get("notes")
         self._notes = [str(note) for note in earlier] if isinstance(earlier, list) else []
@@ -49,16 +53,27 @@ class Sample:
 
         self.outcome = read_outcome(self.column(find_column(self.frame, outcome, "outcome").name))
         self._notes += self.outcome.notes()
-        roles = {"weights": weights, "cluster": cluster, "strata": strata}
+        roles = {"weights": weights, "cluster": cluster, "strata": strata, "fpc": survey.fpc}
         self.roles = {
             role: self.name(name, role) for role, name in roles.items() if name is not None
         }
+        self._taken = {self.outcome.name, *self.roles.values()}
+        replicates = replicate_names(self.frame, survey.replicate_weights, self._taken)
+        self._taken.update(replicates)
         self.design = read_design(
             len(self.frame),
             self.column(self.roles["weights"]) if weights is not None else None,
             self._groups("cluster"),
             self._groups("strata"),
+            self.column(self.roles["fpc"]) if survey.fpc is not None else None,
+            [interpret(self.frame[name])[0] for name in replicates],
+            survey,
+            self.outcome.observed,
         )
+        self._notes += self.design.notes
+        if not replicates and (covariates is None or not self.design.complex):
+            given = None if weights is None else self.design.given_weights
+            self._notes += check_undeclared(self.frame, given, self._taken)
         if not self.design.weights[self.outcome.observed].any():
             raise InputError(f"Every row where {outcome!r} is observed has weight 0.")
         if weightless := int(np.sum(self.design.weights == 0)):
@@ -150,8 +165,7 @@ class Sample:
         return column
 
     def _default_covariates(self) -> list[Hashable]:
-        taken = {self.outcome.name, *self.roles.values()}
-        names = [name for name in self.frame.columns if name not in taken]
+        names = [name for name in self.frame.columns if name not in self._taken]
         limits.check_size("The model", len(self), len(names), "Name the covariates.")
         left_out = [name for name in names if is_identifier(self.column(name), len(names) == 1)]
         if left_out:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -82,9 +83,46 @@ def test_a_group_absent_from_some_resamples_is_reported(linear):
         ({"by": "sid"}, "Did you mean 'side'"),
         ({"function": lambda frame: "text"}, "must return a number"),
         ({"function": lambda frame: np.nan}, "not finite"),
+        ({"versus": "left"}, "versus needs by"),
+        ({"by": "side", "versus": "middle"}, "No row has 'side' equal to 'middle'"),
+        ({"by": "side", "versus": ["left", 1]}, "one value for each"),
+        ({"by": "side", "contrast": "ratio"}, "needs versus"),
+        ({"by": "side", "versus": "left", "contrast": "ratio", "above": 99}, "of one sign"),
         ({"method": "aipwt"}, "does not impute"),
     ],
 )
 def test_bad_input(grouped, options, cause):
     with pytest.raises(InputError, match=cause):
         robust2.describe(grouped, "y", **{"method": "mlr", "resamples": 3} | options)
+
+
+def test_differences_and_ratios_are_those_of_the_groups(grouped):
+    data = grouped.assign(top=grouped["x2"] > 0)
+    options = {"by": ["side", "top"], "quantiles": 0.5, "method": "mlr", "resamples": 5}
+    groups = robust2.describe(data, "y", total=True, **options)["estimate"].unstack()
+    base, others = groups.loc["left", False], groups.drop(("left", False))
+    for contrast, wanted in {"difference": others - base, "ratio": others / base}.items():
+        table = robust2.describe(
+            data, "y", total=True, versus=("left", "false"), contrast=contrast, **options
+        )
+        np.testing.assert_allclose(table["estimate"].unstack(), wanted)
+    np.testing.assert_allclose(table["low"] * table["high"], table["estimate"] ** 2)
+    assert "ratio to the group where 'side' is 'left' and 'top' is 'False'" in str(table)
+    sizes = data.groupby(["side", "top"]).size()
+    np.testing.assert_allclose(groups["total"], groups["mean"] * sizes)
+
+
+def test_a_differences_error_allows_for_what_the_groups_share():
+    """Both groups are in every cluster, so the clusters' large effects cancel."""
+    rng, cluster = np.random.default_rng(3), np.arange(800) // 20
+    data = pd.DataFrame({"arm": np.arange(800) % 2, "c": cluster})
+    data["y"] = 5 * rng.normal(size=40)[cluster] + rng.normal(size=800)
+    table = robust2.describe(data, "y", by="arm", versus=0, cluster="c", resamples=500, n_jobs=1)
+    paired = data.groupby(["c", "arm"])["y"].mean().unstack().diff(axis=1)[1]
+    assert table.loc[(1, "mean"), "std_error"] == pytest.approx(paired.sem(), rel=0.1)
+
+
+def test_a_group_without_respondents_cannot_be_compared(grouped):
+    data = grouped.assign(y=grouped["y"].where(grouped["side"] == "left"))
+    with pytest.raises(InputError, match="never observed where 'side' is 'right'"):
+        robust2.describe(data, "y", by="side", versus="left", method="mlr")

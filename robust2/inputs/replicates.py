@@ -1,0 +1,178 @@
+"""Replicate weights, which a public survey file gives in place of its clusters and strata."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError, check_between, check_choice, listed, listing, warn
+from robust2.common.settings import Settings
+from robust2.inputs.columns import find_column, is_numeric, to_floats, where
+
+# For each type, what a replicate's squared deviation is multiplied by, given how many there are.
+SCALES = {
+    "brr": lambda count: 1 / count,
+    "fay": lambda count: 1 / count,  # and divided by (1 - fay)^2
+    "jk1": lambda count: (count - 1) / count,
+    "jk2": lambda count: 1.0,
+    "jkn": None,
+    "bootstrap": lambda count: 1 / (count - 1),
+    "sdr": lambda count: 4 / count,
+    "other": None,
+}
+_SYNONYMS = {"jackknife": "jk1", "successive-difference": "sdr"}
+_USUAL_STEM = re.compile(r".*(rep\w*w|w\w*rep|brr|jkn?w|jack|boot|bsw|fay).*|rep|rw|jk|pwgtp|wgtp")
+_LEAST_ALIKE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """An estimate's variance is the sum of `scales` times its replicates' squared deviations."""
+
+    kind: str
+    multiples: Floats  # of the rows' weights: (replicates, rows)
+    scales: Floats
+    mse: bool  # whether deviations are from the estimate, and not from the replicates' mean
+    degrees_of_freedom: int
+
+    def variance(self, replicates: Floats, estimate: float) -> float:
+        """Replicates in which the statistic is undefined are left out."""
+        usable = np.isfinite(replicates) & (self.scales > 0)
+        centre = estimate if self.mse else replicates[usable].mean()
+        return float(self.scales[usable] @ (replicates[usable] - centre) ** 2)
+
+
+def replicate_names(frame: pd.DataFrame, given: object, taken: set[Hashable]) -> list[Hashable]:
+    """The columns in a list, or those that a pattern matches with or without a number after it."""
+    if given is None:
+        return []
+    if isinstance(given, str):
+        try:
+            pattern = re.compile(rf"(?:{given})[_. ]?\d*", re.IGNORECASE)
+        except re.error as error:
+            raise InputError(f"replicate_weights={given!r} is no pattern: {error}.") from None
+        names = [name for name in frame if pattern.fullmatch(str(name)) and name not in taken]
+    else:
+        names = [find_column(frame, name, "replicate weight").name for name in listed(given)]
+    if clash := [name for name in names if name in taken or names.count(name) > 1]:
+        raise InputError(f"The replicate weight {clash[0]!r} is repeated, or has another role.")
+    if len(names) < 2:
+        raise InputError(
+            f"replicate_weights must name at least two columns, but {given!r} names {len(names)}."
+        )
+    return names
+
+
+def read_replicates(
+    columns: list[pd.Series], weights: Floats, settings: Settings, complete: bool
+) -> tuple[Replicates, list[str]]:
+    """`weights` are as the file gives them. `complete` says that no model will be fitted."""
+    kind, scales = _read_scales(settings, len(columns))
+    values = np.array([_read_column(column, weights) for column in columns])
+    if not 0.5 < (ratio := values.mean() / weights.mean()) < 2:
+        raise InputError(
+            f"The replicate weights average {ratio:.3g} times the weights. Give the full sample's "
+            "column as `weights`; if the replicates are factors, multiply them by it first."
+        )
+    multiples = np.divide(values, weights, out=np.ones_like(values), where=weights > 0)
+    notes = _doubts(kind, multiples) if settings.replicate_scale is None else []
+    if not complete and (negative := int(np.sum(multiples < 0))):
+        notes.append(f"{negative:,} negative replicate weights were set to 0 for the models.")
+        multiples = multiples.clip(0)
+    freedom = int(np.linalg.matrix_rank(values, rtol=1e-6)) - 1
+    if freedom < 1:
+        raise InputError("The replicate weights are all alike, so they show no sampling error.")
+    return Replicates(kind, multiples, scales, settings.replicate_mse, freedom), notes
+
+
+def _read_column(column: pd.Series, weights: Floats) -> Floats:
+    if not is_numeric(column):
+        raise InputError(f"The replicate weight {column.name!r} must be numbers.")
+    values = to_floats(column)
+    faults = {
+        "missing": np.isnan(values),
+        "not 0, though the weight is 0,": (weights == 0) & (values != 0),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise InputError(
+                f"The replicate weight {column.name!r} is {fault} in {where(column, rows)}."
+            )
+    if not values.any():
+        raise InputError(f"The replicate weight {column.name!r} is all zero.")
+    return values
+
+
+def _read_scales(settings: Settings, count: int) -> tuple[str, Floats]:
+    given, scale = settings.replicate_type, settings.replicate_scale
+    if given is None and scale is None:
+        raise InputError(
+            f"Replicate weights need a replicate_type, one of {listing(SCALES, len(SCALES))}. "
+            "The survey's documentation says which."
+        )
+    kind = str(given or "other").lower()
+    check_choice("replicate_type", kind := _SYNONYMS.get(kind, kind), SCALES)
+    if (kind == "fay" and scale is None) != (settings.fay is not None):
+        raise InputError('replicate_type="fay" and its coefficient, such as fay=0.5, go together.')
+    if scale is not None:
+        scales = listed(scale)
+        valid = all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in scales)
+        if not (valid and any(scales) and len(scales) in (1, count)):
+            raise InputError(
+                f"replicate_scale must be a positive number, or one for each of the {count} "
+                "replicates."
+            )
+        return kind, np.full(count, scales, np.float64)
+    if (rule := SCALES[kind]) is None:
+        raise InputError(
+            f"replicate_type={kind!r} needs replicate_scale: what each replicate's squared "
+            "deviation is multiplied by. For a jackknife, (n - 1) / n in a stratum of n clusters."
+        )
+    if settings.fay != 0 and settings.fay is not None:
+        check_between("fay", settings.fay, 0, 1)
+    return kind, np.full(count, rule(count) / (1 - (settings.fay or 0)) ** 2)
+
+
+def _doubts(kind: str, multiples: Floats) -> list[str]:
+    """The wrong type can halve or double a standard error."""
+    if kind == "brr" and np.mean(multiples == 0) < 0.1:
+        seen = 'are seldom 0, as with replicate_type="fay"'
+    elif kind == "jk1" and np.mean(multiples == 1) > 0.45:
+        seen = 'leave many weights unchanged, as with replicate_type="jkn" or "jk2"'
+    else:
+        return []
+    return [warn(f"These are taken as {kind} replicates, but they {seen}. Check the type.")]
+
+
+def check_undeclared(
+    frame: pd.DataFrame, weights: Floats | None, taken: set[Hashable]
+) -> list[str]:
+    """Warn of numbered columns that average to the weights, or are named as replicates are."""
+    families = defaultdict(list)
+    for name in frame:
+        if name not in taken and (found := re.fullmatch(r"(.*?)[_. ]?\d+", str(name).lower())):
+            families[found[1]].append(name)
+    for stem, names in families.items():
+        if len(names) < _LEAST_ALIKE or any(frame[name].dtype.kind not in "iuf" for name in names):
+            continue
+        if _USUAL_STEM.fullmatch(stem) or (weights is not None and _follow(frame[names], weights)):
+            return [
+                warn(
+                    f"The columns {listing(names, 2)} look like replicate weights. Unless they "
+                    "are given as replicate_weights, with a replicate_type, the standard error "
+                    "does not use them, and they may be taken for covariates."
+                )
+            ]
+    return []
+
+
+def _follow(columns: pd.DataFrame, weights: Floats) -> bool:
+    """Whether each row's mean is near its weight: nearer than any constant is, or within 2%."""
+    means = columns.to_numpy(np.float64, na_value=0).mean(axis=1)
+    spread = np.abs(weights - np.median(weights)).mean()
+    return bool(np.abs(means - weights).mean() < max(0.7 * spread, 0.02 * weights.mean()))
