@@ -52,7 +52,7 @@ def draw(scenario: Scenario, n: int, number: int, seed: int) -> tuple[pd.DataFra
 
 def run_data_set(scenario: Scenario, n: int, number: int, protocol: Protocol) -> pd.DataFrame:
     """A row for each situation, method and interval. `failure` says what went wrong, if any."""
-    start = time.process_time()
+    start = time.thread_time()  # a Dask worker's threads each run a data set of their own
     data, seed = draw(scenario, n, number, protocol.seed)
     options = {**protocol.options, "seed": seed, "n_jobs": 1, "progress": False}
     options |= {"resamples": protocol.resamples_at(n), "inference": list(protocol.intervals)}
@@ -66,7 +66,7 @@ def run_data_set(scenario: Scenario, n: int, number: int, protocol: Protocol) ->
     keys = list(product(wanted, protocol.intervals))
     rows = [(*label, kind, *found[label, kind]) for label, kind in keys]
     table = pd.DataFrame(rows, columns=["situation", "method", "inference", *FIGURES, "failure"])
-    table = table.assign(seconds=time.process_time() - start)
+    table = table.assign(seconds=time.thread_time() - start)
     head = pd.DataFrame({"scenario": scenario.name, "n": n, "number": number}, table.index)
     return pd.concat([head, table], axis=1).astype(dict.fromkeys([*FIGURES, "seconds"], "float32"))
 

@@ -41,6 +41,10 @@ def hardware() -> str:
     return f"{os.cpu_count()} cores of {names[0] if names else platform.machine()}{vectors}"
 
 
+def machine() -> dict[str, Any]:
+    return {"hardware": hardware(), "versions": versions()}
+
+
 def write_record(
     path: Path, table: pd.DataFrame, settings: Mapping[str, Any], seconds: float
 ) -> None:

@@ -3,7 +3,8 @@
 import re
 import signal
 from collections.abc import Generator, Iterable, Sequence
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, fields
 from itertools import product
 from pathlib import Path
@@ -19,13 +20,14 @@ from robust2.common.settings import INFERENCES, read_settings
 from robust2.datasets import SCENARIOS, Scenario
 from robust2.fitting.estimators import make_recipe
 from robust2.inputs.samples import Sample
-from robust2.studies import experiments, stores
+from robust2.studies import experiments, records, stores
 from robust2.studies.experiments import Protocol, run_data_set
 
 Unit = tuple[Scenario, int, int]
 SIZES = (1000, 500, 5000)  # the paper's main tables first
 DATA_SETS = 500
 _PER_DATA_SET = {"covariates", "propensity", "mean", "seed", "resamples", "n_jobs", "progress"}
+_RESUME = "The finished data sets are kept: run it again to resume."
 
 
 def run_study(
@@ -73,7 +75,9 @@ def run_study(
         wanted = [(s, int(n), i) for n, i, s in product(sizes, range(data_sets), chosen.values())]
         units = [unit for unit in wanted if (unit[0].name, *unit[1:]) not in done]
         tables = (
-            _on_cluster(units, protocol, scheduler) if scheduler else _here(units, protocol, n_jobs)
+            _on_cluster(units, protocol, scheduler, folder)
+            if scheduler
+            else _here(units, protocol, n_jobs)
         )
         with closing(tables):
             bar = {"initial": len(wanted) - len(units), "smoothing": 0.02}
@@ -130,8 +134,8 @@ def _definition(scenario: Scenario) -> dict[str, Any]:
     return described | {"truth": float(scenario.truth), "trial_means": means}
 
 
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _leave_interrupts_to_the_parent() -> Any:
+    return signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _here(
@@ -139,20 +143,45 @@ def _here(
 ) -> Generator[pd.DataFrame, None, None]:
     with parallel_config("loky", initializer=_leave_interrupts_to_the_parent):
         pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-        yield from pool(delayed(run_data_set)(*unit, protocol) for unit in units)
+        try:
+            with ExitStack() as undo:
+                # Workers inherit this as they start, which covers the imports before `initializer`.
+                with suppress(ValueError):  # only the main thread has signals
+                    undo.callback(signal.signal, signal.SIGINT, _leave_interrupts_to_the_parent())
+                tables = pool(delayed(run_data_set)(*unit, protocol) for unit in units)
+            yield from tables
+        except BrokenExecutor as error:
+            raise type(error)(
+                f"A worker process died, perhaps for lack of memory: try fewer jobs. {_RESUME}"
+            ) from error
+
+
+def _on_worker(unit: Unit, protocol: Protocol) -> tuple[pd.DataFrame, dict[str, Any]]:
+    return run_data_set(*unit, protocol), records.machine()
 
 
 def _on_cluster(
-    units: Sequence[Unit], protocol: Protocol, address: str
+    units: Sequence[Unit], protocol: Protocol, address: str, folder: Path
 ) -> Generator[pd.DataFrame, None, None]:
-    """Dask gives a lost worker's data sets to another."""
+    """Dask gives a lost worker's data sets to another, until one has killed several."""
     distributed = require("distributed", "dask", "Running on a cluster")
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        futures = [client.submit(run_data_set, *unit, protocol, pure=False) for unit in units]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield future.result()
-            future.release()
+        try:
+            futures = [client.submit(_on_worker, unit, protocol, pure=False) for unit in units]
+            for future in distributed.as_completed(futures, loop=client.loop):
+                table, machine = future.result()
+                stores.add_machine(folder, machine)
+                yield table
+                future.release()
+        except distributed.KilledWorker as error:
+            raise BrokenExecutor(
+                f"Dask's workers keep dying, perhaps for lack of memory. {_RESUME}"
+            ) from error
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise BrokenExecutor(
+                f"The Dask scheduler at {address} stopped, or cancelled the work. {_RESUME}"
+            ) from error

@@ -21,7 +21,7 @@ from filelock import FileLock, Timeout
 from robust2.common.errors import InputError
 from robust2.common.settings import Settings
 from robust2.files.writing import replacing
-from robust2.studies.records import changed_settings, check_format, hardware, versions
+from robust2.studies.records import changed_settings, check_format, machine
 
 FORMAT = 1
 DATA_SET = ["scenario", "n", "number"]
@@ -36,7 +36,8 @@ class Study:
         table: A row for each data set, situation, method and interval. `seconds` is the processor
             time of the whole data set.
         scenarios: By name, each scenario's truth and formulas.
-        machines: The hardware and package versions of each machine that added results.
+        machines: The hardware and package versions of each machine that added results, a
+            cluster's workers included.
     """
 
     table: pd.DataFrame
@@ -142,8 +143,18 @@ def _register(folder: Path, settings: dict[str, Any], scenarios: dict[str, Any])
             f"The results in {folder} were made under other settings: {'; '.join(changes)}. "
             "Use those settings, or another folder."
         )
-    if (machine := {"hardware": hardware(), "versions": versions()}) not in head["machines"]:
-        head["machines"].append(machine)
+    if (here := machine()) not in head["machines"]:
+        head["machines"].append(here)
+    _write_head(folder, head)
+
+
+def add_machine(folder: Path, worker: dict[str, Any]) -> None:
+    head = _read_head(folder)
+    if worker not in head["machines"]:
+        _write_head(folder, head | {"machines": [*head["machines"], worker]})
+
+
+def _write_head(folder: Path, head: Mapping[str, Any]) -> None:
     with replacing(folder / "study.json") as temporary:
         temporary.write_text(json.dumps(head, indent=2) + "\n")
 

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -96,15 +98,68 @@ def test_a_stopped_run_resumes_to_the_same_results(tmp_path, one_process, stop):
     assert [path.name for path in tmp_path.rglob("*.parquet")] == ["linear-100.parquet"]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, one_process):
+FATAL = """
+import dataclasses, os, signal
+from robust2.datasets import SCENARIOS
+
+def draw(n, rng, parent=os.getpid()):
+    if n == 101 and os.getpid() != parent:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return SCENARIOS["linear"].draw(n, rng)
+
+fatal = dataclasses.replace(SCENARIOS["linear"], name="fatal", draw=draw)
+"""
+
+
+@pytest.fixture
+def fatal(tmp_path):
+    """A command whose data sets of 101 rows kill the worker that draws them."""
+    (tmp_path / "own.py").write_text(FATAL)
+    flags = "--sizes 100,101 --data-sets 2 --methods mlr --resamples 2 --quiet --scenarios"
+    return ["simulate", *flags.split(), f"{tmp_path}/own.py:fatal", f"--output={tmp_path}/out"]
+
+
+def test_a_killed_worker_is_one_line_and_the_run_resumes(tmp_path, fatal, capsys):
+    assert main([*fatal, "--n-jobs", "2"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "A worker process died" in line
+    assert main([*fatal, "--n-jobs", "1"]) == 0
+    assert len(studies.load(tmp_path / "out").table.groupby(["n", "number"])) == 4
+
+
+@contextmanager
+def local_cluster(workers, processes=True, allowed_failures=3):
     from distributed import Client, LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "protocol": "tcp"}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    local["scheduler_kwargs"]["allowed_failures"] = allowed_failures
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        Client(cluster) as client,
+        LocalCluster(n_workers=workers, threads_per_worker=1, processes=processes, **local) as made,
+        Client(made) as client,
     ):
+        yield made, client
+
+
+def test_workers_that_keep_dying_are_one_line(tmp_path, fatal, capsys):
+    with local_cluster(1, allowed_failures=0) as (cluster, _):
+        assert main([*fatal, "--scheduler", cluster.scheduler_address]) == 1
+    assert "robust2: Dask's workers keep dying" in capsys.readouterr().err
+
+
+def test_a_scheduler_that_stops_is_named(tmp_path, monkeypatch):
+    with local_cluster(1, processes=False) as (cluster, client):
+        client.close()
+        monkeypatch.setattr(stores, "add", lambda *_: cluster.close())
+        with pytest.raises(BrokenExecutor, match=r"scheduler at .* stopped"):
+            studies.run_study(
+                tmp_path, "linear", 100, 40, scheduler=cluster.scheduler_address, **CHEAP
+            )
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, one_process):
+    with local_cluster(2) as (cluster, client):
+        client.run(lambda: setattr(os, "cpu_count", lambda: 999))
         workers, finished_at_kill = list(client.run(os.getpid).values()), []
 
         def kill_one():
@@ -119,6 +174,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, one_proc
         )
         killer.join()
     assert 3 <= finished_at_kill[0] < 40
+    assert study.machines[0] == records.machine()
+    assert [machine["hardware"][:9] for machine in study.machines[1:]] == ["999 cores"]
     pd.testing.assert_frame_equal(figures(study), figures(one_process))
 
 
