@@ -65,6 +65,9 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     add("--separator", help="one character, or tab")
     add("--decimal", help="the decimal mark: . or ,")
     add("--no-labels", dest="labels", action="store_false", help="keep codes, not value labels")
+    add("--skip", type=int, metavar="N", help="lines before the header")
+    add("--header", type=int, metavar="N", help="rows of the header, such as 2 with units")
+    add("--footer", type=int, metavar="N", help="rows at the end that are not data")
 
 
 def _add_models(parser: argparse.ArgumentParser) -> None:
@@ -108,7 +111,9 @@ def build_parser() -> argparse.ArgumentParser:
     impute = add_command("impute", help="write imputations in mice's long format")
     impute.set_defaults(run=commands.impute)
     _add_data(impute)
-    impute.add_argument("--output", required=True, type=Path, help=".csv, .tsv, .xlsx or .parquet")
+    impute.add_argument(
+        "--output", required=True, type=Path, help=".csv, .tsv, .xlsx, .parquet, .sav or .dta"
+    )
     impute.add_argument("--imputations", type=int, metavar="N", help="default: 20")
     impute.add_argument("--matching", action="store_true", help="predictive mean matching")
 

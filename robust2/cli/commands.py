@@ -9,15 +9,20 @@ import pandas as pd
 
 import robust2
 from robust2.common.errors import InputError, check_choice
-from robust2.files.writing import check_destination, write_table
+from robust2.files.codebooks import Codebook
+from robust2.files.headers import Layout
+from robust2.files.read import load
+from robust2.files.writing import check_destination, check_writable, write_table
 from robust2.inputs.columns import matching_names
 
 _READING = ("missing", "text", "sheet", "encoding", "separator", "decimal", "labels")
 
 
-def _read(file: str, options: dict[str, Any]) -> pd.DataFrame:
+def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
     """Takes the options for reading out of `options`, and splits the list of covariates."""
-    data = robust2.read(file, **{name: options.pop(name) for name in _READING if name in options})
+    layout = Layout(*(options.pop(name, None) for name in ("skip", "header", "footer")))
+    reading = {name: options.pop(name) for name in _READING if name in options}
+    data, codebook = load(file, layout, **reading)
     if "covariates" in options:
         options["covariates"] = [
             name.strip()
@@ -25,19 +30,21 @@ def _read(file: str, options: dict[str, Any]) -> pd.DataFrame:
             for name in ([given] if matching_names(data, given) else given.split(","))
             if name.strip()
         ]
-    return data
+    return data, codebook
 
 
 def estimate(file: str, as_json: bool = False, **options: Any) -> None:
-    result = robust2.estimate(_read(file, options), **options)
+    result = robust2.estimate(_read(file, options)[0], **options)
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
 
 
-def impute(file: str, output: Path, **options: Any) -> None:
+def impute(file: str, output: Path, imputations: int = 20, **options: Any) -> None:
     output = output.expanduser()
     check_destination(output, Path(file).expanduser())
-    imputed = robust2.impute(_read(file, options), **options)
-    write_table(imputed.long(), output)
+    data, codebook = _read(file, options)
+    check_writable(data, output, codebook, copies=imputations + 1)
+    imputed = robust2.impute(data, imputations=imputations, **options)
+    write_table(imputed.long(), output, codebook)
     print(f"{imputed}\nWritten to {output}")
 
 

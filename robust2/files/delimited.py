@@ -2,15 +2,14 @@
 
 import codecs
 import csv
-import gzip
 import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from robust2.common import limits
 from robust2.common.errors import InputError, warn
+from robust2.files.packed import unpacked
 
 Record = tuple[int, list[str]]  # a line's number, and its cells
 _MARKS = {
@@ -24,9 +23,13 @@ _SEPARATORS = "\t;|, "  # in order of preference: commas and spaces also occur i
 _SAMPLE_LINES = 200
 
 
+def filled(cells: list[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
 def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
     """The file's text, and a note if its encoding had to be guessed."""
-    raw, notes = _bytes(path), []
+    raw, notes = unpacked(path), []
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if marked is None and (head := raw[:2000]).count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -52,24 +55,11 @@ def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
     return text.lstrip("\ufeff").removesuffix("\x1a"), notes
 
 
-def _bytes(path: Path) -> bytes:
-    with path.open("rb") as file:
-        if file.peek(2)[:2] != b"\x1f\x8b":
-            return file.read()
-        unpacked = bytearray()
-        with gzip.open(file) as packed:
-            while chunk := packed.read(2**24):
-                unpacked += chunk
-                if len(unpacked) > limits.FILE_BYTES:
-                    raise InputError(f"It unpacks to over {limits.FILE_BYTES:,} bytes, the limit.")
-        return bytes(unpacked)
-
-
-def find_separator(text: str) -> str:
+def find_separator(text: str, skip: int = 0) -> str:
     """The one that gives the most lines the same number of cells."""
     if hint := re.match(r'"?sep=(.)"?\r?\n', text):
         return hint[1]
-    lines = [line for line in text[:1_000_000].splitlines()[:_SAMPLE_LINES] if line.strip()]
+    lines = [line for line in text[:1_000_000].splitlines()[skip:][:_SAMPLE_LINES] if line.strip()]
 
     def agreement(separator: str) -> float:
         widths = [len(cells) for cells in _reader(iter(lines), separator)]

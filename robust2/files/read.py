@@ -1,6 +1,7 @@
 """`read`: a table from a file of any usual format."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from robust2.common import limits
-from robust2.common.errors import InputError, check_choice, listed
+from robust2.common.errors import AnalysisWarning, InputError, check_choice, listed, warns_once
 from robust2.files import delimited, typed, workbooks
 from robust2.files.cells import type_columns
+from robust2.files.codebooks import Codebook, Entry, apply_labels, blank_codes, code_notes
+from robust2.files.footers import check_totals
+from robust2.files.headers import Layout
+from robust2.files.r_frames import read_r
 from robust2.files.spreadsheets import unescape
 from robust2.files.tables import read_grid
 from robust2.inputs.codes import check_codes
 from robust2.inputs.columns import find_column
-from robust2.inputs.numerals import is_number
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
@@ -30,6 +34,7 @@ _SUFFIXES = {".dta": "dta", ".por": "por", ".sas7bdat": "sas7bdat"}
 _SUFFIXES |= dict.fromkeys([".rds", ".rda", ".rdata"], "r")
 
 
+@warns_once
 def read(
     path: str | Path,
     *,
@@ -40,6 +45,9 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     labels: bool = True,
+    skip: int | None = None,
+    header: int | None = None,
+    footer: int | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or R file.
 
@@ -49,13 +57,17 @@ def read(
 
     Args:
         missing: Further codes for a missing value, such as -99 or "refused": one, a list, or a
-            dict from column to codes.
+            dict from column to codes. A labelled code may be given by its label.
         text: Columns to take as categories, exactly as they are written.
         sheet: Which sheet of a workbook, or which data frame of an R file.
         encoding: Such as "cp1250", for a file that is not Unicode.
         separator: The character between cells.
         decimal: "." or ",".
-        labels: Whether Stata, SPSS and SAS value labels replace their codes.
+        labels: Whether the value labels of Stata, SPSS, SAS and R's haven replace their codes.
+        skip: How many lines come before the header, in a text or Excel file.
+        header: How many rows the header has, such as 2 for names above units.
+        footer: How many rows at the end are not data, such as 1 for a total. Empty rows do
+            not count.
 
     Returns:
         A data frame.
@@ -67,39 +79,68 @@ def read(
     ...     read(file, missing=-99)["score"].tolist()
     [1.5, nan]
     """
+    layout = Layout(skip, header, footer)
+    return load(path, layout, missing, text, sheet, encoding, separator, decimal, labels)[0]
+
+
+def load(
+    path: str | Path,
+    layout: Layout,
+    missing: Any = (),
+    text: str | Iterable[str] = (),
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    labels: bool = True,
+) -> tuple[pd.DataFrame, Codebook]:
+    """As `read`, with what else the file says about its columns."""
     if decimal is not None:
         check_choice("decimal mark", decimal, ".,")
     separator = "\t" if separator in ("tab", r"\t") else separator
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise InputError(f"The separator must be one character, or 'tab', not {separator!r}.")
     path = Path(path).expanduser()
-    try:
+    with _reporting(path):
         kind = _kind(path)
-        if kind in ("text", "xlsx", "xls"):
-            table, notes, usual = _read_cells(path, kind, sheet, encoding, separator)
-            codes, kept = _codes(table, missing), _columns(table, text)
-            table, more = type_columns(table, codes, kept, decimal, usual)
-            notes += more + _blank_codes(table, codes)
+        if of_cells := kind in ("text", "xlsx", "xls"):
+            table, notes, usual = _read_cells(path, kind, layout, sheet, encoding, separator)
+            codebook: Codebook = {}
+        elif layout != Layout():
+            raise InputError("`skip`, `header` and `footer` are for text and Excel files only.")
         else:
-            table, meanings = _read_typed(path, kind, sheet, encoding)
-            codes, kept = _codes(table, missing), _columns(table, text)
-            notes = _blank_codes(table, codes) + typed.apply_labels(
-                table, meanings if labels else {}
-            )
-            _blank_codes(table, codes)  # a code may be given by its label
+            table, codebook, notes = _read_typed(path, kind, sheet, encoding)
+        codes, kept = _codes(table, missing), _columns(table, text)
+        found = blank_codes(table, codes, codebook)
+        if of_cells:
+            lines = table.index
+            if kind != "text":
+                dated = [n for n in table if n not in kept and workbooks.holds_dates(table[n])]
+                codebook = {name: Entry(dates=True) for name in dated}
+            table, more = type_columns(table, kept, decimal, usual)
+            found |= blank_codes(table, codes, codebook)  # by value too: -99 finds -99.0
+            check_totals(table, lines, layout)
+        else:
+            more = apply_labels(table, codebook) if labels else []
             table = table.astype(dict.fromkeys(kept, "category"))
-            table = table.rename(columns=lambda name: str(name).strip())
+        notes += more + code_notes(codes, found)
+    for name, column in table.select_dtypes("number", exclude="timedelta").items():
+        notes += check_codes(name, column.to_numpy(np.float64, na_value=np.nan))
+    table.attrs["notes"] = notes
+    return table, codebook
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
-    except MemoryError:
+    except (MemoryError, AnalysisWarning):
         raise
     except Exception as error:  # each reader has its own exceptions for a damaged file
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:200]
         raise InputError(f"Cannot read {path}: {cause or type(error).__name__}.") from error
-    for name, column in table.select_dtypes("number", exclude="timedelta").items():
-        notes += check_codes(name, column.to_numpy(np.float64, na_value=np.nan))
-    table.attrs["notes"] = notes
-    return table
 
 
 def _kind(path: Path) -> str:
@@ -116,30 +157,37 @@ def _kind(path: Path) -> str:
 
 
 def _read_cells(
-    path: Path, kind: str, sheet: str | None, encoding: str | None, separator: str | None
+    path: Path,
+    kind: str,
+    layout: Layout,
+    sheet: str | None,
+    encoding: str | None,
+    separator: str | None,
 ) -> tuple[pd.DataFrame, list[str], str | None]:
     """A table of text, notes, and the decimal mark that is usual in such a file."""
     notes: list[str] = []
     if kind == "text":
         content, notes = delimited.decode(path, encoding)
-        separator = separator or delimited.find_separator(content)
+        separator = separator or delimited.find_separator(content, layout.skip or 0)
         records = delimited.records(content, separator)
     else:
-        records = (workbooks.xlsx_records if kind == "xlsx" else workbooks.xls_records)(path, sheet)
-    table, more = read_grid(records)
+        reader = workbooks.xlsx_records if kind == "xlsx" else workbooks.xls_records
+        records = reader(path, sheet, notes)
+    table, more = read_grid(records, layout)
     return table.rename(columns=unescape), notes + more, None if separator == ";" else "."
 
 
 def _read_typed(
     path: Path, kind: str, sheet: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, typed.Labels]:
-    if kind == "parquet":
-        return typed.read_parquet(path)
-    return (
-        typed.read_r(path, sheet, encoding)
-        if kind == "r"
-        else typed.read_package(path, kind, encoding)
-    )
+) -> tuple[pd.DataFrame, Codebook, list[str]]:
+    notes: list[str] = []
+    if kind == "r":
+        table, codebook, notes = read_r(path, sheet, encoding)
+    elif kind == "parquet":
+        table, codebook = typed.read_parquet(path)
+    else:
+        table, codebook = typed.read_package(path, kind, encoding)
+    return table.rename(columns=str.strip), {n.strip(): e for n, e in codebook.items()}, notes
 
 
 def _columns(table: pd.DataFrame, names: Any) -> list[Any]:
@@ -152,13 +200,3 @@ def _codes(table: pd.DataFrame, missing: Any) -> dict[Any, list[str]]:
         missing = dict.fromkeys(table.columns, listed(missing))
     given = {find_column(table, name, "such").name: codes for name, codes in missing.items()}
     return {name: [str(code).strip() for code in listed(given.get(name, ()))] for name in table}
-
-
-def _blank_codes(table: pd.DataFrame, codes: Mapping[Any, list[str]]) -> list[str]:
-    """By value too, so that -99 finds -99.0."""
-    for name, spellings in codes.items():
-        numbers = [pd.to_numeric(code, errors="coerce") for code in spellings if is_number(code)]
-        if spellings and (coded := table[name].isin([*spellings, *numbers])).any():
-            table[name] = table[name].mask(coded)
-    given = dict.fromkeys(code for spellings in codes.values() for code in spellings)
-    return [f"These codes were read as missing: {', '.join(given)}."] if given else []

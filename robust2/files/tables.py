@@ -8,61 +8,55 @@ import pandas as pd
 
 from robust2.common import limits
 from robust2.common.errors import InputError, listing, warn
-from robust2.files.delimited import Record
+from robust2.files import footers
+from robust2.files.delimited import Record, filled
+from robust2.files.headers import Layout, split_header
 from robust2.inputs.numerals import is_number
 
 _SAMPLE_ROWS = 200
 _CHUNK_CELLS = 200_000  # held as Python strings at a time
-_MOST_FOOTNOTES = 10
 _RULING = " \t\u00a0-=–"  # a row of nothing else is a rule, or an empty row of units
-_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|average|mean):?", re.IGNORECASE)
 _ROW_NAMES = re.compile(r"|Unnamed: 0|\.\.\.1|rownames|row\.names")
 
 
-def read_grid(records: Iterable[Record]) -> tuple[pd.DataFrame, list[str]]:
+def read_grid(records: Iterable[Record], layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     """A table of text, indexed by line, and notes on what was passed over."""
-    rest = dropwhile(lambda record: not _filled(record[1]), records)
+    skip, footer = layout.skip or 0, layout.footer
+    rest: Iterator[Record] = dropwhile(lambda r: r[0] <= skip or not filled(r[1]), records)
+    notes = [f"The first {skip:,} lines were passed over."] * (skip > 0)
+    if footer:
+        rest = footers.without_last(rest, footer)
+        notes.append(f"The last {footer:,} of the rows were left out, as `footer` asks.")
     sample = []
     for record in islice(rest, _SAMPLE_ROWS):
         limits.check_size("The table", 1, len(record[1]))
         sample.append(record)
     if not sample:
-        raise InputError("It is empty.")
-    place = _find_header([cells for _, cells in sample])
-    (line, names), sample = sample[place], sample[place + 1 :]
-    notes = [f"Line {line} names the columns; the lines above it were passed over."] * (place > 0)
-    names = [name.strip() for name in names]
-    if all(is_number(name) for name in names if name):
-        raise InputError(
-            f"Line {line} holds numbers where the columns' names should be. Add a line of names, "
-            "or name the `separator`."
-        )
-    if _lacks_a_name_for_row_names(names, [cells for _, cells in sample if _filled(cells)]):
+        raise InputError("`skip` and `footer` leave nothing of it." if notes else "It is empty.")
+    names, sample = split_header(sample, layout, notes)
+    if _lacks_a_name_for_row_names(names, [cells for _, cells in sample if filled(cells)]):
         names = ["", *names]
 
-    table = _collect(_data_rows(chain(sample, rest), names, notes), len(names))
-    return _named(_without_footer(table, notes), names, notes), notes
+    breaks: list[int] = []
+    table = _collect(_data_rows(chain(sample, rest), names, notes, breaks), len(names))
+    if footer != 0:
+        table = footers.without_notes(table, notes)
+        notes += _set_apart(table.index, breaks)
+    return _named(table, names, notes), notes
 
 
-def _filled(cells: list[str]) -> int:
-    return sum(1 for cell in cells if cell.strip())
-
-
-def _find_header(rows: list[list[str]]) -> int:
-    """The first row that is neither a short title, nor a heading over a fuller row of names."""
-    width = sorted(map(_filled, rows))[len(rows) * 9 // 10]
-    for place, cells in enumerate(rows):
-        following = next((row for row in rows[place + 1 :] if _filled(row)), [])
-        names_follow = not any(is_number(cell.strip()) for cell in following)
-        comment = bool(cells) and cells[0].startswith("#") and len(cells) != len(following)
-        if not _filled(cells) or comment:
-            continue
-        if _filled(cells) >= width or (not names_follow and 2 * _filled(cells) >= width):
-            return place
-        numbers_below = any(is_number(cell.strip()) for row in rows[place + 2 :] for cell in row)
-        if 2 * _filled(cells) > width and not (numbers_below and _filled(following) >= width):
-            return place
-    return 0
+def _set_apart(lines: pd.Index, breaks: list[int]) -> list[str]:
+    """A few last rows, after the table's only empty row, may be a summary of any kind."""
+    breaks = [line for line in breaks if lines[0] < line <= lines[-1]]
+    count = int((lines >= breaks[0]).sum()) if len(breaks) == 1 else 0
+    if not 0 < count <= min(footers.MOST_ROWS, len(lines) / 4):
+        return []
+    return [
+        warn(
+            f"The rows from line {breaks[0]} on stand apart from the others, but were read as "
+            "data. If they are not, give their number as `footer`."
+        )
+    ]
 
 
 def _lacks_a_name_for_row_names(names: list[str], rows: list[list[str]]) -> bool:
@@ -76,8 +70,13 @@ def _lacks_a_name_for_row_names(names: list[str], rows: list[list[str]]) -> bool
     return numbered or (len(set(first)) == len(rows) and len(names) > 1)
 
 
-def _data_rows(records: Iterable[Record], names: list[str], notes: list[str]) -> Iterator[Record]:
-    """Rows as wide as the header. One cell of text may be a footnote, if no data follow."""
+def _data_rows(
+    records: Iterable[Record], names: list[str], notes: list[str], breaks: list[int]
+) -> Iterator[Record]:
+    """Rows as wide as the header. One cell of text may be a footnote, if no data follow.
+
+    `breaks` gains the lines that come after an empty row.
+    """
     width, empty, repeats = len(names), 0, 0
     last_blank: list[Record] = []
     footnote = None
@@ -88,19 +87,21 @@ def _data_rows(records: Iterable[Record], names: list[str], notes: list[str]) ->
         if cells[0].lstrip("\ufeff ") == names[0] and [c.strip() for c in cells[1:]] == names[1:]:
             repeats += 1
             continue
-        if len(cells) < width and _filled(cells) == 1 and not is_number("".join(cells).strip()):
+        if len(cells) < width and filled(cells) == 1 and not is_number("".join(cells).strip()):
             footnote = footnote or line
             continue
-        if footnote or len(cells) < width or _filled(cells[width:]):
+        if footnote or len(cells) < width or filled(cells[width:]):
             found = "too few" if footnote else len(cells)
             raise InputError(
-                f"Line {footnote or line} has {found} cells, but there are {width} columns. Mend "
-                "that line; a cell that holds the separator needs quotation marks."
+                f"Line {footnote or line} has {found} cells, but there are {width} columns. "
+                "Correct that line; a cell that holds the separator needs quotation marks. Lines "
+                "above or below the table can be left out with `skip` or `footer`."
             )
         if width == 1:  # with one column, an empty line is a missing value
             yield from last_blank
         else:
             empty += len(last_blank)
+            breaks += [line] * bool(last_blank)
         last_blank.clear()
         yield line, cells[:width]
     notes += [f"{empty:,} empty rows were left out."] * (empty > 0)
@@ -119,32 +120,6 @@ def _collect(rows: Iterator[Record], width: int) -> pd.DataFrame:
     if not chunks:
         raise InputError("It has names but no rows of data.")
     return pd.concat(chunks)
-
-
-def _without_footer(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Leave out text below the data, and refuse a row of totals."""
-    tail = table.iloc[-_MOST_FOOTNOTES - 1 :].map(str.strip)
-    kept = len(tail)
-    while kept > 1 and table.shape[1] > 1 and _is_footnote(list(tail.iloc[kept - 1]), table):
-        kept -= 1
-    if kept < len(tail):
-        notes.append(
-            warn(f"The text from line {tail.index[kept]} on is not a row, and was left out.")
-        )
-    for place, cell in enumerate(tail.iloc[kept - 1]):
-        if _SUMMARY.fullmatch(cell) and (table[place].str.strip() == cell).sum() == 1:
-            raise InputError(
-                f"Line {tail.index[kept - 1]} ({cell!r}) looks like a summary of the rows. "
-                "Delete it."
-            )
-    return table.iloc[: len(table) - len(tail) + kept]
-
-
-def _is_footnote(cells: list[str], table: pd.DataFrame) -> bool:
-    """Words in the first cell alone, which no other row has."""
-    first = cells[0]
-    words = " " in first and not is_number(first) and (table[0].str.strip() == first).sum() == 1
-    return words and _filled(cells) == 1
 
 
 def _named(table: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:

@@ -1,97 +1,88 @@
-"""Files that store their columns' types: Parquet, Stata, SPSS, SAS and R."""
+"""Files that store their columns' types: Parquet, Stata, SPSS and SAS."""
 
-from collections.abc import Mapping
+import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from robust2.common import limits
-from robust2.common.errors import listing, warn
-from robust2.files.workbooks import choose_table
-
-Labels = dict[str, Mapping[Any, str]]  # by column, from value to label
+from robust2.files.codebooks import Codebook, Entry
+from robust2.files.values import past_floats
 
 
-def read_parquet(path: Path) -> tuple[pd.DataFrame, Labels]:
+def read_parquet(path: Path) -> tuple[pd.DataFrame, Codebook]:
+    import pyarrow
     from pyarrow import parquet
 
     with parquet.ParquetFile(path) as file:
         limits.check_size("The table", file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read().to_pandas()
-    return table.reset_index(drop=all(name is None for name in table.index.names)), {}
+        stored = file.read()
+    table = stored.to_pandas()
+    nullable = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
+    table = table.reset_index(drop=all(name is None for name in table.index.names))
+    table = table.rename(columns=str)
+    fields = [field for field in stored.schema if field.name in table]
+    for field in fields:  # pandas makes floats of integers that have gaps, in lists too
+        column = stored[field.name]
+        if pyarrow.types.is_nested(field.type):
+            table[field.name] = pd.Series(column.to_pylist(), dtype=object)
+        elif field.type in nullable and table[field.name].dtype.kind == "f":
+            whole = column.to_pandas(types_mapper=nullable.get)
+            if past_floats(whole):
+                table[field.name] = whole
+    return table, {field.name: Entry(types={"parquet": field.type}) for field in fields}
 
 
-def read_package(path: Path, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Labels]:
+def read_package(path: Path, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Codebook]:
     """System and user-defined missing values both become NaN."""
     import pyreadstat
 
-    reader = getattr(pyreadstat, f"read_{kind}")
-    options = {"encoding": encoding} if encoding else {}
-    about = reader(str(path), metadataonly=True, **options)[1]
+    options = {"encoding": encoding} if encoding and kind != "por" else {}
+    reader = partial(getattr(pyreadstat, f"read_{kind}"), str(path), **options)
+    declared = {"user_missing": True} if kind in ("sav", "dta") else {}
+    about = reader(metadataonly=True, **declared)[1]
     limits.check_size("The table", about.number_rows or 0, about.number_columns)
-    table, about = reader(str(path), **options)
-    labels = dict(about.variable_value_labels)
+    # Some formats do not state their number of rows.
+    most = min(limits.ROWS, limits.CELLS // max(about.number_columns, 1))
+    table = reader(row_limit=0 if about.number_rows else most + 1)[0]
+    limits.check_size("The table", *table.shape)
+    for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
+        table[name] = table[name].mask(table[name] == "")  # how all three store missing text
+
+    codebook = _codebook(about, path, kind, encoding)
+    # pyreadstat turns durations into times of day, and forgets why a value is missing.
+    timed = [name for name in table if _holds_times(table[name])]
+    coded = [n for n in table if table[n].hasnans and (kind == "dta" or codebook[n].ranges)]
+    if timed or coded:
+        raw = reader(usecols=[*{*timed, *coded}], disable_datetime_conversion=True, **declared)[0]
+        for name in coded:
+            codebook[name].reasons = raw[name][table[name].isna() & (raw[name] != "")].dropna()
+        for name in timed:
+            counts = raw[name].where(table[name].notna()).astype(float)
+            table[name] = pd.to_timedelta(counts, unit="ms" if kind == "dta" else "s")
+    return table, codebook
+
+
+def _holds_times(column: pd.Series) -> bool:
+    first = column.first_valid_index() if column.dtype == object else None
+    return first is not None and isinstance(column[first], datetime.time)
+
+
+def _codebook(about: Any, path: Path, kind: str, encoding: str | None) -> Codebook:
+    import pyreadstat
+
+    labels = about.variable_value_labels
     if kind == "sas7bdat" and (catalogue := path.with_suffix(".sas7bcat")).exists():
         formats = pyreadstat.read_sas7bcat(str(catalogue), encoding)[1].value_labels
         labels = {name: formats[f] for name, f in about.variable_to_label.items() if f in formats}
-    for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
-        table[name] = table[name].mask(table[name] == "")  # how all three store missing text
-    return table, labels
-
-
-def read_r(path: Path, sheet: str | None, encoding: str | None) -> tuple[pd.DataFrame, Labels]:
-    import rdata
-
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(days, unit="D").array,
-        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s").array,
-        "haven_labelled": _haven_labelled,
-        "haven_labelled_spss": _haven_labelled,
-        "AsIs": lambda values, _: values,
+    return {
+        name: Entry(
+            title=about.column_names_to_labels.get(name),
+            labels=dict(labels.get(name, {})),
+            ranges=about.missing_ranges.get(name, []),
+            types={kind: about.original_variable_types.get(name)},
+        )
+        for name in about.column_names
     }
-    classes |= dict.fromkeys(
-        ["tbl_df", "spec_tbl_df", "grouped_df", "data.table"], classes["data.frame"]
-    )
-    parsed = rdata.parser.parse_file(path)
-    found = rdata.conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")
-    objects = found if isinstance(found, dict) else {path.stem: found}
-    frames = {str(name): item for name, item in objects.items() if isinstance(item, pd.DataFrame)}
-    return choose_table(frames, sheet).rename(columns=str).reset_index(drop=True), {}
-
-
-def _haven_labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """A column that R's haven imported from Stata, SPSS or SAS."""
-    column = pd.Series(values)
-    column = column.mask(column.isin(list(attributes.get("na_values", []))))
-    if "na_range" in attributes:
-        column = column.mask(column.between(*attributes["na_range"]))
-    if (named := attributes.get("labels")) is None:
-        return column.array
-    labels = dict(zip(named.values.tolist(), map(str, named[named.dims[0]].values), strict=True))
-    return (_categories(column, labels) if column.dropna().isin(labels).all() else column).array
-
-
-def _categories(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
-    order = list(dict.fromkeys(labels[value] for value in sorted(column.dropna().unique())))
-    return column.map(labels).astype(pd.CategoricalDtype(order))
-
-
-def apply_labels(table: pd.DataFrame, labels: Labels) -> list[str]:
-    """A column whose every value has a label becomes categories. Others stay numbers."""
-    notes = []
-    for name, meanings in labels.items():
-        values = table[name].dropna().unique()
-        named = [value for value in values if value in meanings]
-        if len(named) == len(values):
-            table[name] = _categories(table[name], meanings)
-        elif named:
-            shown = listing(f"{value} = {meanings[value]}" for value in sorted(named))
-            notes.append(
-                warn(
-                    f"Only some values of {name!r} have labels ({shown}), so it keeps its values. "
-                    "If those mean that it is missing, give them as `missing`."
-                )
-            )
-    return notes

@@ -3,14 +3,19 @@
 import os
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from robust2.common.errors import InputError
-from robust2.files.spreadsheets import escape, map_text
+from robust2.files import excel_output
+from robust2.files.codebooks import Codebook
+from robust2.files.labelled_output import write_labelled
+from robust2.files.spreadsheets import escape
+from robust2.files.values import as_text
 
 
 @contextmanager
@@ -38,51 +43,84 @@ def check_destination(path: Path, source: Path) -> None:
         raise InputError(f"The output {path} must end in one of {', '.join(_WRITERS)}.")
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
+def check_writable(table: pd.DataFrame, path: Path, codebook: Codebook, copies: int) -> None:
+    """Refuse, before any work is done, a table that the format cannot hold so many times over."""
+    if path.suffix.lower() == ".xlsx" and (rows := len(table) * copies) > excel_output.ROWS:
+        raise InputError(
+            f"Cannot write {path}: it would have {rows:,} rows, and Excel's limit is "
+            f"{excel_output.ROWS:,}. Ask for fewer imputations, or use .csv or .parquet."
+        )
+    with _reporting(path), TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        _WRITERS[path.suffix.lower()](table, Path(folder, path.name), codebook)
+
+
+def write_table(table: pd.DataFrame, path: Path, codebook: Codebook | None = None) -> None:
     """Write in the format that the name ends in, with text that no spreadsheet will run."""
+    table = _with_dates(table, codebook or {})
+    with _reporting(path), replacing(path) as temporary:
+        _WRITERS[path.suffix.lower()](table, temporary, codebook or {})
+
+
+def _with_dates(table: pd.DataFrame, codebook: Codebook) -> pd.DataFrame:
+    """A workbook's dates were read as text."""
+    table = table.copy(deep=False)
+    for name in (name for name, entry in codebook.items() if entry.dates):
+        with suppress(ValueError):
+            times = pd.to_datetime(table[name], format="ISO8601")
+            table[name] = times if table[name].str.contains(":").any() else times.dt.date
+    return table
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
     try:
-        with replacing(path) as temporary:
-            _WRITERS[path.suffix.lower()](table, temporary)
+        yield
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())
         raise InputError(f"Cannot write {path}: {cause}.") from None
 
 
-def _escaped(table: pd.DataFrame) -> pd.DataFrame:
-    return map_text(table, escape).rename(columns=escape)
-
-
-def _write_text(table: pd.DataFrame, path: Path, separator: str) -> None:
+def _write_text(table: pd.DataFrame, path: Path, _: Codebook, separator: str) -> None:
     """Text is quoted, so that no part of it can start a cell of its own. R reads NA as missing."""
-    escaped = _escaped(table)
-    for name in escaped.columns:
-        column = escaped[name]
-        if column.dtype.kind not in "iufb":
-            escaped[name] = column.astype(object).map(_quoted, na_action="ignore")
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(separator.join(map(_quoted, escaped.columns)) + "\n")
-        for row in escaped.astype(object).where(escaped.notna(), "NA").itertuples(index=False):
-            file.write(separator.join(map(str, row)) + "\n")
+        file.write(separator.join(map(_quoted, table.columns)) + "\n")
+        for start in range(0, len(table), _CHUNK_ROWS):
+            columns = [_cells(column) for _, column in table[start : start + _CHUNK_ROWS].items()]
+            file.writelines(separator.join(row) + "\n" for row in zip(*columns, strict=True))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind in "iufb":  # a gap makes floats of whole numbers
+        return ["NA" if text is None else text.removesuffix(".0") for text in as_text(column)]
+    return ["NA" if text is None else _quoted(text) for text in as_text(column)]
 
 
 def _quoted(cell: object) -> str:
-    return '"' + str(cell).replace('"', '""') + '"'
+    return '"' + str(escape(cell)).replace('"', '""') + '"'
 
 
-def _write_workbook(table: pd.DataFrame, path: Path) -> None:
-    from openpyxl.utils.exceptions import IllegalCharacterError
+def _write_parquet(table: pd.DataFrame, path: Path, codebook: Codebook) -> None:
+    """A column has the type that it was read with, unless its values no longer fit."""
+    import pyarrow
+    from pyarrow import parquet
 
-    try:
-        _escaped(table).to_excel(path, index=False, engine="openpyxl")
-    except IllegalCharacterError:
-        raise ValueError(
-            "a cell holds a control character, which Excel forbids. Use .csv"
-        ) from None
+    def field(name: str) -> pyarrow.Field:
+        stored = codebook[name].types.get("parquet") if name in codebook else None
+        if stored is not None and table[name].dtype != "category":
+            with suppress(pyarrow.ArrowException):
+                return pyarrow.field(name, pyarrow.array(table[name], stored).type)
+        return pyarrow.field(name, pyarrow.array(table[name]).type)
+
+    schema = pyarrow.schema([field(name) for name in table])
+    parquet.write_table(pyarrow.Table.from_pandas(table, schema, preserve_index=False), path)
 
 
-_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
+_CHUNK_ROWS = 10_000
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path, Codebook], None]] = {
     ".csv": partial(_write_text, separator=","),
     ".tsv": partial(_write_text, separator="\t"),
-    ".xlsx": _write_workbook,
-    ".parquet": partial(pd.DataFrame.to_parquet, index=False),
+    ".xlsx": lambda table, path, _: excel_output.write_workbook(table, path),
+    ".parquet": _write_parquet,
+    ".sav": partial(write_labelled, kind="sav"),
+    ".dta": partial(write_labelled, kind="dta"),
 }

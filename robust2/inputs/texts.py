@@ -1,15 +1,20 @@
 """What a frame's column of text really holds: numbers, dates, or labels spelt in several ways."""
 
+import numpy as np
 import pandas as pd
 
 from robust2.common.errors import InputError, listing, warn
 from robust2.inputs.columns import is_numeric, to_categories
-from robust2.inputs.numerals import blank_missing, examples, read_numerals
+from robust2.inputs.numerals import blank_missing, examples, longest_list, read_numerals
 
 _ADVICE = "Correct them, make them missing, or give the column the category dtype."
 _ISO_DATE = r"[0-9]{4}[-/][0-9]{1,2}[-/][0-9]{1,2}(?:[T ][0-9].*)?"
 _OTHER_DATE = r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.](?:[0-9]{2}|[0-9]{4})(?: [0-9].*)?"
 _NAMED_DATE = r"[0-9]{1,2}[- ]?[A-Za-z]{3,9}[- ]?[0-9]{4}|[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}"
+_DURATION = (
+    r"(?:(-?[0-9]{1,4}) days?,? )?([+-]?)([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?"
+)
+_FEW_TIMES = 20  # so few times of day serve as categories
 
 
 def is_text(column: pd.Series) -> bool:
@@ -33,7 +38,12 @@ def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
         )
     if (dates := _dates(cells)) is not None:
         return dates, [*notes, f"{column.name!r} was read as dates."]
-    if (numerals := read_numerals(cells, _ADVICE)) is None:
+    if (durations := read_durations(cells)) is not None and (
+        durations.nunique() > _FEW_TIMES or passes_a_day(durations)
+    ):
+        return durations, [*notes, f"{column.name!r} was read as hours, minutes and seconds."]
+    choices = longest_list(cells)
+    if choices > 2 or (numerals := read_numerals(cells, _ADVICE)) is None:
         labels, merged = merge_spellings(cells)
         return labels, notes + merged
     if len(doubtful := numerals.doubtful) and "," in doubtful.iloc[0]:
@@ -41,7 +51,38 @@ def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
             f"In {column.name!r}, {examples(doubtful, 1)} could have a decimal mark or a thousands "
             "mark. Convert the column to numbers."
         )
-    return numerals.values("."), [*notes, f"{column.name!r} holds text, which was read as numbers."]
+    notes.append(f"{column.name!r} holds text, which was read as numbers.")
+    if choices == 2:
+        notes.append(warn_of_lists(cells, "give the column the category dtype"))
+    return numerals.values("."), notes + numerals.notes()
+
+
+def warn_of_lists(cells: pd.Series, way_out: str) -> str:
+    example = examples(cells[cells.str.contains(",", na=False)], 1)
+    return warn(
+        f"In {cells.name!r}, {example} was read as having a decimal comma. If it is a list of "
+        f"choices, {way_out}."
+    )
+
+
+def read_durations(cells: pd.Series) -> pd.Series | None:
+    """None unless every cell is like 43:05, 43:05:30 or pandas' 1 days 19:05:30."""
+    given = cells.dropna()
+    if given.empty or not given.str.fullmatch(_DURATION).all():
+        return None
+    parts = cells.str.extract(f"^{_DURATION}$")
+    amounts = parts[[0, 2, 3, 4]].astype(float).fillna(0).to_numpy()
+    if parts[4].isna().all() and (parts[2].dropna() == "1").all():  # ratios, such as 1:20
+        return None
+    signs = np.where(parts[1].fillna("") == "-", -1, 1)
+    seconds = amounts[:, 0] * 86_400 + signs * (amounts[:, 1:] @ [3600, 60, 1])
+    nanoseconds = pd.Series((seconds * 1e9).round(), cells.index, name=cells.name)
+    return pd.to_timedelta(nanoseconds.where(cells.notna()))
+
+
+def passes_a_day(durations: pd.Series) -> bool:
+    """Shorter ones may be times of day."""
+    return bool((durations.abs() > pd.Timedelta(days=1)).any())
 
 
 def merge_spellings(cells: pd.Series) -> tuple[pd.Series, list[str]]:

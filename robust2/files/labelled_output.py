@@ -1,0 +1,147 @@
+"""A table as an SPSS or Stata file, with the labels and codes of the file that it came from."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust2.common.errors import InputError, listing, warn
+from robust2.files.codebooks import Codebook, Entry
+from robust2.files.values import past_floats, simplified
+
+# Neither program allows mice's names. These are SPSS's own, and those of Stata's `mi import ice`.
+_LONG_NAMES = {"sav": {".imp": "Imputation_", ".id": "Row_"}, "dta": {".imp": "_mj", ".id": "_mi"}}
+_RESERVED = {
+    "sav": r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*|",
+    "dta": r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|byte|double|float|if|in|int|long|"
+    r"str(L|\d+)|using|with|\d.*|",
+}
+_NAME_BYTES = {"sav": 64, "dta": 32}
+_LABEL_BYTES = {"sav": 120, "dta": 32_000}
+_TEXT_BYTES = {"sav": 32_767, "dta": 2_000_000_000}
+_DURATIONS = {"sav": ("TIME12", "1s"), "dta": ("%tcHH:MM:SS", "1ms")}
+
+
+def write_labelled(table: pd.DataFrame, path: Path, codebook: Codebook, kind: str) -> None:
+    """`table` is the file's rows, once or several times over."""
+    import pyreadstat
+
+    columns, entries = {}, {}
+    for given, name in _valid_names(list(table), kind).items():
+        entry = codebook.get(given, Entry())
+        title = entry.title or (str(given) if name != given else None)
+        entry = entries[name] = replace(entry, title=title, types=dict(entry.types))
+        values = _stored(_coded(table[given], entry, kind), entry, kind)
+        columns[name] = _with_reasons(values, table, entry, kind)
+
+    def each(field: Any) -> dict[str, Any]:
+        return {name: value for name, entry in entries.items() if (value := field(entry))}
+
+    declared = "missing_ranges" if kind == "sav" else "missing_user_values"
+    try:
+        getattr(pyreadstat, f"write_{kind}")(
+            pd.DataFrame(columns),
+            str(path),
+            column_labels=each(lambda entry: entry.title),
+            variable_value_labels=each(lambda entry: entry.labels),
+            variable_format=each(lambda entry: entry.types.get(kind)),
+            **{declared: each(lambda entry: entry.ranges)},
+        )
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise InputError(str(error)) from None
+
+
+def _valid_names(given: list[Any], kind: str) -> dict[Any, str]:
+    def valid(name: Any) -> str:
+        pattern = r"[^\w.@#$]|\.$" if kind == "sav" else r"\W"
+        name = _LONG_NAMES[kind].get(name) or re.sub(pattern, "_", str(name))
+        return cut("v" * bool(re.fullmatch(_RESERVED[kind], name)) + name, _NAME_BYTES[kind])
+
+    def cut(name: str, size: int) -> str:
+        return name.encode()[:size].decode(errors="ignore")
+
+    fold = str.casefold if kind == "sav" else str
+    names, taken = {}, set()
+    for old in sorted(given, key=lambda name: valid(name) != name):  # valid names are kept
+        name, copy = valid(old), 1
+        while fold(name) in taken:
+            name = f"{cut(valid(old), _NAME_BYTES[kind] - 5)}_{(copy := copy + 1)}"
+        names[old] = name
+        taken.add(fold(name))
+    changed = [f"{a} as {b}" for a, b in names.items() if b not in (a, _LONG_NAMES[kind].get(a))]
+    if changed:
+        warn(f"A .{kind} file does not allow some names, so it has {listing(changed)}.")
+    return {old: names[old] for old in given}
+
+
+def _coded(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
+    """Categories as their codes in the file that was read, or else as 1, 2, 3 with labels."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    levels = list(column.cat.categories)
+    if entry.codes is not None and all(_can_label(c, kind) for c in entry.codes.dropna().unique()):
+        codes = pd.Series(np.resize(entry.codes.to_numpy(object), len(column)), column.index)
+        seen = {entry.labels[code]: code for code in entry.codes.dropna().unique()}
+        return codes.where(codes.notna(), column.astype(object).map(seen))
+    if all(
+        isinstance(level, str) and len(level.encode()) <= _LABEL_BYTES[kind] for level in levels
+    ):
+        entry.labels, entry.ranges, entry.reasons = dict(enumerate(levels, 1)), [], None
+        entry.types.clear()
+        return (column.cat.codes + 1.0).where(column.notna())
+    return column
+
+
+def _can_label(value: Any, kind: str) -> bool:
+    return kind == "sav" or (not isinstance(value, str) and value % 1 == 0 and abs(value) < 2**31)
+
+
+def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
+    """Floats, dates or text, with `entry` made to suit."""
+    if past_floats(column):
+        warn(f"{column.name!r} has more digits than .{kind} keeps, so it is written as text.")
+    column = simplified(column)
+    if column.dtype.kind == "m":
+        style, unit = _DURATIONS[kind]
+        column, entry.types[kind] = column / pd.Timedelta(unit), entry.types.get(kind) or style
+    if column.dtype.kind in "iufb":
+        column = column.astype(float)
+        if np.isinf(column).any():
+            raise InputError(f"{column.name!r} has infinite values. Use .csv or .parquet")
+        if kind == "sav" and (column.dropna() % 1 == 0).all() and column.notna().any():
+            entry.types.setdefault(
+                kind, f"F{np.clip(len(f'{column.abs().max():.0f}') + 1, 8, 40)}.0"
+            )
+        tags = {k: v for k, v in entry.labels.items() if isinstance(k, str) and kind == "dta"}
+        numbers = {k: v for k, v in entry.labels.items() if not isinstance(k, str)}
+        entry.labels = {float(k): numbers[k] for k in sorted(numbers) if _can_label(k, kind)}
+        entry.labels |= {k: v for k, v in tags.items() if re.fullmatch("[a-z]", k)}
+    elif pd.api.types.infer_dtype(column.dropna()) in ("string", "empty"):
+        if any(len(text.encode()) > _TEXT_BYTES[kind] or "\0" in text for text in column.dropna()):
+            raise InputError(f"{column.name!r} has text that .{kind} cannot hold. Use .parquet")
+        entry.labels = {
+            k: v for k, v in entry.labels.items() if isinstance(k, str) and kind == "sav"
+        }
+        entry.types.clear()  # the width follows from the text
+        column = column.fillna("")
+    else:
+        entry.labels, entry.ranges, entry.reasons = {}, [], None
+    return column
+
+
+def _with_reasons(column: pd.Series, table: pd.DataFrame, entry: Entry, kind: str) -> pd.Series:
+    """Gaps get back the codes that the same program had for them, declared as missing."""
+    reasons = entry.reasons if (kind == "sav") == bool(entry.ranges) else None
+    if kind == "dta":
+        tags = [*entry.labels, *([] if reasons is None else reasons.unique())]
+        entry.ranges = sorted({tag for tag in tags if isinstance(tag, str)})
+    if reasons is None or reasons.empty:
+        return column
+    rows = table[".id"] - 1 if ".id" in table else table.index.to_series()
+    codes = rows.map(reasons.astype(object))
+    gaps = (column.isna() | (column == "")) & codes.notna()
+    filled = column.astype(object).mask(gaps, codes)
+    return filled.astype(column.dtype) if kind == "sav" else filled

@@ -1,0 +1,70 @@
+"""Values that not every format can hold, and the text that stands for them without loss."""
+
+import datetime
+import json
+from decimal import Decimal
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_CONTAINERS = (list, tuple, dict, set, np.ndarray)
+
+
+def holds_containers(column: pd.Series) -> bool:
+    return column.dtype == object and any(isinstance(cell, _CONTAINERS) for cell in column)
+
+
+def past_floats(column: pd.Series, largest: int = 2**53) -> bool:
+    """Whether it has integers that floating point would round."""
+    return column.dtype.kind in "iu" and not column.dropna().between(-largest, largest).all()
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    cells = [None if gap else text_of(c) for c, gap in zip(column, column.isna(), strict=True)]
+    return pd.Series(cells, column.index, dtype=object, name=column.name)
+
+
+def text_of(cell: Any) -> str:
+    """Lists and records as JSON, bytes in hexadecimal, and durations as hours:minutes:seconds."""
+    if isinstance(cell, _CONTAINERS):
+        return json.dumps(cell, default=_for_json, ensure_ascii=False)
+    if isinstance(cell, datetime.timedelta):
+        minutes, nanoseconds = divmod(abs(signed := pd.Timedelta(cell).value), 60 * 10**9)
+        clock = f"{minutes // 60}:{minutes % 60:02}:{nanoseconds / 1e9:012.9f}"
+        return "-" * (signed < 0) + clock.rstrip("0").rstrip(".")
+    return cell.hex() if isinstance(cell, bytes) else str(cell)
+
+
+def _for_json(cell: Any) -> Any:
+    if isinstance(cell, np.ndarray | np.generic):
+        return cell.tolist()
+    return list(cell) if isinstance(cell, set) else text_of(cell)
+
+
+def simplified(column: pd.Series, largest: int = 2**53) -> pd.Series:
+    """As numbers, truth values, times or text, for a format that holds numbers as floats.
+
+    What such a format would round or shift becomes text.
+    """
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if column.dtype == object:
+        given = column.dropna()
+        kind = pd.api.types.infer_dtype(given)
+        if kind == "decimal" and all(Decimal(repr(float(cell))) == cell for cell in given):
+            return column.astype(float)
+        if kind in ("date", "time"):
+            return column
+        if "integer" in kind and any(
+            isinstance(c, Integral) and abs(int(c)) > largest for c in given
+        ):
+            return as_text(column)
+        column = column.convert_dtypes()
+    if column.dtype.kind == "M":
+        given = column.dropna()
+        exact = column.dt.tz is None and (given.dt.floor("ms") == given).all()
+    else:
+        exact = column.dtype.kind in "iufbm" and not past_floats(column, largest)
+    return column if exact else as_text(column)
