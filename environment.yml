@@ -4,14 +4,11 @@ name: robust2
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.13  # the versions that are tested
   - pip
-  - arviz-stats>=0.8
-  - arviz>=0.23
   - distributed>=2025.1
   - filelock>=3.16
   - formulaic>=1.2.2
-  - import-linter>=2.1
   - ipykernel>=6.29
   - joblib>=1.5
   - jupyter-book>=1.0.4,<2
@@ -24,12 +21,10 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
-  - playwright>=1.49
+  - playwright-python>=1.49  # conda-forge's "playwright" is only the driver
   - polars>=1.0
   - pooch>=1.8
   - pyarrow>=17
-  - pymc>=5.28
-  - pyreadstat>=1.3
   - pytest-xdist>=3.6
   - pytest>=8
   - pyyaml>=6
@@ -42,8 +37,15 @@ dependencies:
   - tqdm>=4.66
   - xlrd>=2.0
   - pip:
+      # PyMC's stack is all here, since pip would replace conda's to suit pymc-bart.
+      - arviz-stats>=0.8
+      - arviz>=0.23
+      - bartrs>=0.4,<0.5; python_version >= '3.12'
       - causaldata>=0.1.5
-      - pymc-bart>=0.11
+      - import-linter>=2.1
+      - pymc-bart>=0.11,<0.14
+      - pymc>=5.28,<7
+      - pyreadstat>=1.3
       - rdata>=1.0
       - sphinx-mathjax-offline>=0.0.2
       - --editable .

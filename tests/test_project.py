@@ -20,8 +20,9 @@ REQUIRED = set(PROJECT["dependencies"]).union(*PROJECT["optional-dependencies"].
 
 def test_environment_yml_has_the_same_stack_as_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    extra = {"pip", "--editable .", f"python{PROJECT['requires-python']}"}
-    assert {*conda, *pip["pip"]} == REQUIRED | extra
+    extra = {"pip", "--editable .", f"python{PROJECT['requires-python']},<3.13"}
+    in_conda = {re.sub("^playwright", "playwright-python", name) for name in REQUIRED}
+    assert {*conda, *pip["pip"]} == in_conda | extra
 
 
 def test_the_lock_pins_every_requirement_within_its_range():
@@ -81,6 +82,6 @@ def test_type_checkers_see_the_names_that_load():
 def test_modules_are_attributes_of_the_package():
     loaded_by(
         "import robust2.inputs.columns, robust2.models.reml\n"
-        "robust2.inputs.samples, robust2.models.spline, robust2.bart.sampling\n"
+        "robust2.inputs.samples, robust2.models.spline, robust2.bart.pymc_backend\n"
         "robust2.datasets.crashes, robust2.pooling.pool, robust2.inputs.files.read"
     )

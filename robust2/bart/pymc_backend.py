@@ -1,8 +1,11 @@
 """BART by pymc-bart's particle Gibbs sampler, whose priors differ from ours: see the book."""
 
 import logging
+import threading
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from robust2.common.arrays import Floats
 from robust2.common.extras import require
 
 _SHARE_PER_DRAW = 0.1  # of the trees that a kept iteration updates: pymc-bart's default
+_ONE_FIT_AT_A_TIME = threading.Lock()  # a Dask worker has several threads
 
 
 def _libraries() -> tuple[Any, Any]:
@@ -59,19 +63,16 @@ def run_pymc(
         # The sampler reads Y only for its starting value and the leaves' scale.
         trees = pmb.BART("trees", columns, np.resize(target, len(x)), m=plan.trees)
         others = _add_likelihood(pm, trees[train], x[train], target, weights, link)
-        try:
-            trace = pm.sample(
-                plan.draws,
-                tune=plan.burn,
-                chains=1,
-                cores=1,
-                step=[_tree_step(trees, burn_share, seed), *(pm.Slice([v]) for v in others)],
-                random_seed=seed,
-                progressbar=False,
-                compute_convergence_checks=False,
-            )
-        finally:
-            trees.owner.op.all_trees._manager.shutdown()  # else its process outlives the fit
+        trace = pm.sample(
+            plan.draws,
+            tune=plan.burn,
+            chains=1,
+            cores=1,
+            step=[_tree_step(trees, burn_share, seed), *(pm.Slice([v]) for v in others)],
+            random_seed=seed,
+            progressbar=False,
+            compute_convergence_checks=False,
+        )
 
     draws, sigma = trace.posterior["trees"].values[0], np.ones(plan.draws)
     if link == "probit":
@@ -120,13 +121,18 @@ def _tree_step(trees: Any, burn_share: float, seed: int) -> Any:
 
 @contextmanager
 def _contained(seed: int) -> Iterator[None]:
-    """Seed numpy's global generator, which pymc-bart 0.11 uses, and hush PyMC's progress log."""
-    logger, state = logging.getLogger("pymc"), np.random.get_state()
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    np.random.seed(seed)
-    try:
+    """Set the global state that one fit needs, and then put it back.
+
+    pymc-bart 0.11 draws from numpy's global generator. Every version starts a process to store
+    its trees, which reruns an unguarded script on macOS and Windows, and which a Dask worker may
+    not do. The trees are never read here, so it gets a store that keeps nothing.
+    """
+    module, logger = _libraries()[1].bart, logging.getLogger("pymc")
+    with _ONE_FIT_AT_A_TIME, ExitStack() as undo:
+        undo.callback(np.random.set_state, np.random.get_state())
+        undo.callback(logger.setLevel, logger.level)
+        undo.callback(setattr, module, "Manager", module.Manager)
+        np.random.seed(seed)
+        logger.setLevel(logging.WARNING)
+        module.Manager = lambda: SimpleNamespace(list=lambda: deque(maxlen=0))
         yield
-    finally:
-        np.random.set_state(state)
-        logger.setLevel(level)

@@ -1,3 +1,6 @@
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -35,17 +38,21 @@ def test_the_back_ends_agree_on_a_small_problem():
     assert np.all(3 * error < np.abs(ours.mean(axis=0) - data["y"].mean()))
 
 
-def test_a_seed_repeats_and_numpys_global_generator_is_left_alone():
-    x = np.linspace(0, 1, 30)[:, None]
+def test_fits_on_threads_repeat_start_no_process_and_leave_global_state_alone(monkeypatch):
+    """As on a Dask worker. Under spawn, a new process would also rerun the user's script."""
+    import pymc_bart
+
+    def fit(seed):
+        x, plan, rng = np.linspace(0, 1, 30), Plan(5, 5, 100, 4), np.random.default_rng(seed)
+        return pymc_backend.run_pymc(x[:, None], x, np.ones(30), "identity", plan, rng)
+
+    monkeypatch.setattr(multiprocessing.process.BaseProcess, "start", None)
     before = np.random.get_state()[1].copy()
-    first, second = (
-        pymc_backend.run_pymc(
-            x, x[:, 0], np.ones(30), "identity", Plan(5, 5, 100, 4), np.random.default_rng(1)
-        )
-        for _ in range(2)
-    )
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(fit, [1, 1])
     np.testing.assert_array_equal(first.draws, second.draws)
     np.testing.assert_array_equal(np.random.get_state()[1], before)
+    assert pymc_bart.bart.Manager == multiprocessing.Manager
 
 
 @pytest.mark.parametrize(("inference", "fits"), [("none", 3), ("bootstrap", 9), ("mi_draw", 5)])
