@@ -51,7 +51,11 @@ def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
             )
         )
     if "\0" in text:
-        raise InputError("It is not a text file, nor in any other format that robust2 reads.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"Line {line} has a NUL character, so it is not a text file, nor is it in any other "
+            "format that robust2 reads."
+        )
     return text.lstrip("\ufeff").removesuffix("\x1a"), notes
 
 

@@ -114,20 +114,21 @@ def _says_total(table: pd.DataFrame) -> pd.Series:
 def _summarised(row: Floats, rows: Floats) -> int | None:
     """A column in which `row` is the total or mean of `rows`, if half of its numbers are."""
     given = np.flatnonzero(np.isfinite(row))
-    matches = [at for at in given if _sums_up(row[at], rows[:, at])]
+    sparse = len(given) < len(row)
+    matches = [at for at in given if _sums_up(row[at], rows[:, at], sparse)]
     return int(matches[0]) if matches and 2 * len(matches) >= len(given) else None
 
 
-def _sums_up(value: float, column: Floats) -> bool:
+def _sums_up(value: float, column: Floats, sparse: bool) -> bool:
+    """Short numbers agree by chance, so they must agree more closely: 1, 2, 3 and then 6."""
     column = column[np.isfinite(column)]
     if np.count_nonzero(column) < 3 or value in column:
         return False
     whole, _, decimals = np.format_float_positional(abs(value), trim="-").partition(".")
     rounding = max(0.51 * 10.0 ** -len(decimals), 1e-9 * abs(value))
-    # Short numbers agree by chance: 1, 2, 3 and then 6, or a last value near the mean.
     beyond = abs(value) > np.abs(column).max() and (len(column) >= 8 or len(whole + decimals) > 2)
-    precise = rounding < 1e-4 * column.std() or (
-        len(decimals) > 1 and bool((column.round(len(decimals) - 1) == column).all())
-    )
-    is_total = abs(value - column.sum()) <= rounding and (beyond or precise)
-    return bool(is_total or (precise and abs(value - column.mean()) <= rounding))
+    longer = len(decimals) > 1 and bool((column.round(len(decimals) - 1) == column).all())
+    precise = rounding < column.std() * (1e-4 if sparse else 1e-6) or (longer and sparse)
+    is_total = abs(value - column.sum()) <= min(rounding, 1e-3 * abs(value))
+    is_mean = abs(value - column.mean()) <= rounding
+    return bool((is_total and (beyond or precise)) or (is_mean and precise))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from robust2.common.errors import InputError, check_count, warn
 from robust2.files.delimited import Record, filled
@@ -80,15 +80,24 @@ def _find_names(rows: list[list[str]]) -> int:
 
 
 def _further_rows(names: list[str], rows: list[list[str]]) -> int:
-    """Units, questions or subheadings: words that never recur, over columns of numbers."""
+    """How many rows of units, questions or subheadings come before the data."""
     columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(len(names))]
     numeric = [looks_numeric(cells[min(_MOST_ROWS, len(cells) // 2) :]) for cells in columns]
-    for place, row in enumerate(rows[:_MOST_ROWS]):
-        over_numbers = [cell for cell, number in zip(row, numeric, strict=False) if number]
-        words = sum(map(is_word, over_numbers))
-        recurs = any(is_word(c[place]) and c[place] in c[_MOST_ROWS:] for c in columns)
-        merged_down = "" in names and any(map(str.__eq__, row, [n or "\0" for n in names]))
-        if recurs or not (merged_down or (words > 1 and not _has_numbers(over_numbers))):
+    unnamed = [at for at, name in enumerate(names) if at and not name and any(columns[at])]
+    for place in range(min(len(rows), _MOST_ROWS)):
+        row = [cells[place] for cells in columns]
+        words = [cell for cell in row if is_word(cell)]
+        over_numbers = list(compress(row, numeric))
+        no_numbers = any(numeric) and not _has_numbers(over_numbers)
+        recurs = any(
+            is_word(cells[place]) and cells[place] in cells[_MOST_ROWS:] for cells in columns
+        )
+        units = no_numbers and (sum(map(is_word, over_numbers)) > 1 or len(set(words)) < len(words))
+        merged_down = unnamed and any(
+            name and name == c for name, c in zip(names, row, strict=True)
+        )
+        subheadings = no_numbers and unnamed and not place and all(row[at] for at in unnamed)
+        if not (subheadings or ((units or merged_down) and not recurs)):
             return place
     return 0
 

@@ -42,7 +42,7 @@ def read_package(path: Path, kind: str, encoding: str | None) -> tuple[pd.DataFr
     options = {"encoding": encoding} if encoding and kind != "por" else {}
     reader = partial(getattr(pyreadstat, f"read_{kind}"), str(path), **options)
     declared = {"user_missing": True} if kind in ("sav", "dta") else {}
-    about = reader(metadataonly=True, **declared)[1]
+    about = reader(metadataonly=True, disable_datetime_conversion=True, **declared)[1]
     limits.check_size("The table", about.number_rows or 0, about.number_columns)
     # Some formats do not state their number of rows.
     most = min(limits.ROWS, limits.CELLS // max(about.number_columns, 1))
@@ -50,6 +50,8 @@ def read_package(path: Path, kind: str, encoding: str | None) -> tuple[pd.DataFr
     limits.check_size("The table", *table.shape)
     for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
         table[name] = table[name].mask(table[name] == "")  # how all three store missing text
+    for name in table.select_dtypes("datetime"):  # finer digits are a float's rounding error
+        table[name] = table[name].dt.round("10us")
 
     codebook = _codebook(about, path, kind, encoding)
     # pyreadstat turns durations into times of day, and forgets why a value is missing.

@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,10 +14,11 @@ from robust2.common.errors import InputError, check_choice, listing
 from robust2.files.delimited import Record
 from robust2.files.packed import check_unpacked
 from robust2.files.values import text_of
-from robust2.inputs.numerals import is_number
+from robust2.inputs.numerals import is_number, is_word
 
 Table = TypeVar("Table")
 Block = tuple[int, int, int, int]  # merged cells: a range of rows, then a range of columns
+_SAMPLE_ROWS = 200
 _MERGED = "The value of a merged cell was given to each cell that it covers."
 
 
@@ -29,6 +31,21 @@ def choose_table(tables: Mapping[str, Table], sheet: str | None) -> Table:
     if len(tables) > 1:
         raise InputError(f"It holds several tables: {listing(tables)}. Name one as `sheet`.")
     return next(iter(tables.values()))
+
+
+def _choose_sheet(sheets: Mapping[str, Iterable[Any]], sheet: str | None, notes: list[str]) -> str:
+    """Given each sheet's rows of values. One column of words, such as a "Read me", is no table."""
+    used, tables = [], []
+    for name, rows in sheets.items():
+        given = ([v for v in row if v not in (None, "")] for row in rows)
+        if head := list(islice(filter(None, given), _SAMPLE_ROWS)):
+            used.append(name)
+            if any(len(row) > 1 or not is_word(str(row[0])) for row in head):
+                tables.append(name)
+    if sheet is None and len(tables) == 1 < len(used):
+        notes.append(f"The sheet {tables[0]!r} was read; the others have only lines of text.")
+        return tables[0]
+    return choose_table({name: name for name in used}, sheet)
 
 
 def _text(value: Any) -> str:
@@ -52,11 +69,11 @@ def holds_dates(cells: pd.Series) -> bool:
 def _records(
     rows: Iterable[Iterable[Any]], merged: list[Block], notes: list[str]
 ) -> Iterator[Record]:
-    """A sheet's rows are as wide as its widest so far; only the cells with content are stored."""
-    width = 0
-    for line, cells in enumerate(_unmerged(rows, merged, notes), start=1):
-        while cells and not cells[-1]:
-            cells.pop()
+    """Rows of one width, as far as the first rows show it. A sheet stores no empty cells."""
+    rest = _unmerged(rows, merged, notes)
+    head = list(islice(rest, _SAMPLE_ROWS))
+    width = max(map(len, head), default=0)
+    for line, cells in enumerate(chain(head, rest), start=1):
         width = max(width, len(cells))
         yield line, cells + [""] * (width - len(cells))
 
@@ -80,6 +97,8 @@ def _unmerged(
             cells[left:end] = [value] * (end - left)
             if of_data and (line > top or end > left + 1) and _MERGED not in notes:
                 notes.append(_MERGED)
+        while cells and not cells[-1]:
+            cells.pop()
         yield cells
 
 
@@ -93,8 +112,7 @@ def xlsx_records(path: Path, sheet: str | None, notes: list[str]) -> Iterator[Re
         book = reader.wb
         for page in book.worksheets:
             page.reset_dimensions()  # some programs record them wrongly, which would cut rows off
-        used = {s.title: s for s in book.worksheets if any(map(any, s.iter_rows(values_only=True)))}
-        chosen = choose_table(used, sheet)
+        chosen = book[_choose_sheet({s.title: s.values for s in book.worksheets}, sheet, notes)]
         results = openpyxl.load_workbook(second, read_only=True, data_only=True)[chosen.title]
         results.reset_dimensions()
         parts = {page.name: link.target for page, link in reader.parser.find_sheets()}
@@ -148,7 +166,7 @@ def xls_records(path: Path, sheet: str | None, notes: list[str]) -> Iterator[Rec
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     with xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO()) as book:
-        used = {s.name: s for s in book.sheets() if any(c.value for r in s.get_rows() for c in r)}
-        chosen = choose_table(used, sheet)
+        sheets = {s.name: map(s.row_values, range(s.nrows)) for s in book.sheets()}
+        chosen = book.sheet_by_name(_choose_sheet(sheets, sheet, notes))
         rows = (map(value, row) for row in chosen.get_rows())
         yield from _records(rows, chosen.merged_cells, notes)

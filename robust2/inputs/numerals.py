@@ -103,6 +103,8 @@ class Numerals:
 
 def read_numerals(cells: pd.Series, advice: str, decimal: str | None = None) -> Numerals | None:
     """None if the column is text. One that is numbers but for a few cells is an error."""
+    if cells.str.contains("[\uff10-\uff19]", na=False).any():  # as East Asian keyboards type digits
+        cells = cells.str.normalize("NFKC")
     distinct = pd.Series(cells.dropna().unique(), dtype="string")
     if len(distinct) and not distinct.str.contains("[0-9]").any():
         return None

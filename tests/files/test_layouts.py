@@ -62,6 +62,27 @@ def test_headings_are_joined_to_the_names_under_them(read_rows):
     assert_same(read_rows(header + ROWS, header=2), TABLE.set_axis(names, axis=1))
 
 
+def test_subheadings_that_are_also_the_answers(read_rows):
+    rows = [
+        ["id", "Pets?", None],
+        [None, "Cat", "Dog"],
+        *([i, "Cat", "Dog"] for i in range(20, 29)),
+    ]
+    with pytest.warns(AnalysisWarning, match="`header=2`"):
+        table = read_rows(rows)
+    assert (list(table), len(table)) == (["id", "Pets? Cat", "Pets? Dog"], 9)
+    with pytest.warns(AnalysisWarning, match="`header=2`"):
+        assert_same(read_rows([NAMES, ["Response", "Response"], *ROWS]))
+
+
+def test_a_sheet_of_remarks_is_no_table(tmp_path):
+    with pd.ExcelWriter(tmp_path / "data.xlsx") as book:
+        pd.Series(["Made in May."], name="About").to_excel(book, sheet_name="Read me", index=False)
+        TABLE.to_excel(book, sheet_name="Staff", index=False)
+    assert_same(read(tmp_path / "data.xlsx"))
+    assert read(tmp_path / "data.xlsx", sheet="Read me").shape == (1, 1)
+
+
 def test_one_unit_could_be_an_answer(read_rows):
     rows = [NAMES, [None, None, None, "EUR"], *ROWS]
     with pytest.raises(InputError, match=r"'EUR'.*`missing`.*`header=2`"):
@@ -105,8 +126,12 @@ def test_totals_elsewhere(read_rows):
 def test_ordinary_last_rows_are_not_totals():
     rng = np.random.default_rng(0)
     for size in rng.integers(10, 100, 100):
-        for column in rng.poisson(3, size), rng.normal(50, 10, size).round(1), np.arange(size):
-            check_totals(pd.DataFrame({"y": column}), pd.RangeIndex(size), Layout())
+        for column in (
+            rng.poisson(3, size),
+            rng.normal(50, 10, size).round(1),
+            2.0 ** np.arange(-1, 8),
+        ):
+            check_totals(pd.DataFrame({"y": column}), pd.RangeIndex(len(column)), Layout())
 
 
 def test_merged_cells_in_the_header_and_the_data(tmp_path):

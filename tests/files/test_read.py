@@ -1,3 +1,4 @@
+import bz2
 import gzip
 
 import numpy as np
@@ -44,6 +45,8 @@ TWINS = {
     "spaced thousands": SEMICOLONS.replace("1250", "1\u202f250"),
     "English thousands": CLEAN.replace("1250.5", '"1,250.5"'),
     "currency": CLEAN.replace("1250.5", "$1250.5").replace("-3.25", "-$3.25"),
+    "full-width digits": CLEAN.replace("31", "\uff13\uff11"),
+    "bzip2": bz2.compress(CLEAN.encode()),
     "minus sign": CLEAN.replace("-", "−"),
     "separator hint": "sep=;\n" + SEMICOLONS,
     "title": "Results for 2015, final\n\n" + CLEAN,
@@ -106,6 +109,7 @@ NUMBERS = "x,y\n" + "".join(f"{i},{i / 8 + 0.01}\n" for i in range(100, 400))
         ("1,2\n3,4\n", "Add a line of names"),
         ("x,y\n", "no rows"),
         ("", "empty"),
+        (CLEAN.replace("Missing", "Mis\0sing"), "Line 3 has a NUL"),
         (b"PK\x03\x04junk", "Cannot read"),
         (b"PAR1junk", "Cannot read"),
         (bytes(range(256)), "not utf-8 text"),

@@ -198,3 +198,19 @@ def test_any_sample_can_be_written(tmp_path, name, suffix):
     table, codebook = load(Path(__file__).parent / "samples" / name, Layout())
     write_table(table, tmp_path / f"out.{suffix}", codebook)
     np.testing.assert_array_equal(robust2.read(tmp_path / f"out.{suffix}").isna(), table.isna())
+
+
+def test_missing_codes_of_text_and_durations_come_back(tmp_path):
+    table = BASE.assign(sex=["m", "f", "ZZ"] * 8, spent=[155_000, -9, np.nan] * 8)
+    pyreadstat.write_sav(
+        table,
+        tmp_path / "in.sav",
+        missing_ranges={"sex": ["ZZ"], "spent": [{"lo": -np.inf, "hi": -1}]},
+        variable_value_labels={"sex": {"m": "man", "f": "woman"}},
+        variable_format={"spent": "DTIME12"},
+    )
+    assert impute(tmp_path / "in.sav", tmp_path / "out.sav") == 0
+    raw = {"user_missing": True, "disable_datetime_conversion": True}
+    found = pyreadstat.read_sav(tmp_path / "out.sav", **raw)[0]
+    pd.testing.assert_frame_equal(found[list(table)][:ROWS], table, check_dtype=False)
+    assert robust2.read(tmp_path / "out.sav")[["sex", "spent"]].count().tolist() == [48, 24]
