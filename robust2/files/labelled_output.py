@@ -12,8 +12,11 @@ from robust2.common.errors import InputError, listing, warn
 from robust2.files.codebooks import Codebook, Entry
 from robust2.files.values import past_floats, simplified
 
-# Neither program allows mice's names. These are SPSS's own, and those of Stata's `mi import ice`.
-_LONG_NAMES = {"sav": {".imp": "Imputation_", ".id": "Row_"}, "dta": {".imp": "_mj", ".id": "_mi"}}
+# Neither program allows mice's names. SPSS knows multiple imputations by `Imputation_`.
+_LONG_NAMES = {
+    "sav": {".imp": "Imputation_", ".id": "Row_"},
+    "dta": {".imp": "mi_m", ".id": "mi_id"},
+}
 _RESERVED = {
     "sav": r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*|",
     "dta": r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|byte|double|float|if|in|int|long|"

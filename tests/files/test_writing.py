@@ -159,7 +159,7 @@ def test_labels_formats_and_missing_codes_come_back(tmp_path, kind):
     assert impute(source, output) == 0
     reader = getattr(pyreadstat, f"read_{kind}")
     found, about = reader(output, user_missing=True)
-    assert list(found)[:2] == {"sav": ["Imputation_", "Row_"], "dta": ["_mj", "_mi"]}[kind]
+    assert list(found)[:2] == {"sav": ["Imputation_", "Row_"], "dta": ["mi_m", "mi_id"]}[kind]
     assert list(found["answer"]) == list(table["answer"]) * 3
     assert list(found["y"][:ROWS]) == list(table["y"])
     assert list(found["day"].dropna()) == [datetime.date(2020, 2, 29)] * 36
