@@ -18,8 +18,8 @@ dependencies:
   - mypy>=1.11
   - numba>=0.63
   - numpy>=2.0
-  - openpyxl>=3.1
-  - pandas>=2.2
+  - openpyxl>=3.1.3
+  - pandas>=2.2.2
   - papermill>=2.6
   - playwright-python>=1.49  # conda-forge's "playwright" is only the driver
   - polars>=1.0
@@ -28,11 +28,11 @@ dependencies:
   - pytest-xdist>=3.6
   - pytest>=8
   - pyyaml>=6
-  - requests>=2.32
+  - requests>=2.32.2
   - ruff>=0.6
   - scipy>=1.13
   - setuptools>=77
-  - statsmodels>=0.14
+  - statsmodels>=0.14.2
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xlrd>=2.0
@@ -45,7 +45,7 @@ dependencies:
       - import-linter>=2.1
       - pymc-bart>=0.11,<0.14
       - pymc>=5.28,<7
-      - pyreadstat>=1.3
+      - pyreadstat>=1.3.6
       - rdata>=1.0
       - sphinx-mathjax-offline>=0.0.2
       - --editable .
