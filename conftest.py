@@ -14,6 +14,11 @@ matplotlib.use("Agg")
 REFERENCE = Path(__file__).parent / "tests" / "reference"
 
 
+def pytest_configure(config):
+    """The paper's scenarios, which most tests use, often earn this. tests/fitting is about it."""
+    config.addinivalue_line("filterwarnings", "ignore:Extrapolation:robust2.AnalysisWarning")
+
+
 def pytest_collection_modifyitems(items):
     """Tests never use the network, so those that need a crash file run only if it is here."""
     import pooch

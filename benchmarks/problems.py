@@ -117,10 +117,16 @@ def truth(name: str) -> float:
     return float(np.mean([frame["y_complete"].mean() for frame in draws]))
 
 
-def draw(name: str, seed: int) -> tuple[pd.DataFrame, float]:
-    """The covariates and y, and y's mean before deletion. Kang-Schafer shows only its x columns."""
+def draw(name: str, seed: int, at_random: bool = False) -> tuple[pd.DataFrame, float]:
+    """The covariates and y, and y's mean before deletion. Kang-Schafer shows only its x columns.
+
+    `at_random` shuffles which rows are missing, so that no covariate predicts it.
+    """
     source = datasets.SCENARIOS.get(name) or datasets.Scenario(
         name, SIMULATED.get(name) or _sample_of(name), np.nan, ".", ".", ".", "."
     )
     data = datasets.simulate(source, ROWS.get(name, 1000), seed, truth=True)
+    if at_random:
+        missing = np.random.default_rng([seed, 1]).permutation(data["y"].isna().to_numpy())
+        data["y"] = data["y_complete"].mask(missing)
     return data.filter(regex="^x|^y$"), float(data["y_complete"].mean())

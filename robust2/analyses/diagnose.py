@@ -18,7 +18,7 @@ from robust2.fitting.fits import Fits
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.overlap import SCARCE
 from robust2.fitting.preparation import prepare
-from robust2.imputing.outcome import choose_matching, complete
+from robust2.imputing.outcome import complete, decide_matching
 from robust2.inference.convergence import convergence_table, draw_chains
 from robust2.inference.measures import weighted_quantile
 
@@ -111,13 +111,13 @@ def diagnose(
     sample, (recipe,) = prepare(data, outcome, [method], settings)
     if sample.n_missing == 0:
         raise InputError(f"{outcome!r} has no missing value, so there is nothing to diagnose.")
-    matching, notes = choose_matching(sample, matching)
     job = recipe.propensity
     if job is None or method == "complete_case":
         job = make_recipe(sample, "psbpp", settings.propensity, None).propensity
     assert job is not None
     with single_threaded_algebra():
         full, draws = draw_chains(sample, recipe, settings, chains)
+        matching, notes = decide_matching(full, recipe.filling(), matching)
         rows = pd.DataFrame(
             {
                 "observed": full.observed,

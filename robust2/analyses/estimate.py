@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -16,9 +16,8 @@ from robust2.common.settings import INFERENCES, RESAMPLING, Settings, read_setti
 from robust2.fitting.estimators import DEFAULT_METHOD, ESTIMATORS, Recipe
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import prepare
-from robust2.inference.intervals import Analysis, Inference
-from robust2.inference.resampling import standard_errors
-from robust2.inference.rubin import bounded, t_interval
+from robust2.inference.intervals import Analysis
+from robust2.inference.rubin import bounded
 from robust2.inputs.samples import Sample
 
 _DESCRIPTIONS = {
@@ -237,8 +236,6 @@ def analyse(
 def _result(analysis: Analysis, index: int, kind: str) -> Result:
     sample, recipe = analysis.full.sample, analysis.recipes[index]
     inference = analysis.infer(kind, index)
-    if kind == "bootstrap" and sample.design.replicates:
-        inference = _replicated(analysis, inference)
     return Result(
         outcome=sample.outcome.name,
         method=recipe.method,
@@ -255,10 +252,3 @@ def _result(analysis: Analysis, index: int, kind: str) -> Result:
         seed=int(analysis.settings.seed),
         design=str(sample.design),
     )
-
-
-def _replicated(analysis: Analysis, plain: Inference) -> Inference:
-    """Replicate weights have scales of their own."""
-    error = float(standard_errors(analysis.full, plain.replicates[:, None], plain.estimate)[0])
-    interval = t_interval(plain.estimate, error, plain.df, analysis.settings.level)
-    return replace(plain, std_error=error, interval=interval, notes=())

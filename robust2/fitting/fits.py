@@ -10,6 +10,7 @@ from robust2.common.settings import Settings
 from robust2.fitting.estimators import Job
 from robust2.fitting.weightings import Stream, Weighting
 from robust2.inputs.samples import Sample
+from robust2.models.clusters import fit_with_clusters
 from robust2.models.linear import fit_constant
 from robust2.models.tasks import Fitted, Task
 from robust2.models.two_part import fit_two_part
@@ -31,6 +32,11 @@ class Fits(Weighting):
         self.keep, self.parent = int(keep), parent
         self.propensities: dict[Job, Fitted] = {}
         self.outcomes: dict[Job, Fitted] = {}
+
+    @property
+    def draws_clusters(self) -> bool:
+        """Whether the outcome's draws have a random intercept for each cluster."""
+        return self.keep > 0 and self.settings.cluster_effects and "cluster" in self.sample.roles
 
     def propensity(self, job: Job) -> Fitted:
         if job not in self.propensities:
@@ -55,10 +61,14 @@ class Fits(Weighting):
             stream = Stream.OUTCOME if job.propensity is None else Stream.OUTCOME_GIVEN_PROPENSITY
             earlier = self.parent.outcomes.get(job) if self.parent else None
             task = self._task(job, y, weights, codes is not None, stream, earlier)
+            model, design = job.model, self.sample.design
+            if self.draws_clusters and job.model is not fit_constant:
+                groups = design.cluster[self.rows], design.weights[self.rows]
+                model = partial(fit_with_clusters, model, *groups)
             if self.settings.two_part and job.model is not fit_constant:
-                fitted = fit_two_part(job.model, task, earlier)
+                fitted = fit_two_part(model, task, earlier)
             else:
-                fitted = job.model(task)
+                fitted = model(task)
             if codes is not None:
                 mean, draws = (low + (high - low) * p for p in (fitted.mean, fitted.draws))
                 fitted = replace(fitted, mean=mean, draws=draws)

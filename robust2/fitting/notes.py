@@ -3,6 +3,7 @@
 import numpy as np
 
 from robust2.fitting.estimators import Job, Recipe
+from robust2.fitting.extrapolation import check_extrapolation
 from robust2.fitting.fits import Fits
 from robust2.fitting.overlap import check_overlap
 
@@ -12,6 +13,7 @@ _FEW_OBSERVED = 10
 def collect_notes(fits: Fits, recipe: Recipe, propensity: Job | None = None) -> list[str]:
     """Overlap is judged by `propensity`, or else by the recipe's own."""
     overlap = check_overlap(fits, propensity or recipe.propensity)
+    overlap = overlap or check_extrapolation(fits, recipe.outcome)
     return [*fits.sample.notes, *_model_notes(fits, recipe), *overlap]
 
 

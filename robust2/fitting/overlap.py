@@ -13,6 +13,7 @@ from robust2.inputs.covariates import Covariate
 
 SCARCE = 0.05  # a propensity below this leaves under one respondent for every 19 missing rows
 TOLERATED = 0.1  # the share of the missing rows that may have one
+ADVICE = "report `sensitivity`, or keep to the population that has respondents"
 _BINS = 10
 
 
@@ -33,6 +34,7 @@ def check_overlap(fits: Fits, job: Job | None) -> list[str]:
         covariates = map(fits.sample.covariate, job.matrix.covariates)
         name, where = _culprit(list(covariates), scarce, fits.observed, fits.weights)
         note += f"The covariate most responsible is {name!r}: {where}."
+    note += f" To allow for it, {ADVICE}."
     return [warn(note)]
 
 

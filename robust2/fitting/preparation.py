@@ -1,6 +1,7 @@
 """The two steps with which every analysis begins."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from robust2.common.limits import check_draws
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe, count_tree_fits, make_recipe
 from robust2.fitting.fits import Fits
+from robust2.fitting.gaps import draw_gaps
 from robust2.fitting.values import row_values
 from robust2.inputs.samples import Sample
 from robust2.models.trees import check_duration
@@ -24,6 +26,7 @@ def prepare(
     """Check all that the user gave. `also` are columns of groups that join the covariates."""
     roles = settings.weights, settings.cluster, settings.strata
     sample = Sample(data, outcome, settings.covariates, *roles, survey=settings)
+    sample.draw_gaps = partial(draw_gaps, weights=sample.design.weights, seed=settings.seed)
     for name in also:
         sample.include(name, "by")
     return sample, [make_recipe(sample, m, settings.propensity, settings.mean) for m in methods]

@@ -10,6 +10,7 @@ from robust2.fitting.fits import Fits
 from robust2.fitting.values import drawn_values
 from robust2.fitting.weightings import Stream
 from robust2.imputing.matching import DONORS, match, pool_size
+from robust2.imputing.shapes import crossed_limit, discreteness, is_skewed
 from robust2.inputs.samples import Sample
 from robust2.inputs.texts import is_text
 
@@ -38,6 +39,32 @@ def choose_matching(sample: Sample, matching: bool | None) -> tuple[bool, list[s
     return True, _uneven_note(sample)
 
 
+def decide_matching(full: Fits, recipe: Recipe, matching: bool | None) -> tuple[bool, list[str]]:
+    """Whether to match, and notes. By default, wherever normal noise would look wrong."""
+    sample, name = full.sample, full.sample.outcome.name
+    if sample.outcome.codes is not None or full.complete:
+        return False, []
+    if matching is None and (reason := _against_noise(full, recipe)):
+        return True, [f"{name!r} {reason}, so it was imputed by matching.", *_uneven_note(sample)]
+    if not matching and pd.api.types.is_integer_dtype(sample.frame[name]):
+        raise InputError(
+            f"{name!r} holds integers, which cannot take normal noise. "
+            "Use matching=True, or convert the column to floats."
+        )
+    return bool(matching), _uneven_note(sample) if matching else []
+
+
+def _against_noise(full: Fits, recipe: Recipe) -> str | None:
+    seen, donors = full.y[full.observed], full.observed & (full.weights > 0)
+    if full.settings.two_part:  # which has its own heap, floor and skewness
+        return "holds whole numbers" if (seen % 1 == 0).all() else None
+    if reason := discreteness(seen):
+        return reason
+    if is_skewed(full.y[donors], (full.y - full.outcome(recipe.outcome).mean)[donors]):
+        return "is skewed"
+    return crossed_limit(seen, (drawn_values(full, recipe, draw) for draw in range(full.keep)))
+
+
 def _uneven_note(sample: Sample) -> list[str]:
     if pool_size(sample.design.weights[sample.outcome.observed]) < 2 * DONORS:
         return []
@@ -56,7 +83,8 @@ def complete(fits: Fits, recipe: Recipe, draw: int, matching: bool) -> Floats:
     rng = fits.rng(Stream.NOISE, draw)
     size = pool_size(fits.sample.design.weights[fits.rows][donors])
     targets = fitted.draws[draw, missing]
-    chosen = match(fitted.mean[donors], fits.weights[donors], targets, rng, size)
+    predictions = fitted.draws.mean(axis=0) if fits.draws_clusters else fitted.mean
+    chosen = match(predictions[donors], fits.weights[donors], targets, rng, size)
     values[missing] = fits.y[donors][chosen]
     return values
 

@@ -18,7 +18,7 @@ from robust2.fitting.preparation import fit_all
 from robust2.fitting.values import drawn_values, row_values
 from robust2.fitting.weightings import Stream
 from robust2.inference.populations import over_populations
-from robust2.inference.resampling import over_resamples
+from robust2.inference.resampling import over_resamples, standard_errors
 from robust2.inference.rubin import rubins_rules, t_interval
 from robust2.inputs.samples import Sample
 from robust2.models.tasks import Fitted
@@ -62,9 +62,10 @@ class Analysis:
     def _bootstrap(self, index: int) -> Inference:
         moments, notes = self._resampled
         replicates, df = moments[:, index, 0], self.design.degrees_of_freedom
-        estimate, std_error = self.estimates[index], float(replicates.std(ddof=1))
+        estimate = self.estimates[index]
+        std_error = float(standard_errors(self.full, replicates[:, None], estimate)[0])
         interval = t_interval(estimate, std_error, df, self.settings.level)
-        notes = [*notes, *_wild_resamples(replicates)]
+        notes = notes if self.design.replicates else [*notes, *_wild_resamples(replicates)]
         return Inference(estimate, std_error, interval, df, replicates, notes)
 
     def _paper(self, index: int) -> Inference:

@@ -1,6 +1,6 @@
 """A data frame with its columns' roles, checked and ready for the models."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from robust2.inputs.codes import check_codes
 from robust2.inputs.columns import find_column, is_numeric, to_floats
 from robust2.inputs.covariates import Covariate, encode, read_covariate
 from robust2.inputs.designs import read_design
+from robust2.inputs.gaps import MOST_IMPUTED, gaps_note, unexplained_share
 from robust2.inputs.numerals import blank_missing
 from robust2.inputs.outcomes import read_outcome
 from robust2.inputs.replicates import check_undeclared, replicate_names
@@ -80,6 +81,9 @@ class Sample:
             self._notes.append(f"{weightless:,} rows have weight 0, and count for nothing.")
         self._chosen = None if covariates is None else {self.name(c) for c in listed(covariates)}
         self._included: set[Hashable] = set()
+        self._usable: set[Hashable] | None = None
+        # Imputes a covariate from a matrix of the others. It needs a model, so it is set later.
+        self.draw_gaps: Callable[[Covariate, Floats], Covariate] | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -100,9 +104,10 @@ class Sample:
     @property
     def covariate_names(self) -> list[Hashable]:
         """In the data's order, so that the order in which they are listed does not matter."""
-        if self._chosen is None:
-            self._chosen = set(self._default_covariates())
-        chosen = self._chosen | self._included
+        if self._usable is None:
+            given = self._default_covariates() if self._chosen is None else self._chosen
+            self._usable = {name for name in self.frame if name in given and self._is_usable(name)}
+        chosen = self._usable | self._included
         return [name for name in self.frame.columns if name in chosen]
 
     def name(self, given: Hashable, role: str = "covariate") -> Hashable:
@@ -128,7 +133,12 @@ class Sample:
 
     def covariate(self, name: Hashable) -> Covariate:
         if name not in self._covariates:
-            covariate = self._covariates[name] = read_covariate(self.column(name))
+            covariate = read_covariate(self.column(name))
+            if self.draw_gaps and (share := self._unexplained(name)):
+                others = [other for other in self.covariate_names if not self._unexplained(other)]
+                covariate = self.draw_gaps(covariate, self._main_effects(others).values)
+                self._notes.append(gaps_note(name, share, left_out=False))
+            self._covariates[name] = covariate
             self._notes += covariate.notes() + unseen_levels(covariate, self.outcome.observed)
         return self._covariates[name]
 
@@ -145,6 +155,16 @@ class Sample:
             covariates = {given: self.covariate(name) for given, name in spelt.items()}
             self._matrices[formula] = Matrix(parsed.evaluate(covariates, len(self)), names)
         return self._main_effects(names) if main_effects else self._matrices[formula]
+
+    def _unexplained(self, name: Hashable) -> float:
+        gaps = self.column(name).isna().to_numpy()
+        return unexplained_share(gaps, self.outcome.observed, self.design.weights)
+
+    def _is_usable(self, name: Hashable) -> bool:
+        if name in self._included or (share := self._unexplained(name)) <= MOST_IMPUTED:
+            return True
+        self._notes.append(gaps_note(name, share, left_out=True))
+        return False
 
     def _main_effects(self, names: list[Hashable]) -> Matrix:
         key = tuple(names)

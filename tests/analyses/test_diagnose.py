@@ -24,7 +24,7 @@ def test_chains_that_agree_pass_and_chains_that_do_not_are_noted(linear, referen
     checks = robust2.diagnose(linear, "y", method="bartps")
     assert checks.chains["estimate"].shape == (4, 250)
     assert checks.convergence["r_hat"].max() < 1.05
-    assert not checks.notes
+    assert not any("disagree" in note for note in checks.notes)
     plain = robust2.estimate(linear, "y", method="bartps", inference="none")
     assert checks.chains["estimate"][0].mean() == pytest.approx(plain.estimate, abs=0.03)
     slow = robust2.diagnose(reference("kang_schafer"), "y", method="bart", mean="x1 + x2 + x3 + x4")

@@ -102,9 +102,11 @@ def _fit_both_ways(data: pd.DataFrame, settings: Settings) -> dict[str, tuple[Fi
     """BARTps with the survey weights in its likelihood, and with their logarithm as a covariate."""
     covariates = datasets.covariates(data)
     data = data.assign(log_weight=np.log(data[WEIGHT]))
+    # The stored comparison is of the two ways to weight, with the clusters in the bootstrap alone.
+    settings = replace(settings, cluster="PSU", cluster_effects=False)
     designs = {
-        "weighted": replace(settings, covariates=covariates, weights=WEIGHT, cluster="PSU"),
-        "covariate": replace(settings, covariates=[*covariates, "log_weight"], cluster="PSU"),
+        "weighted": replace(settings, covariates=covariates, weights=WEIGHT),
+        "covariate": replace(settings, covariates=[*covariates, "log_weight"]),
     }
     fitted = {}
     for way, design in designs.items():

@@ -1,0 +1,144 @@
+"""How much of an estimate rests on missing rows that lie beyond the respondents.
+
+A propensity cannot show this alone: BART's is shrunk away from 0, and a few rows with extreme
+outcomes can move a mean though most rows overlap well.
+"""
+
+from collections.abc import Hashable
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc, ndtri
+
+from robust2.common.arrays import Bools, Floats
+from robust2.common.errors import warn
+from robust2.common.regression import least_squares
+from robust2.fitting.estimators import Job
+from robust2.fitting.fits import Fits
+from robust2.fitting.overlap import ADVICE, TOLERATED
+from robust2.inputs.covariates import Covariate
+from robust2.models.linear import fit_constant
+from robust2.models.trees import fit_trees
+
+SHIFT = 0.8  # in standard errors: a bias that cuts a 95% interval's coverage to 87%
+_EDGE = 0.98  # the quantile of the respondents past which trees have little to go on
+_BY_CHANCE = 0.002  # how rarely an edge would hold so many missing rows if none were favoured
+_CURVED = 4  # covariates whose squares and products the trend has
+_LEAST_RESPONDENTS, _MOST_ROWS = 30, 50_000
+
+
+def check_extrapolation(fits: Fits, job: Job) -> list[str]:
+    """Warn if the outcome model's guesses past the respondents matter, and return the note."""
+    if fits.complete or job.model is fit_constant:
+        return []
+    covariates = [fits.sample.covariate(name) for name in job.matrix.covariates]
+    note = _outside_range(fits, covariates)
+    if note is None and job.model is fit_trees:  # a regression continues its own trend
+        note = _trend_note(fits, fits.outcome(job).mean, covariates)
+    return [] if note is None else [warn(note)]
+
+
+def _outside_range(fits: Fits, covariates: list[Covariate]) -> str | None:
+    respondents, missing = fits.observed & (fits.weights > 0), fits.weights * ~fits.observed
+    found = []
+    for covariate in covariates:
+        if isinstance(values := covariate.values, np.ndarray):
+            low, high = values[respondents].min(), values[respondents].max()
+            for rows, where in (values > high, f"above {high:g}"), (values < low, f"below {low:g}"):
+                if missing @ rows > TOLERATED * missing.sum() and _favoured(rows, fits.observed):
+                    found.append((missing @ rows / missing.sum(), repr(covariate.name), where))
+    if not found:
+        return None
+    share, name, where = max(found)
+    return (
+        f"Extrapolation: {share:.0%} of the missing rows have {name} {where}, where no outcome is "
+        f"observed. The interval does not allow for that: {ADVICE}."
+    )
+
+
+def _favoured(rows: Bools, observed: Bools) -> bool:
+    """Whether these rows are missing more often than chance would have it."""
+    count = int(np.sum(rows & ~observed))
+    return count > 0 and bdtrc(count - 1, int(rows.sum()), np.mean(~observed)) < _BY_CHANCE
+
+
+def _trend_note(fits: Fits, predicted: Floats, covariates: list[Covariate]) -> str | None:
+    rows = np.flatnonzero(fits.weights)
+    if len(rows) > _MOST_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
+    y, seen, weights = np.nan_to_num(fits.y[rows]), fits.observed[rows], fits.weights[rows]
+    scores, others = _columns(covariates, rows)
+    if not scores or seen.sum() < _LEAST_RESPONDENTS or np.ptp(y[seen]) == 0:
+        return None
+    names = sorted(scores, key=lambda name: -_bearing(scores[name][seen], y[seen]))[:_CURVED]
+    curved = [scores[name] for name in names]
+    linear = [*scores.values(), *others]
+    index, trend = _trend(
+        linear if 3 * len(linear) < seen.sum() else curved, curved, y, weights * seen
+    )
+    gaps = trend.clip(*fits.sample.outcome.codes or (-np.inf, np.inf)) - predicted[rows]
+
+    tails = [side * column for column in [index, *curved] for side in (1, -1)]
+    tails = [tail > np.quantile(tail[seen], _EDGE, method="higher") for tail in tails]
+    edge = np.any([seen & False, *(tail for tail in tails if _favoured(tail, seen))], axis=0)
+    beyond = weights * (edge & ~seen) / weights.sum()
+    # What the trend differs by at the last respondents is its own misfit, and does not count.
+    misfit = gaps[edge & seen].mean() if (edge & seen).any() else 0.0
+    shift = np.median([0, beyond @ gaps, beyond @ (gaps - misfit)])
+    error = _std_error(fits, predicted)
+    if not abs(shift) > SHIFT * error > 0:
+        return None
+    name, pull = max(
+        ((name, beyond * np.abs(gaps) * scores[name]) for name in names),
+        key=lambda pair: np.abs(pair[1]).sum(),
+    )
+    side = ["low", "extreme", "high"][1 + round(pull.sum() / np.abs(pull).sum() * 0.7)]
+    return (
+        f"Extrapolation: {beyond.sum() / (weights @ ~seen) * weights.sum():.0%} of the missing "
+        f"rows lie where respondents run out, chiefly where {name!r} is {side}. Trees are flat "
+        f"there; continuing the trend would move the estimate by {shift:+.3g}, or "
+        f"{abs(shift) / error:.1f} standard errors, which the interval does not allow for. Compare "
+        f'with method="psbpp" and a `mean` formula that has the trend, {ADVICE}.'
+    )
+
+
+def _columns(
+    covariates: list[Covariate], rows: np.ndarray
+) -> tuple[dict[Hashable, Floats], list[Floats]]:
+    """Standard scores of the covariates that can have a trend, and every other column."""
+    scores, others = {}, []
+    for covariate in covariates:
+        columns = [1.0 * column[rows] for column in covariate.columns()]
+        if columns and len(np.unique(columns[0])) > 5:
+            values = columns.pop(0)
+            score = (values - values.mean()) / values.std()
+            if np.mean(score**4) > 3.5:  # a long tail would send the trend wild
+                score = ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values))
+            scores[covariate.name] = score
+        others += columns
+    return scores, others
+
+
+def _bearing(score: Floats, y: Floats) -> float:
+    """How closely y follows a parabola in the score."""
+    x = np.column_stack([score, score**2])
+    return float(least_squares(x, y, np.ones(len(y))).predict(x).var())
+
+
+def _trend(
+    linear: list[Floats], curved: list[Floats], y: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """A quadratic surface, and a parabola in it, which lets it steepen or level off."""
+    x = np.column_stack([*linear, *(a * b for a, b in combinations_with_replacement(curved, 2))])
+    index = least_squares(x, y, weights).predict(x)
+    centred = index - np.average(index, weights=weights)
+    x = np.column_stack([centred, centred**2])
+    return index, least_squares(x, y, weights).predict(x)
+
+
+def _std_error(fits: Fits, predicted: Floats) -> float:
+    """Roughly, as if response were at random: the check cannot wait for a bootstrap."""
+    rate = fits.mean(1.0 * fits.observed)
+    influence = predicted + np.where(fits.observed, fits.y - predicted, 0) / rate
+    return float(np.sqrt(fits.variance(influence)))

@@ -1,0 +1,63 @@
+"""Covariates that are missing together with the outcome."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import robust2
+from robust2 import AnalysisWarning
+
+ROWS, SHORT = 3000, {"trees": 50, "draws": 200, "inference": "none"}
+METHODS = ["mlr", "pspp", "aipwt", "psbpp", "bart", "bartps"]
+pytestmark = pytest.mark.filterwarnings("ignore:'lab' is missing")
+
+
+def study(share=1.0, respondents=0.0, driver="x", kind="number"):
+    """`lab` is missing for these shares of the missing rows and of the respondents."""
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"x": rng.normal(size=ROWS)})
+    data["lab"] = data["x"] + rng.normal(size=ROWS)
+    if kind == "category":
+        data["lab"] = np.digitize(data["lab"], [-1, 1]) - 1.0
+    y = 2 * data["lab"] + rng.normal(0, 0.3, ROWS)
+    missing = rng.random(ROWS) < expit(data[driver] - 0.3)
+    gaps = rng.random(ROWS) < np.where(missing, share, respondents)
+    lab = data["lab"].mask(gaps)
+    data["lab"] = lab.map({-1: "low", 0: "mid", 1: "high"}) if kind == "category" else lab
+    return data.assign(y=y.mask(missing)), y.mean()
+
+
+# The error is that of predicting half of the rows with a residual of 2, about 0.045.
+@pytest.mark.parametrize("kind", ["number", "category"])
+@pytest.mark.parametrize(
+    ("share", "respondents", "said"),
+    [(1, 0, "left out"), (1, 0.01, "left out"), (0.5, 0, "imputed")],
+)
+def test_the_estimate_is_right_and_the_note_says_how(share, respondents, said, kind):
+    data, truth = study(share, respondents, kind=kind)
+    with pytest.warns(AnalysisWarning, match=f"'lab' is missing.*{said}"):
+        table = robust2.compare(data, "y", METHODS, **SHORT)
+    np.testing.assert_allclose(table["estimate"], truth, atol=0.15)
+
+
+@pytest.mark.parametrize("options", [{"mean": "x + lab"}, {"covariates": ["x", "lab"]}])
+def test_naming_the_covariate_does_not_bring_the_median_back(options):
+    data, truth = study()
+    result = robust2.estimate(data, "y", method="mlr", inference="none", **options)
+    assert result.estimate == pytest.approx(truth, abs=0.15)
+
+
+def test_a_few_gaps_do_not_cost_a_covariate_that_drives_response():
+    data, truth = study(share=0.02, driver="lab")
+    result = robust2.estimate(data, "y", method="mlr", inference="none")
+    assert result.estimate == pytest.approx(truth, abs=0.05)
+
+
+def test_gaps_that_respondents_share_keep_their_indicator():
+    data, _ = study(0.3, 0.3)
+    by_hand = data.assign(lab=data["lab"].fillna(data["lab"].median()), gap=data["lab"].isna())
+    ours, theirs = (
+        robust2.estimate(d, "y", None, "mlr", inference="none") for d in (data, by_hand)
+    )
+    assert ours.estimate == pytest.approx(theirs.estimate)
