@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from robust2.analyses.compare import compare
     from robust2.analyses.describe import describe
     from robust2.analyses.diagnose import diagnose
+    from robust2.analyses.effect import effect
     from robust2.analyses.estimate import Result, estimate
     from robust2.analyses.impute import impute
     from robust2.analyses.pool import pool
@@ -28,6 +29,7 @@ __all__ = [
     "datasets",
     "describe",
     "diagnose",
+    "effect",
     "estimate",
     "impute",
     "pool",

@@ -26,6 +26,7 @@ _DESCRIPTIONS = {
     "mi_mean": "{} imputations, propensity at its mean",
     "mi_draw": "{} imputations, propensity drawn",
     "fpbb": "finite-population Bayesian bootstrap, {} replicates",
+    "posterior": "doubly robust posterior, {} draws",
     "none": "none",
 }
 
@@ -80,7 +81,7 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """One row, indexed by method, that stacks with other results' rows."""
         table = pd.DataFrame([self.to_dict()]).set_index("method")
-        table = table.drop(columns=["notes", "seed", "design"], errors="ignore")
+        table = table.drop(columns=["notes", "seed", "design", "means"], errors="ignore")
         return table.astype(dict.fromkeys(["estimate", "std_error", "low", "high"], float))
 
     def _title(self) -> str:

@@ -1,13 +1,14 @@
 """`sensitivity`: what if the missing outcomes differ from what the covariates predict?"""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
+from robust2.analyses.tipping import TippingMap, tipping_map
+from robust2.analyses.trials import Trial
 from robust2.common.arrays import Floats
 from robust2.common.display import Displayed
 from robust2.common.errors import InputError, check_between
@@ -18,15 +19,22 @@ from robust2.fitting.fits import Fits
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import fit_all, prepare
 from robust2.fitting.values import row_values
-from robust2.inference.measures import read_numbers
 from robust2.inference.resampling import over_resamples, standard_errors
 from robust2.inference.rubin import t_interval
-from robust2.models.two_part import TwoPart
+from robust2.inference.shifts import (
+    changes,
+    crossing,
+    default_deltas,
+    read_deltas,
+    shifts_odds,
+    unit,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FINE_STEPS = 200  # between which the tipping points are interpolated
+_BOTH_WAYS = np.array([-1, 1])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,26 +81,35 @@ class Sensitivity(Displayed):
 def sensitivity(
     data: pd.DataFrame,
     outcome: Hashable,
-    deltas: Iterable[float] | None = None,
+    deltas: Iterable[float] | Mapping[Any, Iterable[float]] | None = None,
     value: float | None = None,
     *,
     method: str = DEFAULT_METHOD,
+    treatment: Hashable | None = None,
+    versus: Any = None,
+    target: str = "all",
     **options: Any,
-) -> Sensitivity:
-    """Estimate the mean if outcomes are missing not at random.
+) -> Sensitivity | TippingMap:
+    """Estimate the mean, or a treatment's effect, if outcomes are missing not at random.
 
     Each missing outcome is taken to exceed its prediction by delta. For a binary outcome, delta is
     added to the predicted log odds, and under `two_part` to the log odds of a positive value.
-    At delta 0 this is `estimate` with its bootstrap interval.
+    At delta 0 this is `estimate`, or `effect`, with its bootstrap interval.
 
     Args:
         deltas: The shifts to try. By default nine, up to one standard deviation of the observed
-            outcomes (or 2 in log odds) either way, and further if `value` needs it.
+            outcomes (or 2 in log odds) either way, and further if `value` needs it. With a
+            treatment, a dict can give each arm its own.
         value: A mean that would change your conclusion. The result says what delta reaches it.
+            For an effect it is 0 by default.
+        treatment: A column of two arms. Each arm's missing outcomes then get their own delta.
+        versus: The control arm's value, as in `effect`.
+        target: "all" or "treated", as in `effect`.
         options: The other keywords are those of `estimate`.
 
     Returns:
         A `Sensitivity`, with the estimate at each delta, the tipping points and a `plot` method.
+        With a treatment, a `TippingMap`, which has the same for each pair of deltas.
 
     >>> import robust2
     >>> data = robust2.datasets.simulate("linear", n=300)
@@ -101,12 +118,15 @@ def sensitivity(
     True
     """
     settings = read_settings(**options)
-    sample, (recipe,) = prepare(data, outcome, [method], settings)
     if value is not None:
         check_between("value", value, -np.inf, np.inf)
-    asked = None if deltas is None else read_numbers("deltas", deltas)
-    if asked is not None and len(asked) == 0:
-        raise InputError("deltas is empty. Give some, or leave it out.")
+    if treatment is not None:
+        trial = Trial(data, outcome, treatment, target, versus, method, settings)
+        return tipping_map(trial, deltas, value or 0.0)
+    if versus is not None or target != "all" or isinstance(deltas, dict):
+        raise InputError("versus, target and deltas for each arm need a treatment.")
+    sample, (recipe,) = prepare(data, outcome, [method], settings)
+    asked = None if deltas is None else read_deltas(deltas)
     codes, df = sample.outcome.codes, sample.design.degrees_of_freedom
     with single_threaded_algebra():
         full = fit_all(sample, [recipe], settings, resamples=settings.resamples)
@@ -122,61 +142,20 @@ def sensitivity(
     ]
     return Sensitivity(
         outcome=sample.outcome.name,
-        unit="log odds" if _shifts_odds(full, recipe) else "the outcome's units",
+        unit=unit(full, recipe),
         table=table.loc[asked],
         value=value,
-        tipping_point=_crossing(table[["estimate"]], value),
-        interval_tipping_point=_crossing(table[["low", "high"]], value),
+        tipping_point=crossing(table[["estimate"]], value),
+        interval_tipping_point=crossing(table[["low", "high"]], value),
         notes=(*collect_notes(full, recipe), *notes),
     )
 
 
 def shifted_means(fits: Fits, recipe: Recipe, deltas: Floats) -> Floats:
-    estimate, missing = fits.mean(row_values(fits, recipe)), ~fits.observed
-    shares = fits.weights[missing] / fits.weights.sum()
-    if not _shifts_odds(fits, recipe):
-        return estimate + deltas * shares.sum()
-    chance, stake = (column[missing] for column in _chance_and_stake(fits, recipe))
-    log_odds = logit(chance)
-    return estimate + np.array([shares * stake @ (expit(log_odds + d) - chance) for d in deltas])
-
-
-def _shifts_odds(fits: Fits, recipe: Recipe) -> bool:
-    two_parts = fits.settings.two_part and recipe.method != "complete_case"
-    return two_parts or fits.sample.outcome.codes is not None
-
-
-def _chance_and_stake(fits: Fits, recipe: Recipe) -> tuple[Floats, Floats]:
-    """By row: the chance of the higher value, and by how much it is higher."""
-    nothing, codes = np.zeros(len(fits.y)), fits.sample.outcome.codes
-    fitted = None if fits.complete else fits.outcome(recipe.outcome)
-    if isinstance(fitted, TwoPart):
-        return fitted.chance.mean, fitted.scale.expected(fitted.size.mean)
-    if fitted is None or codes is None:  # nothing is missing, or no outcome is positive
-        return nothing, nothing
-    width = codes[1] - codes[0]
-    return np.clip((fitted.mean - codes[0]) / width, 0, 1), nothing + width
+    shares = fits.weights / fits.weights.sum()
+    return fits.mean(row_values(fits, recipe)) + changes(fits, recipe, deltas, shares)
 
 
 def _default_deltas(full: Fits, recipe: Recipe, value: float | None) -> Floats:
-    odds = _shifts_odds(full, recipe)
-    reach = 2.0 if odds else float(np.nanstd(full.y)) or 1.0
-    for _ in range(60 if value is not None and not odds else 2):
-        low, high = shifted_means(full, recipe, np.array([-reach, reach]))
-        if value is None or low == high or low < value < high:
-            break
-        reach *= 2
-    magnitude = 10 ** np.floor(np.log10(reach / 4))
-    return np.arange(-4, 5) * np.ceil(reach / 4 / magnitude) * magnitude
-
-
-def _crossing(curves: pd.DataFrame, value: float | None) -> float | None:
-    """The delta nearest 0 at which any of the curves meets `value`."""
-    if value is None:
-        return None
-    deltas, found = curves.index.to_numpy(), []
-    for gap in (curves - value).to_numpy().T:
-        found += list(deltas[gap == 0])
-        for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
-            found.append(deltas[i] + (deltas[i + 1] - deltas[i]) * gap[i] / (gap[i] - gap[i + 1]))
-    return float(min(found, key=abs)) if found else None
+    spread = None if shifts_odds(full, recipe) else float(np.nanstd(full.y))
+    return default_deltas(spread, value, lambda far: shifted_means(full, recipe, far * _BOTH_WAYS))

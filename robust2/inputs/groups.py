@@ -1,15 +1,20 @@
 """Groups of rows: those of `by`, and the two arms of a treatment."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from robust2.common.arrays import Ints
-from robust2.common.errors import InputError, suggest
+from robust2.common.arrays import Bools, Ints
+from robust2.common.errors import InputError, listing, suggest
+from robust2.inputs.columns import to_categories, where
 from robust2.inputs.covariates import read_groups
 from robust2.inputs.samples import Sample
+
+_CONTROL = re.compile(r"(control|placebo|sham|usual|untreated|unexposed|none|no|not)\b.*", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +71,22 @@ def find_level(given: Any, levels: Sequence[Any], name: Hashable) -> Any:
     if len(alike) != 1:
         raise InputError(f"No row has {name!r} equal to {given!r}. {suggest(given, levels)}")
     return alike[0]
+
+
+def read_arms(column: pd.Series, versus: Any) -> tuple[Bools, tuple[Any, Any]]:
+    """Which rows are treated, and the labels of the control and the treated arm."""
+    name, categories = column.name, to_categories(column)
+    if (gaps := categories.codes < 0).any():
+        raise InputError(f"The treatment {name!r} is missing in {where(column, gaps)}. Drop them.")
+    levels = categories.categories.tolist()
+    if len(levels) != 2:
+        advice = " Keep the rows of the two that you want to compare." * (len(levels) > 2)
+        raise InputError(
+            f"The treatment {name!r} must have two values, but has {len(levels):,}: "
+            f"{listing(levels)}.{advice}"
+        )
+    if versus is None:
+        named = [level for level in levels if _CONTROL.fullmatch(str(level).strip())]
+        versus = named[0] if named else levels[0]
+    control = levels.index(find_level(versus, levels, name))
+    return categories.codes != control, (levels[control], levels[1 - control])
