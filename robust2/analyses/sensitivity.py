@@ -99,7 +99,8 @@ def sensitivity(
     Args:
         deltas: The shifts to try. By default nine, up to one standard deviation of the observed
             outcomes (or 2 in log odds) either way, and further if `value` needs it. With a
-            treatment, a dict can give each arm its own.
+            treatment, a dict can give each arm its own, under its value or as "control" and
+            "treated".
         value: A mean that would change your conclusion. The result says what delta reaches it.
             For an effect it is 0 by default.
         treatment: A column of two arms. Each arm's missing outcomes then get their own delta.

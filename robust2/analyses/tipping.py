@@ -109,7 +109,13 @@ def _read_pair(trial: Trial, deltas: Any) -> list[Floats]:
     """An arm that a dict leaves out is not shifted."""
     if not isinstance(deltas, Mapping):
         return [shifts.read_deltas(deltas)] * 2
-    own = {find_level(arm, trial.labels, trial.treatment): given for arm, given in deltas.items()}
+    roles = dict(zip(["control", "treated"], trial.labels, strict=True))
+    own = {
+        roles[arm]
+        if arm in roles and arm not in trial.labels
+        else find_level(arm, trial.labels, trial.treatment): given
+        for arm, given in deltas.items()
+    }
     return [shifts.read_deltas(own.get(label, [0])) for label in trial.labels]
 
 

@@ -1,15 +1,20 @@
 """The commands' arguments. Those left out stay out, so that the package's defaults apply."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 import robust2
 from robust2.cli import commands
 from robust2.common.errors import InputError
-from robust2.common.settings import BACKENDS, INFERENCES, Settings
+from robust2.common.settings import BACKENDS, INFERENCES, SINGLE_CLUSTER, Settings
 from robust2.fitting.estimators import DEFAULT_METHOD, ESTIMATORS
+from robust2.inputs.replicates import SCALES
+
+# argparse would take a value such as -99,-98 for a flag.
+_SIGNED = ("--missing", "--above", "--value", "--deltas", "--control-deltas", "--treated-deltas")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,25 +34,45 @@ def numbers(text: str) -> list[int]:
     return [int(name) for name in names(text)]
 
 
+def decimals(text: str) -> list[float]:
+    return [float(name) for name in names(text)]
+
+
 def _add_counts(group: Any, **meanings: str) -> None:
     for name, text in meanings.items():
         flag, default = f"--{name.replace('_', '-')}", getattr(Settings, name)
         group.add_argument(flag, type=int, metavar="N", help=f"{text} (default: {default})")
 
 
-def _add_data(parser: argparse.ArgumentParser) -> None:
+def _add_data(parser: argparse.ArgumentParser, method: bool = True) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or R"
     )
     add = parser.add_argument_group("the analysis").add_argument
     add("--outcome", required=True, metavar="COLUMN", help="the incomplete column")
     add("--covariates", action="append", metavar="A,B", help="default: all with no other role")
-    add("--method", help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_METHOD})")
+    if method:
+        add("--method", help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_METHOD})")
     add("--propensity", metavar="FORMULA", help="terms of the propensity model")
     add("--mean", metavar="FORMULA", help="terms of the outcome model")
+
+    add = parser.add_argument_group("the survey design").add_argument
     add("--weights", metavar="COLUMN", help="survey weights")
     add("--cluster", metavar="COLUMN", help="primary sampling units")
     add("--strata", metavar="COLUMN", help="survey strata")
+    add("--fpc", metavar="COLUMN", help="each stratum's population size or sampling fraction")
+    add(
+        "--single-cluster",
+        metavar="RULE",
+        help=f"if a stratum has one: {', '.join(SINGLE_CLUSTER)}",
+    )
+    add("--replicate-weights", metavar="A,B", help="their columns, or a pattern such as repwt")
+    add("--replicate-type", metavar="TYPE", help=", ".join(SCALES))
+    add("--replicate-scale", type=decimals, metavar="A,B", help="one multiplier, or one for each")
+    add("--replicate-mse", action="store_true", help="take deviations from the estimate")
+    add("--fay", type=float, help="Fay's coefficient")
+    plain: dict[str, Any] = {"dest": "cluster_effects", "action": "store_false"}
+    add("--no-cluster-effects", **plain, help="impute without an intercept for each cluster")
 
     add = parser.add_argument_group("reading the file").add_argument
     several: dict[str, Any] = {"type": names, "action": "extend"}
@@ -88,12 +113,74 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", dest="progress", action="store_false", help="no progress bar")
 
 
-def _add_intervals(parser: argparse.ArgumentParser) -> None:
-    _add_counts(parser, resamples="bootstrap resamples", imputations="for mi_mean and mi_draw")
-    _add_counts(parser, populations="for each resample of fpbb")
-    parser.add_argument("--population-size", type=int, metavar="N", help="for fpbb")
+def _add_resampling(parser: argparse.ArgumentParser) -> None:
+    _add_counts(parser, resamples="bootstrap resamples")
     parser.add_argument("--level", type=float, help=f"confidence (default: {Settings.level})")
     parser.add_argument("--cold", dest="warm_start", action="store_false", help="no warm starts")
+
+
+def _add_intervals(parser: argparse.ArgumentParser) -> None:
+    _add_resampling(parser)
+    _add_counts(
+        parser, imputations="for mi_mean and mi_draw", populations="for each resample of fpbb"
+    )
+    parser.add_argument("--population-size", type=int, metavar="N", help="for fpbb")
+
+
+def _add_arms(parser: argparse.ArgumentParser, required: bool) -> None:
+    add = parser.add_argument
+    add("--treatment", required=required, metavar="COLUMN", help="a column of two values")
+    add("--versus", metavar="VALUE", help="the control arm")
+    add("--target", help="all (the default) or treated")
+
+
+def _add_reports(add_command: Callable[..., argparse.ArgumentParser]) -> None:
+    """The commands that print a result, and can draw it."""
+
+    def command(verb: str, purpose: str) -> argparse.ArgumentParser:
+        parser = add_command(verb, help=purpose)
+        parser.set_defaults(run=partial(commands.report, verb))
+        _add_data(parser, method=verb != "compare")
+        parser.add_argument("--json", dest="as_json", action="store_true", help="print one object")
+        parser.add_argument("--plot", type=Path, metavar="FILE", help="save a .png, .pdf or .svg")
+        _add_models(parser)
+        return parser
+
+    listed: dict[str, Any] = {"type": decimals, "action": "extend", "metavar": "A,B"}
+    _add_resampling(parser := command("describe", "quantiles, shares, totals and differences"))
+    _add_counts(parser, imputations="to average over")
+    add = parser.add_argument
+    add("--quantiles", **listed, help="such as 0.25,0.5")
+    add("--above", **listed, help="thresholds, for the share above each")
+    add("--total", action="store_true", help="add the population's total")
+    add("--logit", action="store_true", help="make a share's interval on the logit scale")
+    add("--by", action="append", metavar="A,B", help="columns of groups")
+    add("--versus", metavar="A,B", help="the group to compare with: a value for each of --by")
+    add("--contrast", help="difference (the default) or ratio")
+    add("--matching", action="store_true", help="predictive mean matching")
+
+    _add_arms(parser := command("effect", "estimate a treatment's effect"), required=True)
+    _add_resampling(parser)
+    add = parser.add_argument
+    add("--contrast", help="difference (the default) or ratio")
+    add("--inference", help="posterior, bootstrap or none (default: by the method)")
+    add("--conditional", action="store_true", help="the effect in this sample, not its population")
+
+    add = command("diagnose", "check overlap, balance and the chains").add_argument
+    add("--chains", type=int, metavar="N", help="default: 4")
+    add("--matching", action="store_true", help="predictive mean matching")
+
+    _add_arms(parser := command("sensitivity", "find tipping points"), required=False)
+    _add_resampling(parser)
+    add = parser.add_argument
+    add("--deltas", **listed, help="shifts of the missing outcomes")
+    add("--control-deltas", **listed, help="the same, for one arm alone")
+    add("--treated-deltas", **listed, help="the same, for the other")
+    add("--value", type=float, help="what would change your conclusion")
+
+    _add_intervals(parser := command("compare", "estimate a mean by several methods"))
+    parser.add_argument("--methods", type=names, metavar="A,B", help="default: all")
+    parser.add_argument("--inference", type=names, metavar="A,B", help=", ".join(INFERENCES))
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -107,6 +194,8 @@ def build_parser() -> argparse.ArgumentParser:
     estimate.add_argument("--json", dest="as_json", action="store_true", help="print one object")
     estimate.add_argument("--inference", help=f"{', '.join(INFERENCES)} (default: bootstrap)")
     _add_intervals(estimate)
+
+    _add_reports(add_command)
 
     impute = add_command("impute", help="write imputations in mice's long format")
     impute.set_defaults(run=commands.impute)
@@ -144,6 +233,5 @@ def build_parser() -> argparse.ArgumentParser:
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
     words = iter(argv)
-    # argparse would take the codes in "--missing -99,-98" for a flag.
-    joined = [f"{word}={next(words, '')}" if word == "--missing" else word for word in words]
+    joined = [f"{word}={next(words, '')}" if word in _SIGNED else word for word in words]
     return vars(build_parser().parse_args(joined))

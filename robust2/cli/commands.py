@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import robust2
+from robust2.cli.output import check_plot, plain, save_plot, whole_text
 from robust2.common.errors import InputError, check_choice
 from robust2.files.codebooks import Codebook
 from robust2.files.headers import Layout
@@ -19,14 +20,16 @@ _READING = ("missing", "text", "sheet", "encoding", "separator", "decimal", "lab
 
 
 def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
-    """Takes the options for reading out of `options`, and splits the list of covariates."""
+    """Takes the options for reading out of `options`, and splits the lists of columns."""
     layout = Layout(*(options.pop(name, None) for name in ("skip", "header", "footer")))
     reading = {name: options.pop(name) for name in _READING if name in options}
     data, codebook = load(file, layout, **reading)
-    if "covariates" in options:
-        options["covariates"] = [
+    if "," in (given := options.get("replicate_weights", "")) and "{" not in given:
+        options["replicate_weights"] = [name.strip() for name in given.split(",")]
+    for option in options.keys() & {"covariates", "by"}:
+        options[option] = [
             name.strip()
-            for given in options["covariates"]
+            for given in options[option]
             for name in ([given] if matching_names(data, given) else given.split(","))
             if name.strip()
         ]
@@ -36,6 +39,26 @@ def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
 def estimate(file: str, as_json: bool = False, **options: Any) -> None:
     result = robust2.estimate(_read(file, options)[0], **options)
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+def report(
+    verb: str, file: str, as_json: bool = False, plot: Path | None = None, **options: Any
+) -> None:
+    """Run `describe`, `effect`, `diagnose`, `sensitivity` or `compare`."""
+    if plot is not None:
+        check_plot(plot := plot.expanduser())
+    data, _ = _read(file, options)
+    if len(options.get("by", ())) > 1 and "versus" in options:
+        options["versus"] = options["versus"].split(",")
+    if verb == "compare" and len(options.get("inference", ())) == 1:
+        options["inference"] = options["inference"][0]
+    if options.keys() & {"control_deltas", "treated_deltas"}:
+        both = options.get("deltas", [0])
+        options["deltas"] = {a: options.pop(f"{a}_deltas", both) for a in ("control", "treated")}
+    result = getattr(robust2, verb)(data, **options)
+    print(json.dumps(plain(result), allow_nan=False) if as_json else whole_text(result))
+    if plot is not None:
+        save_plot(result, plot)
 
 
 def impute(file: str, output: Path, imputations: int = 20, **options: Any) -> None:

@@ -58,7 +58,11 @@ def tipping_regions(
             Patch(facecolor=ink, edgecolor="grey", label=f"interval {side} {value:g}")
             for side, ink in _REGIONS.items()
         ]
-        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "fontsize": 8}
+        below: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, -0.13),
+            "fontsize": 8,
+        }
         ax.legend(handles=[*regions, origin], ncols=4, **below)
         ax.set(xlabel=names[0], ylabel=names[1], title=f"The effect, by shifts in {unit}")
         return ax

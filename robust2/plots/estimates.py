@@ -1,9 +1,11 @@
 """Estimates with their intervals."""
 
+import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from robust2.plots.style import BLUE, GREY, ORANGE, canvas, colour, plain, title
+from robust2.plots.style import BLUE, GREY, ORANGE, canvas, colour, plain, styled, title
 
 
 def forest(
@@ -39,10 +41,32 @@ def forest(
                 ax.plot(limits[1], place, ">", color=ink, clip_on=False)
         if reference is not None:
             ax.axvline(reference, color="black", linestyle=":", linewidth=1)
-        ax.set_yticks(range(len(table)), [title(name) for name in table.index])
+        ax.set_yticks(
+            range(len(table)), [", ".join(map(title, _parts(name))) for name in table.index]
+        )
         ax.set(xlabel=plain(label), xlim=limits, ylim=(len(table) - 0.5, -0.5))
         ax.grid(axis="x")
         return ax
+
+
+def _parts(label: object) -> tuple[object, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def by_statistic(table: pd.DataFrame) -> Figure:
+    """A forest for each statistic of `describe`'s table, since their scales differ."""
+    panels = {"Estimate": table}
+    if table.index.names[-1] == "statistic":
+        panels = {
+            str(name): rows.droplevel(-1) if table.index.nlevels > 1 else rows.set_axis(["all"])
+            for name, rows in table.groupby(table.index.get_level_values(-1), sort=False)
+        }
+    with styled():
+        size = 6.5, min(0.8 * len(panels) + 0.34 * len(table), 60)
+        figure, axes = plt.subplots(len(panels), figsize=size, squeeze=False)
+        for ax, (name, rows) in zip(axes.flat, panels.items(), strict=True):
+            forest(rows, name, ax=ax)
+    return figure
 
 
 def shifted(
