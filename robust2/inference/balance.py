@@ -9,6 +9,7 @@ from robust2.fitting.overlap import SCARCE, TOLERATED
 from robust2.inference.arms import Arms
 
 _BEYOND_CHANCE = 4  # standard errors between the arms, in some covariate
+_TOLERATED_BEYOND = 0.25  # a flexible propensity parts the arms a little even where they overlap
 
 
 def overlap_table(arms: Arms, job: Job) -> pd.DataFrame:
@@ -49,12 +50,13 @@ def check_arms(arms: Arms, job: Job, balance: pd.DataFrame) -> list[str]:
         return []
     sizes = [weights @ (arms.treated == arm) for arm in (0, 1)]
     differ = balance["before"].abs().max() > _BEYOND_CHANCE * np.sqrt(1 / sizes[0] + 1 / sizes[1])
-    lacking = np.zeros(len(chance), bool)
+    scarce, beyond = np.zeros((2, len(chance)), bool)
     for arm, own in enumerate([1 - chance, chance]):
-        least = own[(arms.treated == arm) & (weights > 0)].min()
-        lacking |= (arms.treated != arm) & (own < max(SCARCE, least * differ))
-    share = np.average(lacking, weights=weights * arms.members)
-    if share <= TOLERATED:
+        others, least = arms.treated != arm, own[(arms.treated == arm) & (weights > 0)].min()
+        scarce |= others & (own < SCARCE)
+        beyond |= others & (own < least) & differ
+    few, share = np.average([scarce, scarce | beyond], axis=1, weights=weights * arms.members)
+    if few <= TOLERATED and share <= _TOLERATED_BEYOND:
         return []
     return [
         warn(
