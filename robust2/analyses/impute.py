@@ -12,7 +12,7 @@ from robust2.common.settings import read_settings, shows_options
 from robust2.fitting.estimators import DEFAULT_METHOD
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import fit_all, prepare
-from robust2.imputing.outcome import check_fills, choose_matching, complete, to_column, with_outcome
+from robust2.imputing.outcome import check_fills, complete, decide_matching, to_column, with_outcome
 from robust2.inputs.samples import Sample
 
 
@@ -85,7 +85,8 @@ def impute(
         imputations: How many completed frames to make.
         method: Any that fills in values: not "complete_case" or the two forms of AIPWT.
         matching: Use predictive mean matching, which copies the observed value of a similar row.
-            It suits a bounded, skewed or count outcome. By default only an integer column uses it.
+            By default it is used where normal noise would not keep to what the observed values
+            show: whole numbers, a few levels, a heap, a floor at zero, or skewness.
         options: The other keywords are those of `estimate`.
 
     Returns:
@@ -100,9 +101,9 @@ def impute(
     settings = read_settings(imputations=imputations, seed=seed, **options)
     sample, (recipe,) = prepare(data, outcome, [method], settings)
     check_fills(recipe)
-    matching, notes = choose_matching(sample, matching)
     with single_threaded_algebra():
         full = fit_all(sample, [recipe], settings, keep=imputations)
+        matching, notes = decide_matching(full, recipe, matching)
         draws = [complete(full, recipe, draw, matching) for draw in range(imputations)]
     notes = [*collect_notes(full, recipe), *notes]
     return Imputations(sample, [to_column(sample, values, matching) for values in draws], notes)
