@@ -15,7 +15,7 @@ from robust2.fitting.estimators import DEFAULT_METHOD
 from robust2.fitting.fits import Fits
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import fit_all, prepare
-from robust2.imputing.outcome import check_fills, choose_matching, complete
+from robust2.imputing.outcome import check_fills, complete, decide_matching
 from robust2.inference.contrasts import CONTRASTS, against, log_interval, logit_interval
 from robust2.inference.measures import Key, Statistics, read_numbers
 from robust2.inference.resampling import over_resamples, standard_errors
@@ -85,18 +85,18 @@ def describe(
     reference = _reference(sample, groups, versus, contrast, logit)
     if imputes:
         check_fills(recipe)
-    matching, notes = choose_matching(sample, matching) if imputes else (True, [])
     asked = read_numbers("quantiles", quantiles), read_numbers("above", above)
-    weights = sample.roles.get("weights")
-    statistics = Statistics(sample, *asked, groups, function, weights, matching, total)
+    statistics = Statistics(sample, *asked, groups, function, sample.roles.get("weights"), total)
 
     def measure(fits: Fits) -> list[dict[Key, float]]:
         if not imputes or fits.complete:
             return [statistics(fits, fits.y)] * (max(fits.keep, 2) if imputes else 2)
-        return [statistics(fits, complete(fits, recipe, d, matching)) for d in range(fits.keep)]
+        return [statistics(fits, complete(fits, recipe, d, copies)) for d in range(fits.keep)]
 
     with single_threaded_algebra():
         full = fit_all(sample, [recipe], settings, settings.imputations, settings.resamples)
+        copies, notes = decide_matching(full, recipe, matching) if imputes else (True, [])
+        statistics.matching = copies
         drawn = measure(full)
         keys = list(dict.fromkeys(key for found in drawn for key in found))
         estimates = _stack(drawn, keys).mean(axis=0)

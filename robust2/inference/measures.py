@@ -45,8 +45,8 @@ class Statistics:
     groups: Groups
     function: Callable[[pd.DataFrame], Any] | None
     weights_name: Hashable | None
-    matching: bool
-    total: bool = False
+    total: bool
+    matching: bool = False  # whether every imputed value is one of the observed ones
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def __post_init__(self) -> None:
