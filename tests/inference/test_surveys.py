@@ -86,20 +86,16 @@ def test_nass_cds_complete_cases_match_r():
     assert result.std_error == pytest.approx(0.5872, rel=4 / np.sqrt(2 * 2000))
 
 
-def test_matching_among_more_donors_halves_the_bias_of_informative_weights(monkeypatch):
+@pytest.mark.parametrize("weigh", [lambda e: np.exp(-1.3 * e), lambda e: 1 + 14 * (e < -0.8)])
+def test_matching_is_unbiased_under_informative_weights(weigh):
     def error(seed):
         rng = np.random.default_rng(seed)
         x, noise = rng.normal(size=(2, 1500))
-        data = pd.DataFrame({"x": x, "y": x + noise, "w": np.exp(-1.3 * noise)})
+        data = pd.DataFrame({"x": x, "y": x + noise, "w": weigh(noise)})
         thinned = data.assign(y=data["y"].where(rng.random(1500) < 0.5))
         imputed = robust2.impute(thinned, "y", 5, seed, method="mlr", weights="w", matching=True)
-        notes.append(" ".join(imputed.notes))
         filled = np.mean([frame["y"] for frame in imputed], axis=0)
         return np.average(filled - data["y"], weights=data["w"])
 
-    notes = []
-    wide = np.array([error(seed) for seed in range(30)])
-    assert all("uneven" in note for note in notes)
-    monkeypatch.setattr("robust2.imputing.outcome.pool_size", lambda weights: 5)
-    excess = wide - np.array([error(seed) for seed in range(30)]) / 2
-    assert excess.mean() < 3 * excess.std() / np.sqrt(30)
+    errors = np.array([error(seed) for seed in range(1000, 1060)])
+    assert abs(errors.mean()) < 3 * errors.std() / np.sqrt(60) < 0.05  # untilted, about 0.1
