@@ -106,6 +106,9 @@ def describe(
     replicates = np.array([_stack(found, keys) for found in resampled])
     notes = [*collect_notes(full, recipe), *notes, *irregular, *_cautions(statistics, imputes)]
     if reference is not None:
+        seen = recipe.outcome.matrix.covariates
+        if imputes and sample.n_missing and any(sample.name(name) not in seen for name in names):
+            notes.append(warn("`mean` leaves out a column of `by`, which shrinks the contrasts."))
         keys, estimates, replicates = against(
             groups, reference, contrast, keys, estimates, replicates
         )

@@ -33,8 +33,8 @@ class TippingMap(Displayed):
         table: Indexed by the control and the treated arm's deltas, with the columns estimate,
             std_error, low and high.
         value: The effect that would change the conclusion.
-        tipping_points: For each control delta, the treated delta nearest 0 at which the estimate,
-            and an end of the interval, equals `value`. NaN if none in range does.
+        tipping_points: For each control delta, the treated delta at which the estimate, and
+            each end of the interval, equals `value`. NaN if none in range does.
     """
 
     outcome: Hashable
@@ -88,10 +88,9 @@ def tipping_map(
     table = pd.DataFrame({"estimate": estimates, "std_error": errors}, index)
     _, margin = t_interval(0, 1, sample.design.degrees_of_freedom, trial.settings.level)
     table["low"], table["high"] = estimates - margin * errors, estimates + margin * errors
-    curves = {"estimate": ["estimate"], "interval": ["low", "high"]}
+    curves = ["estimate", "low", "high"]
     points = [
-        [shifts.crossing(table.loc[delta][columns], value) for columns in curves.values()]
-        for delta in asked[0]
+        [shifts.crossing(table.loc[delta][[name]], value) for name in curves] for delta in asked[0]
     ]
     return TippingMap(
         outcome=sample.outcome.name,
@@ -99,7 +98,7 @@ def tipping_map(
         unit=shifts.unit(full.fits[0], recipe),
         table=table.loc[pd.MultiIndex.from_product(asked, names=_AXES)],
         value=value,
-        tipping_points=pd.DataFrame(points, pd.Index(asked[0], name=_AXES[0]), list(curves), float),
+        tipping_points=pd.DataFrame(points, pd.Index(asked[0], name=_AXES[0]), curves, float),
         notes=(*notes, *irregular),
         _fine=table,
     )

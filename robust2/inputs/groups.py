@@ -64,7 +64,7 @@ def find_level(given: Any, levels: Sequence[Any], name: Hashable) -> Any:
     """The level that equals `given`, or else the one that is written like it."""
 
     def written(value: Any) -> str:
-        return str(value).strip().casefold().removesuffix(".0")
+        return str(value).strip().casefold().removesuffix(".0").removesuffix(" 00:00:00")
 
     alike = [level for level in levels if np.isscalar(given) and level == given]
     alike = alike or [level for level in levels if written(level) == written(given)]
@@ -78,7 +78,9 @@ def read_arms(column: pd.Series, versus: Any) -> tuple[Bools, tuple[Any, Any]]:
     name, categories = column.name, to_categories(column)
     if (gaps := categories.codes < 0).any():
         raise InputError(f"The treatment {name!r} is missing in {where(column, gaps)}. Drop them.")
-    levels = categories.categories.tolist()
+    levels = [
+        int(x) if isinstance(x, float) and x % 1 == 0 else x for x in categories.categories.tolist()
+    ]
     if len(levels) != 2:
         advice = " Keep the rows of the two that you want to compare." * (len(levels) > 2)
         raise InputError(

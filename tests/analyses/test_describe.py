@@ -126,3 +126,10 @@ def test_a_group_without_respondents_cannot_be_compared(grouped):
     data = grouped.assign(y=grouped["y"].where(grouped["side"] == "left"))
     with pytest.raises(InputError, match="never observed where 'side' is 'right'"):
         robust2.describe(data, "y", by="side", versus="left", method="mlr")
+
+
+def test_a_formula_without_the_groups_is_questioned(grouped):
+    with pytest.warns(AnalysisWarning, match="shrinks the contrasts"):
+        robust2.describe(
+            grouped, "y", by="side", versus="left", method="mlr", mean="x2", resamples=3
+        )

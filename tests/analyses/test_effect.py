@@ -169,7 +169,7 @@ def test_the_conclusion_changes_at_the_tipping_points():
     again = robust2.sensitivity(study(), "y", {0: [control], 1: list(points)}, **options)
     table = again.table.loc[control]
     assert table.loc[points["estimate"], "estimate"] == pytest.approx(0, abs=1e-9)
-    assert table.loc[points["interval"], "low"] == pytest.approx(0, abs=1e-3)
+    assert table.loc[points["low"], "low"] == pytest.approx(0, abs=1e-3)
     assert "*" in str(found)
     assert "under 0" in found.plot().get_xlabel()
     assert "under 1" in again.plot().get_xlabel()
