@@ -55,6 +55,7 @@ class Sensitivity(Displayed):
     tipping_point: float | None
     interval_tipping_point: float | None
     notes: tuple[str, ...]
+    design: str = ""
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the estimate and its interval against delta."""
@@ -149,6 +150,7 @@ def sensitivity(
         tipping_point=crossing(table[["estimate"]], value),
         interval_tipping_point=crossing(table[["low", "high"]], value),
         notes=(*collect_notes(full, recipe), *notes),
+        design=str(sample.design),
     )
 
 

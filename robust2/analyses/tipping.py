@@ -1,7 +1,7 @@
 """The two-way map of `sensitivity`: an effect, as each arm's missing outcomes are shifted."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,7 +44,8 @@ class TippingMap(Displayed):
     value: float
     tipping_points: pd.DataFrame
     notes: tuple[str, ...]
-    _fine: pd.DataFrame = field(kw_only=True)
+    _fine: pd.DataFrame
+    design: str = ""
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw where the interval lies above `value`, holds it, and lies below it."""
@@ -101,6 +102,7 @@ def tipping_map(
         tipping_points=pd.DataFrame(points, pd.Index(asked[0], name=_AXES[0]), curves, float),
         notes=(*notes, *irregular),
         _fine=table,
+        design=str(sample.design),
     )
 
 

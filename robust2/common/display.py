@@ -1,6 +1,7 @@
 """Reports of sentences and tables, as text and as HTML."""
 
 import html
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -12,16 +13,21 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
+def _footer(design: str, notes: Iterable[str]) -> list[str]:
+    return [f"Design: {design}"] * bool(design) + [f"Note: {note}" for note in notes]
+
+
 class Displayed:
-    """Prints, and shows in Jupyter, as its `_parts` followed by its notes."""
+    """Prints, and shows in Jupyter, as its `_parts` followed by its design and notes."""
 
     notes: tuple[str, ...]
+    design = ""
 
     def _parts(self) -> list[str | pd.DataFrame]:
         raise NotImplementedError
 
     def _all_parts(self) -> list[str | pd.DataFrame]:
-        return [*self._parts(), *(f"Note: {note}" for note in self.notes)]
+        return [*self._parts(), *_footer(self.design, self.notes)]
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -49,8 +55,7 @@ class Table(pd.DataFrame):
         return Table  # so that a rounded or sorted table still shows them
 
     def _footer(self) -> list[str]:
-        design = [f"Design: {self.attrs['design']}"] if self.attrs.get("design") else []
-        return design + [f"Note: {note}" for note in self.attrs.get("notes", ())]
+        return _footer(self.attrs.get("design", ""), self.attrs.get("notes", ()))
 
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *self._footer()])

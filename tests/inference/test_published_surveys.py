@@ -160,3 +160,11 @@ def test_a_doubtful_type_is_questioned(survey, stem, kind):
 def test_bad_designs(survey, name, change, options, cause):
     with pytest.raises(InputError, match=cause):
         robust2.estimate(survey.copy().assign(**change), "y", **options_for(name) | options)
+
+
+def test_sensitivity_uses_and_prints_the_design(survey):
+    data, options = survey.assign(y=survey["y"].mask(survey.index % 3 == 0)), options_for("fay")
+    result = robust2.sensitivity(data, "y", **options)
+    wanted = robust2.estimate(data, "y", **options).std_error
+    assert result.table.loc[0, "std_error"] == pytest.approx(wanted)
+    assert "Design: weights, 16 replicates (fay); 12 degrees of freedom" in str(result)
