@@ -127,5 +127,26 @@ labelled(with_errors(intervals, {"bias": 2, "coverage": 0, "length": 2}))
 # too short, and run `psbpp` beside it: a large difference between them means that the answer rests on
 # extrapolation.
 #
+# ## When it warns
+#
+# You cannot see coverage in one data set, so `bartps` warns when much of its estimate rests on missing rows
+# beyond the respondents. Here is how often it did, in percent of {glue:text}`ch_warned_sets:.0f` new data sets of
+# each problem, beside the coverage of its multiple-imputation interval (`inference="mi_mean"`). In the last
+# column, from {glue:text}`ch_control_sets:.0f` data sets each, the gaps are shuffled so that overlap is perfect.
+
+# %% tags=["remove-input"]
+alarms = read_record(results() / "benchmarks/overlap.json").table
+rates = 100 * alarms.groupby(["response", "case"])["warned"].agg(["mean", "sem"])
+rates = with_errors(rates.set_axis(["warns", "warns_error"], axis=1), {"warns": 0})["warns"]
+covered = performance(alarms.query("response == 'as_designed'"), truths, ["case"])
+glue("ch_warned_sets", covered["data_sets"].min())
+glue("ch_control_sets", len(alarms.query("response == 'at_random'")) / len(truths))
+columns = {"Warns, %": rates["as_designed"], "Warns if shuffled, %": rates["at_random"]}
+labelled(with_errors(covered, {"coverage": 0}).assign(**columns))
+
+# %% [markdown]
+# A warning says that a plausible trend gives another answer, not that the trend is right. Silence is no
+# proof either, since the check tries only {doc}`one kind of trend <../book/methods>`.
+#
 # A line or a Gaussian process beneath the trees would follow such a trend further. It would also follow an
 # outlier at the edge of the respondents, which is why the package has no such method.

@@ -9,7 +9,7 @@ from robust2.fitting.estimators import ESTIMATORS, Recipe, fill
 from robust2.fitting.fits import Fits
 from robust2.fitting.values import drawn_values
 from robust2.fitting.weightings import Stream
-from robust2.imputing.matching import DONORS, match, pool_size
+from robust2.imputing.matching import match, pool_size
 from robust2.imputing.shapes import crossed_limit, discreteness, is_skewed
 from robust2.inputs.samples import Sample
 from robust2.inputs.texts import is_text
@@ -21,37 +21,19 @@ def check_fills(recipe: Recipe) -> None:
         raise InputError(f"{recipe.method} does not impute values. Choose from {names}.")
 
 
-def choose_matching(sample: Sample, matching: bool | None) -> tuple[bool, list[str]]:
-    """Whether to match, and a note. A column of integers is matched unless the user says not."""
-    outcome = sample.outcome
-    if outcome.codes is not None or sample.n_missing == 0:
-        return False, []
-    if not pd.api.types.is_integer_dtype(sample.frame[outcome.name]):
-        return bool(matching), _uneven_note(sample) if matching else []
-    if matching is None:
-        note = f"{outcome.name!r} holds integers, so it was imputed by matching."
-        return True, [note, *_uneven_note(sample)]
-    if not matching:
-        raise InputError(
-            f"{outcome.name!r} holds integers, which cannot take normal noise. "
-            "Use matching=True, or convert the column to floats."
-        )
-    return True, _uneven_note(sample)
-
-
 def decide_matching(full: Fits, recipe: Recipe, matching: bool | None) -> tuple[bool, list[str]]:
     """Whether to match, and notes. By default, wherever normal noise would look wrong."""
     sample, name = full.sample, full.sample.outcome.name
     if sample.outcome.codes is not None or full.complete:
         return False, []
     if matching is None and (reason := _against_noise(full, recipe)):
-        return True, [f"{name!r} {reason}, so it was imputed by matching.", *_uneven_note(sample)]
+        return True, [f"{name!r} {reason}, so it was imputed by matching."]
     if not matching and pd.api.types.is_integer_dtype(sample.frame[name]):
         raise InputError(
             f"{name!r} holds integers, which cannot take normal noise. "
             "Use matching=True, or convert the column to floats."
         )
-    return bool(matching), _uneven_note(sample) if matching else []
+    return bool(matching), []
 
 
 def _against_noise(full: Fits, recipe: Recipe) -> str | None:
@@ -63,15 +45,6 @@ def _against_noise(full: Fits, recipe: Recipe) -> str | None:
     if is_skewed(full.y[donors], (full.y - full.outcome(recipe.outcome).mean)[donors]):
         return "is skewed"
     return crossed_limit(seen, (drawn_values(full, recipe, draw) for draw in range(full.keep)))
-
-
-def _uneven_note(sample: Sample) -> list[str]:
-    if pool_size(sample.design.weights[sample.outcome.observed]) < 2 * DONORS:
-        return []
-    return [
-        "With such uneven weights, matching leans towards the oversampled rows. Check it against "
-        "`estimate`, or give the weight's logarithm as a covariate instead of as `weights`."
-    ]
 
 
 def complete(fits: Fits, recipe: Recipe, draw: int, matching: bool) -> Floats:
