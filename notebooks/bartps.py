@@ -95,6 +95,9 @@ labelled(pd.DataFrame(biases))
 # trees the true one. Compare the two over 20 data sets of the quadratic scenario.
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+import warnings
+
+warnings.simplefilter("ignore", robust2.AnalysisWarning)  # nearly every data set extrapolates
 gaps = []
 for seed in range(20):
     sample = robust2.datasets.simulate("quadratic", seed=seed, truth=True)

@@ -221,9 +221,10 @@ if crashes is not None:
     )
 
 # %% [markdown]
-# If you try AIPWT, set `clip=0.05`. Its logistic regression pays little heed to a vehicle with a small
-# weight, and in a few resamples gives such a respondent a propensity of almost zero. That one residual then
-# decides the estimate, and the result's notes say so.
+# If you try AIPWT, set `clip=0.05`. Its logistic regression has well over a hundred terms, for a sample that
+# the uneven weights make worth a few hundred rows. A few resamples give one respondent a propensity of almost
+# zero, and so more weight than the whole population. That residual then decides the estimate and its standard
+# error, and the result's notes say so.
 #
 # ## What we would report
 #
