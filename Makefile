@@ -33,6 +33,7 @@ benchmark: $(READY)  ## remake results/benchmarks; over two hours on two cores
 	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
 	for name in speed analysis study large_data warm_starts estimators overlap coverage spline_peaks; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
+	test -z "$$ROBUST2_ACIC" || $(BIN)/python -m benchmarks.acic
 
 check-site: $(READY)  ## open every built page in headless Chromium
 	$(BIN)/python book/check_site.py

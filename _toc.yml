@@ -39,6 +39,9 @@ parts:
       - file: notebooks/choosing
       - file: notebooks/checks
       - file: notebooks/beyond_the_mean
+      - file: notebooks/surveys
+      - file: notebooks/trials
+      - file: notebooks/effects
       - file: notebooks/coverage
       - file: book/mice
   - caption: Reference

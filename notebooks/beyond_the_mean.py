@@ -64,10 +64,11 @@ robust2.pool(fits)[["estimate", "low", "high", "fmi"]].round(2)
 # Either way the imputation model needs every variable that the analysis will use. One left out is imputed
 # as if it had no effect.
 #
-# Normal noise can give a count a fraction, or an income a minus sign. With `matching=True` each missing
-# value is copied from one of the five respondents with the nearest prediction, so only observed values
-# occur. That cannot reach beyond the respondents' range. For an outcome that is often exactly zero, use
-# `two_part=True`, as {doc}`bac` does.
+# Normal noise can give a count a fraction, or an income a minus sign. So where the observed values show
+# whole numbers, a few levels, a heap, a floor at zero or skewness, `impute` uses *predictive mean matching*
+# and says so. Each missing value is then copied from one of the five respondents with the nearest
+# prediction. That cannot reach beyond the respondents' range; `matching=False` or `True` overrides the
+# choice. For an outcome that is often exactly zero, use `two_part=True`, as {doc}`bac` does.
 #
 # ## Quantiles, shares and groups
 #
@@ -90,7 +91,8 @@ glue("bm_naive", data["y"].quantile(0.1))
 # %% [markdown]
 # The observed values alone put the lowest tenth below {glue:text}`bm_naive:.2f`.
 #
-# `by` splits every statistic by a column, and `function` adds your own.
+# `by` splits every statistic by one column or several, and `function` adds your own. {doc}`surveys` shows
+# totals, and differences between groups.
 
 # %%
 def spread(frame):

@@ -33,7 +33,9 @@ checks.plot();
 #
 # A missing row with a propensity near zero has almost no respondents like it, so its outcome is
 # extrapolated. If over a tenth of the missing rows have a propensity below 0.05, every method that
-# models the propensity gives a warning that names the covariate most responsible.
+# models the propensity gives a warning that names the covariate most responsible. BART's propensities are
+# shrunk away from zero, so a result also warns if many missing rows lie outside the respondents' range, or if
+# continuing the trend past the last respondents would move the estimate. {doc}`choosing` shows how often it does.
 
 # %%
 checks.overlap[
@@ -108,3 +110,4 @@ glue("ck_interval_tip", -result.interval_tipping_point)
 # For the estimate to fall to 200, the missing outcomes would have to be {glue:text}`ck_tip:.0f` lower
 # than predicted; the interval reaches 200 at {glue:text}`ck_interval_tip:.0f` lower. Whether that is
 # plausible is a question about the subject, not the data. For a binary outcome, delta is in log odds.
+# For a difference between two arms, see {doc}`trials`.

@@ -3,10 +3,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 import statsmodels.formula.api as smf
 from scipy.special import expit, logit
 
 import robust2
+from benchmarks import acic
 from robust2 import AnalysisWarning, InputError
 from robust2.fitting.estimators import ESTIMATORS
 
@@ -175,3 +177,28 @@ def test_the_conclusion_changes_at_the_tipping_points():
     assert "under 1" in again.plot().get_xlabel()
     with pytest.raises(InputError, match="nothing can be shifted"):
         robust2.sensitivity(study(gaps=False), "y", **options)
+
+
+def test_quitting_smoking_agrees_with_hernan_and_robins():
+    """They report 3.5 kg (2.5 to 4.5), from other models of the same covariates."""
+    data = pytest.importorskip("causaldata").nhefs.load_pandas().data
+    covariates = ["sex", "race", "age", "education", "wt71"]
+    covariates += ["smokeintensity", "smokeyrs", "exercise", "active"]
+    result = robust2.effect(data, "wt82_71", "qsmk", covariates=covariates)
+    assert result.interval == pytest.approx((2.5, 4.5), abs=result.std_error / 2)
+
+
+def test_the_contest_is_scored_on_the_treated_in_standard_deviations(tmp_path):
+    rows = {"z": [0, 1, 1], "y0": [0, 9, 9], "y1": [9, 2, 4], "mu0": 0, "mu1": [50, 1, 3]}
+    answers = np.full((2 * acic.SETTINGS, 3), np.nan)
+    for case in ("1", "2"):
+        (tmp_path / case).mkdir()
+        pd.DataFrame(rows).to_csv(
+            tmp_path / case / "zymu_2.csv"
+        )  # the truth is 2, and so is the SD
+    answers[acic.SETTINGS : acic.SETTINGS + 2] = [[4, 3, 5], [0, -3, 3]]
+    rdata.write_rds(tmp_path / "entrant.rds", answers)
+    ours = pd.DataFrame({"case": ["1", "2"], "replicate": 2, "estimate": 2, "low": 1, "high": 3})
+    table = acic.summarise(tmp_path, ours).set_index("method")
+    found = table[["bias", "rmse", "coverage", "length"]].loc[["robust2", "entrant"]]
+    np.testing.assert_allclose(found, [[0, 0, 100, 1], [0, 1, 50, 2]])

@@ -1,0 +1,83 @@
+"""`effect` beside the entrants of the 2016 Atlantic Causal Inference Conference's contest.
+
+The contest's files are not ours to distribute. Set ROBUST2_ACIC to a folder that holds:
+
+    x.csv                       the covariates
+    SETTING/zymu_REPLICATE.csv  the columns z, y0, y1, mu0 and mu1, for settings 1 to 77
+    NAME.rds                    each entrant's estimates and intervals, as posted
+
+Only our own estimates, and each method's summary, are stored.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rdata
+
+import robust2
+from benchmarks.running import QUIET, RESULTS, run_units
+from robust2.studies.records import read_record, write_record
+
+SETTINGS, REPLICATES = 77, 3
+ANSWER = ["estimate", "low", "high"]
+
+
+def read(folder: Path, case: str, replicate: int) -> pd.DataFrame:
+    data = pd.read_csv(folder / case / f"zymu_{replicate}.csv")
+    return data.assign(y=data["y1"].where(data["z"] == 1, data["y0"]))
+
+
+def measure(case: str, replicate: int) -> pd.DataFrame:
+    folder = Path(os.environ["ROBUST2_ACIC"])
+    data = pd.read_csv(folder / "x.csv").join(read(folder, case, replicate)[["z", "y"]])
+    result = robust2.effect(data, "y", "z", "treated", conditional=True, **QUIET)
+    row = [case, replicate, result.estimate, *result.interval]
+    return pd.DataFrame([row], columns=["case", "replicate", *ANSWER])
+
+
+def summarise(folder: Path, ours: pd.DataFrame) -> pd.DataFrame:
+    """In standard deviations of each data set's outcome, as the contest reported."""
+    truth, spread = np.empty((2, len(ours)))
+    for place, (case, replicate) in enumerate(ours[["case", "replicate"]].to_numpy()):
+        data = read(folder, case, replicate)
+        truth[place] = (data["mu1"] - data["mu0"])[data["z"] == 1].mean()
+        spread[place] = data["y"].std()
+    places = ours["case"].astype(int) - 1 + SETTINGS * (ours["replicate"] - 1)
+    answers = {"robust2": ours[ANSWER].to_numpy()}
+    for path in sorted(folder.glob("*.rds")):
+        answers[path.stem] = rdata.parser.parse_file(path).object.value.reshape(3, -1).T[places]
+    rows, our_squares = [], ((ours["estimate"].to_numpy() - truth) / spread) ** 2
+    for method, answer in answers.items():
+        given = np.isfinite(answer).all(axis=1)
+        error, low, high = (answer[given].T - truth[given]) / spread[given]
+        excess = error**2 - our_squares[given]
+        rows.append(
+            {
+                "method": method,
+                "data_sets": given.sum(),
+                "bias": error.mean(),
+                "rmse": np.sqrt(np.mean(error**2)),
+                "coverage": 100 * np.mean((low <= 0) & (high >= 0)),
+                "length": np.mean(high - low),
+                "excess": excess.mean(),  # of squared error over ours, on the same data sets
+                "excess_error": excess.std(ddof=1) / np.sqrt(len(excess)),
+            }
+        )
+    return pd.DataFrame(rows).sort_values("rmse")
+
+
+def main() -> None:
+    if not (Path(os.environ.get("ROBUST2_ACIC", "")) / "x.csv").exists():
+        sys.exit(__doc__)
+    units = [(str(s + 1), r + 1) for r in range(REPLICATES) for s in range(SETTINGS)]
+    run_units("acic_estimates", measure, units, {"replicates": REPLICATES})
+    ours = read_record(RESULTS / "acic_estimates.json")
+    table = summarise(Path(os.environ["ROBUST2_ACIC"]), ours.table)
+    write_record(RESULTS / "acic.json", table, ours.settings, ours.seconds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # A survey file
+#
+# A survey seldom draws people one by one. It divides the country into *strata*, draws a few *clusters* such as
+# towns from each, and gives each person a *weight*. People in one town resemble each other, so the sample
+# knows less than its number of rows suggests. Here is a simulated one, with two towns in each of 30 strata.
+
+# %% tags=["parameters"]
+resamples = 200
+
+# %% tags=["remove-cell"]
+from robust2.reports.prose import glue_all, hide_analysis_warnings
+
+hide_analysis_warnings()
+
+# %%
+import numpy as np
+import pandas as pd
+from scipy.linalg import hadamard
+from scipy.special import expit
+
+import robust2
+
+rng, n = np.random.default_rng(1), 1200
+town, age = np.arange(n) // 20, rng.uniform(20, 65, n)
+sex = rng.choice(["female", "male"], n)
+pay = 30 + 0.3 * age + 4 * (sex == "male") + rng.normal(0, 6, n)
+pay += rng.normal(0, 4, 60)[town]
+pay[rng.random(n) < expit((age - 60) / 15)] = np.nan
+people = pd.DataFrame({"pay": pay, "age": age, "sex": sex})
+people["w"] = rng.uniform(50, 250, n)
+survey = people.assign(stratum=town // 2, town=town)
+
+# %% [markdown]
+# ## Clusters and strata
+#
+# Name the columns, and each resample draws whole towns within their strata. The degrees of freedom are the
+# clusters less the strata.
+
+# %%
+model = {"method": "mlr", "weights": "w", "resamples": resamples}
+result = robust2.estimate(
+    survey, "pay", cluster="town", strata="stratum", **model
+)
+result
+
+# %% tags=["remove-cell"]
+glue_all(sv_right=result.std_error, sv_wrong=robust2.estimate(people, "pay", **model).std_error)
+
+# %% [markdown]
+# With the weights alone, the standard error would be {glue:text}`sv_wrong:.2f` in place of
+# {glue:text}`sv_right:.2f`. Two more options complete the design:
+#
+# | option | when | what it does |
+# |---|---|---|
+# | `fpc="column"` | The sample holds a good part of the population's clusters. | Shrinks the sampling error. The column has each stratum's number of clusters in the population, or its sampling fraction. Error from nonresponse remains, even in a census. |
+# | `single_cluster="adjust"` | A stratum has one cluster, so its variance is unknown. | Compares that cluster with the overall mean, which is cautious. Use `"certainty"` if it was sure to be drawn. |
+#
+# ## Replicate weights
+#
+# Public files often hide the towns, to protect the people in them. They give *replicate weights* in their
+# place: columns that each reweight the sample as one resample would. In Fay's method a replicate multiplies
+# one town of each stratum by 1.5 and the other by 0.5.
+
+# %%
+signs = hadamard(32)[1 + town // 2] * np.where(town % 2, 1, -1)[:, None]
+columns = [f"repwt{number}" for number in range(1, 33)]
+public = people.copy()
+public[columns] = people[["w"]].to_numpy() * (1 + 0.5 * signs)
+public.iloc[[0, 1, 20, 21], :7].round(1)
+
+# %% [markdown]
+# Everything is fitted again with each column, which gives estimates $\hat\theta_r$. The variance is
+#
+# $$\sum_{r=1}^{R} c_r\,(\hat\theta_r - \bar\theta)^2,$$
+#
+# where the scale $c_r$ depends on how the replicates were made. The survey's documentation says which type
+# it uses. Take care, since the wrong one can halve the standard error.
+#
+# | `replicate_type` | $c_r$ |
+# |---|---|
+# | `"brr"`, balanced repeated replication | $1/R$ |
+# | `"fay"`, with `fay=`$\rho$ | $1 / (R(1-\rho)^2)$ |
+# | `"sdr"`, successive differences | $4/R$ |
+# | `"bootstrap"` | $1/(R-1)$ |
+# | `"jk1"`, the jackknife without strata | $(R-1)/R$ |
+# | `"jk2"`, the paired jackknife | $1$ |
+# | `"jkn"` or `"other"` | your `replicate_scale` |
+#
+# Where the documentation's formula has the full sample's estimate in place of $\bar\theta$, add
+# `replicate_mse=True`. With nothing missing, the tests hold all these to R's `survey` package
+# {cite:p}`lumley_survey`.
+
+# %%
+design = {"replicate_weights": "repwt", "replicate_type": "fay", "fay": 0.5}
+robust2.estimate(public, "pay", **design, **model)
+
+# %% [markdown]
+# Columns that look like replicate weights but were not declared get a warning.
+#
+# ## Totals, shares and differences
+#
+# `describe` takes the same design. A total is on the scale of the weights. With `logit=True`, the interval of
+# a small share keeps clear of zero.
+
+# %%
+robust2.describe(
+    public, "pay", total=True, above=60, logit=True, **design, **model
+).round(3)
+
+# %% [markdown]
+# To compare groups, name one as `versus`. Do not judge a difference by whether two intervals overlap. Men and
+# women live in the same towns, so their errors move together and partly cancel.
+
+# %%
+robust2.describe(
+    public, "pay", by="sex", versus="female", quantiles=0.5, **design, **model
+).round(2)
+
+# %% [markdown]
+# For one group alone, also use `by`. Dropping the other rows can drop whole clusters from the design.
+#
+# ## Exercises
+#
+# 1. Declare these replicates as `"brr"`. What happens to the standard error, and why?
+# 2. Find the ratio of men's mean pay to women's.
+
+# %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solutions", "code_prompt_hide": "Hide the solutions"}
+mistaken = {"replicate_weights": "repwt", "replicate_type": "brr"}
+print(robust2.estimate(public, "pay", **mistaken, **model))
+robust2.describe(
+    public, "pay", by="sex", versus="female", contrast="ratio", **design, **model
+).round(3)
+
+# %% [markdown]
+# :::{admonition} What the solutions show
+# :class: dropdown
+# The standard error halves. Fay's replicates move the weights half as far as balanced half-samples do, and
+# the scale must make up for it. The result doubts the type, because a half-sample has weights of zero.
+# :::
+#
+# ## Further reading
+#
+# {doc}`../book/methods` says how weights enter the models, and {doc}`delta_v` analyses a real survey.

@@ -1,0 +1,127 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # A trial with dropout
+#
+# Randomisation makes two arms alike, and dropout can undo it. In this simulated trial a drug lowers a
+# symptom score by 3 points. The sickest patients are the likeliest to leave, above all on placebo.
+
+# %% tags=["parameters"]
+resamples = 200
+
+# %% tags=["remove-cell"]
+from robust2.reports.prose import glue_all, hide_analysis_warnings
+
+hide_analysis_warnings()
+
+# %%
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import robust2
+
+rng, n = np.random.default_rng(1), 400
+drug = rng.permutation(n) % 2
+baseline = rng.normal(25, 5, n)
+score = 0.8 * baseline - 3 * drug + rng.normal(0, 4, n)
+left = rng.random(n) < expit((baseline - 25) * (0.35 - 0.25 * drug) - 1)
+trial = pd.DataFrame(
+    {
+        "arm": np.where(drug, "drug", "placebo"),
+        "baseline": baseline,
+        "score": np.where(left, np.nan, score),
+    }
+)
+trial.groupby(["arm", np.where(left, "left", "stayed")])["baseline"].agg(
+    ["size", "mean"]
+).round(1)
+
+# %% [markdown]
+# ## The difference between the arms
+#
+# Those who stayed on placebo were healthier to begin with, so comparing the completers makes the drug look
+# weaker than it is. `effect` adjusts for the baseline score, which corrects that and also shortens the interval.
+
+# %%
+options = {"outcome": "score", "treatment": "arm", "resamples": resamples}
+methods = ["complete_case", "mlr", "aipwt", "bartps"]
+table = pd.concat(
+    robust2.effect(trial, method=method, **options).summary()
+    for method in methods
+)
+table[["estimate", "std_error", "low", "high"]].round(2)
+
+# %% [markdown]
+# For anything but a mean, use `describe` with `versus`. It compares the arms as they were randomised, and
+# uses the covariates only to impute.
+
+# %%
+robust2.describe(
+    trial,
+    "score",
+    by="arm",
+    versus="placebo",
+    quantiles=0.5,
+    above=20,
+    method="mlr",
+    resamples=resamples,
+).round(2)
+
+# %% [markdown]
+# ## How wrong could missing at random be?
+#
+# Perhaps patients left the drug because it was failing them, and would have scored worse than their baseline
+# predicts. Given a `treatment`, `sensitivity` shifts each arm's missing outcomes by an amount of its own, and
+# maps where the conclusion changes.
+
+# %% mystnb={"figure": {"caption": "The drug's effect for each pair of shifts. The lines join equal estimates, and the colours say where the 95% interval lies.", "name": "fig-tipping"}, "image": {"alt": "A square cut by diagonal bands. The point of no shift lies in the region where the interval is below zero. Towards the upper left the interval first holds zero and then lies above it."}}
+shifts = np.arange(-12, 13, 4)
+result = robust2.sensitivity(trial, deltas=shifts, method="mlr", **options)
+result.plot();
+
+# %% [markdown]
+# For each shift on placebo, this is the shift on the drug that takes the estimate, or an end of its interval,
+# to zero. NaN means that none in the range does.
+
+# %%
+result.tipping_points.round(1)
+
+# %% tags=["remove-cell"]
+glue_all(tr_tip=result.tipping_points.loc[0, "high"], tr_sd=trial["score"].std())
+
+# %% [markdown]
+# If the placebo arm's dropouts are as predicted, the drug's must score {glue:text}`tr_tip:.1f` points worse than
+# predicted before the interval reaches zero. The observed scores have a standard deviation of
+# {glue:text}`tr_sd:.1f`. Whether such a shift is plausible is for a clinician to say. Shifting both arms
+# alike matters less, because they lost similar shares of their patients.
+#
+# ## Exercises
+#
+# 1. Suppose the drug is worth its side effects only if it lowers the score by more than 1 point. Where is the
+#    tipping point now?
+# 2. Call a score under 15 a recovery. How many times as likely is it on the drug?
+
+# %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solutions", "code_prompt_hide": "Hide the solutions"}
+deltas = {"drug": [0, 12]}  # placebo is not shifted
+stricter = robust2.sensitivity(
+    trial, deltas=deltas, value=-1, method="mlr", **options
+)
+print(stricter.tipping_points.round(1))
+
+recovered = (trial["score"] < 15).astype(float).where(~left)
+robust2.effect(
+    trial.assign(score=recovered), contrast="ratio", method="mlr", **options
+)
+
+# %% [markdown]
+# ## Further reading
+#
+# {cite:t}`vanbuuren2018` discusses shifting imputations by a delta, and how to choose one. {doc}`effects`
+# gives the assumptions that an observational study adds.
