@@ -1,6 +1,6 @@
 """Missing-data problems with a known mean, beyond the paper's three.
 
-Six are simulated. Four delete values from real tables, at random given the covariates; there the
+Nine are simulated. Four delete values from real tables, at random given the covariates; there the
 table is the population, and a data set is a sample from it.
 """
 
@@ -67,6 +67,27 @@ def outliers(n: int, rng: np.random.Generator) -> pd.DataFrame:
     return _frame(x, y, 0.5 - 1.3 * x[:, 0])
 
 
+def growth(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """An amount that grows exponentially, with its noise, as respondents run out."""
+    x = rng.normal(size=(n, 4))
+    size = x[:, :3] @ [0.7, 0.5, 0.5]
+    return _frame(x, np.exp(0.8 * size) * rng.gamma(4, 0.25, n), 0.7 - 1.6 * size)
+
+
+def reversal(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """A wave that turns down just where respondents run out."""
+    x = rng.normal(size=(n, 3))
+    y = 3 * np.sin(1.4 * x[:, 0]) + x[:, 1] + rng.normal(size=n)
+    return _frame(x, y, 1 - 2.5 * x[:, 0])
+
+
+def corners(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """A kinked product, whose four corners are seldom seen."""
+    x = rng.normal(size=(n, 5))
+    size = np.abs(x[:, 0] * x[:, 1])
+    return _frame(x, 2 * size + x[:, 2] + rng.normal(size=n), 1.3 - 1.6 * size - 0.4 * x[:, 2])
+
+
 @cache
 def _table(name: str) -> pd.DataFrame:
     import causaldata
@@ -98,6 +119,8 @@ def _sample_of(name: str) -> Draw:
 SIMULATED = {f.__name__: f for f in (friedman, steps, skewed, wide, categories, outliers)}
 REAL = ("earnings", "visits", "wages", "weight")
 PROBLEMS = (*datasets.SCENARIOS, *SIMULATED, *REAL)
+# With poor overlap, and kept out of the design of trees with slopes.
+HELD_OUT = {f.__name__: f for f in (growth, reversal, corners)}
 ROWS = {
     "wide": 400,
     "categories": 500,
@@ -113,7 +136,9 @@ def truth(name: str) -> float:
         return datasets.SCENARIOS[name].truth
     if name in REAL:
         return float(_table(name)["y_complete"].mean())
-    draws = (SIMULATED[name](200_000, np.random.default_rng(seed)) for seed in range(10))
+    draws = (
+        (SIMULATED | HELD_OUT)[name](200_000, np.random.default_rng(seed)) for seed in range(10)
+    )
     return float(np.mean([frame["y_complete"].mean() for frame in draws]))
 
 
@@ -123,7 +148,7 @@ def draw(name: str, seed: int, at_random: bool = False) -> tuple[pd.DataFrame, f
     `at_random` shuffles which rows are missing, so that no covariate predicts it.
     """
     source = datasets.SCENARIOS.get(name) or datasets.Scenario(
-        name, SIMULATED.get(name) or _sample_of(name), np.nan, ".", ".", ".", "."
+        name, (SIMULATED | HELD_OUT).get(name) or _sample_of(name), np.nan, ".", ".", ".", "."
     )
     data = datasets.simulate(source, ROWS.get(name, 1000), seed, truth=True)
     if at_random:

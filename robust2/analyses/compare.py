@@ -9,8 +9,8 @@ import pandas as pd
 from robust2.analyses.estimate import Result, analyse
 from robust2.common.display import Table
 from robust2.common.errors import InputError, check_choice, listed
-from robust2.common.settings import RESAMPLING, read_settings, shows_options
-from robust2.fitting.estimators import ESTIMATORS, make_recipe
+from robust2.common.settings import RESAMPLING, USUAL, read_settings, shows_options
+from robust2.fitting.estimators import ESTIMATORS, PAPER_METHODS, make_recipe
 from robust2.fitting.preparation import prepare
 
 
@@ -20,7 +20,7 @@ def compare(
     outcome: Hashable,
     methods: Iterable[str] | Mapping[Any, Mapping[str, str]] | None = None,
     *,
-    inference: str | Sequence[str] = "bootstrap",
+    inference: str | Sequence[str] = USUAL,
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate the mean by several methods, which share their resamples and their fits.
@@ -28,7 +28,7 @@ def compare(
     Each row equals what `estimate` gives for that method and seed.
 
     Args:
-        methods: Their names; by default all. To vary the formulas, give a dict from
+        methods: Their names; by default the paper's eight. To vary the formulas, give a dict from
             your own labels to dicts of `method`, `propensity` and `mean`.
         inference: One kind, or a list, which adds a level to the index.
         options: The other keywords are those of `estimate`.
@@ -43,7 +43,7 @@ def compare(
     >>> list(table.index), list(table.columns)
     (['complete_case', 'pspp'], ['estimate', 'std_error', 'low', 'high'])
     """
-    choices = _read_methods(list(ESTIMATORS) if methods is None else methods)
+    choices = _read_methods(PAPER_METHODS if methods is None else methods)
     kinds = listed(inference)
     if not choices or not kinds:
         raise InputError("Name at least one method and one kind of inference.")

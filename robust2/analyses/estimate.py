@@ -12,7 +12,14 @@ from robust2.common.arrays import Floats
 from robust2.common.display import NO_MATH
 from robust2.common.errors import InputError, check_choice
 from robust2.common.parallel import single_threaded_algebra
-from robust2.common.settings import INFERENCES, RESAMPLING, Settings, read_settings, shows_options
+from robust2.common.settings import (
+    INFERENCES,
+    RESAMPLING,
+    USUAL,
+    Settings,
+    read_settings,
+    shows_options,
+)
 from robust2.fitting.estimators import DEFAULT_METHOD, ESTIMATORS, Recipe
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import prepare
@@ -26,7 +33,7 @@ _DESCRIPTIONS = {
     "mi_mean": "{} imputations, propensity at its mean",
     "mi_draw": "{} imputations, propensity drawn",
     "fpbb": "finite-population Bayesian bootstrap, {} replicates",
-    "posterior": "doubly robust posterior, {} draws",
+    "posterior": "posterior, {} draws",
     "none": "none",
 }
 
@@ -131,7 +138,7 @@ def estimate(
     method: str = DEFAULT_METHOD,
     propensity: str | None = None,
     mean: str | None = None,
-    inference: str = "bootstrap",
+    inference: str = USUAL,
     resamples: int = Settings.resamples,
     level: float = Settings.level,
     weights: Hashable | None = None,
@@ -148,7 +155,8 @@ def estimate(
         data: One row for each sampled unit. It is never changed.
         outcome: The column with missing values: numbers, booleans or two labels.
         covariates: The columns that predict it; by default all that have no other role.
-        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps".
+        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps";
+            or "bartps_sloped", which continues a trend past the respondents.
         propensity: A formula's right-hand side for the chance of being observed, such as
             "x1 * x2". By default the covariates' main effects. BART takes the columns it names.
         mean: The same for the outcome.
@@ -156,6 +164,7 @@ def estimate(
             Flannagan and Elliott. "mi_mean" and "mi_draw" are multiple imputation, with the
             propensity at its posterior mean or drawn anew each time. "fpbb" is the
             finite-population Bayesian bootstrap, for surveys. "none" skips the interval.
+            "posterior" refits nothing, and is the default for "bartps_sloped".
         resamples: How many, for "bootstrap", "paper" and "fpbb".
         level: The interval's confidence level.
         weights: The column of survey weights. Only their ratios matter.
@@ -229,9 +238,19 @@ def analyse(
                 f'inference="{kind}" cannot use replicate weights, fpc or a stratum of one '
                 'cluster. Use "bootstrap" or "mi_mean".'
             )
+    wanted = [
+        (r, ESTIMATORS[r.method].inference if k is USUAL else k) for r in recipes for k in kinds
+    ]
+    found: dict[tuple[Recipe, str], Result] = {}
     with single_threaded_algebra():
-        analysis = Analysis(sample, recipes, kinds, settings)
-        return [_result(analysis, index, kind) for index in range(len(recipes)) for kind in kinds]
+        for posterior in (False, True):  # which keeps other draws, and needs no resample
+            if cases := [case for case in wanted if (case[1] == "posterior") == posterior]:
+                own, own_kinds = (
+                    list(dict.fromkeys(column)) for column in zip(*cases, strict=True)
+                )
+                analysis = Analysis(sample, own, own_kinds, settings)
+                found |= {(r, k): _result(analysis, own.index(r), k) for r, k in cases}
+    return [found[case] for case in wanted]
 
 
 def _result(analysis: Analysis, index: int, kind: str) -> Result:

@@ -192,7 +192,9 @@ def build_parser() -> argparse.ArgumentParser:
     estimate.set_defaults(run=commands.estimate)
     _add_data(estimate)
     estimate.add_argument("--json", dest="as_json", action="store_true", help="print one object")
-    estimate.add_argument("--inference", help=f"{', '.join(INFERENCES)} (default: bootstrap)")
+    estimate.add_argument(
+        "--inference", help=f"{', '.join(INFERENCES)} (default: the method's own)"
+    )
     _add_intervals(estimate)
 
     _add_reports(add_command)

@@ -17,7 +17,14 @@ from robust2.common.errors import (
     warns_once,
 )
 
-INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "fpbb", "none")
+INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "fpbb", "none", "posterior")
+
+
+class _Usual(str):
+    """The default inference: the bootstrap, except for a method that has its own."""
+
+
+USUAL = _Usual("bootstrap")
 BACKENDS = ("numba", "pymc")
 SINGLE_CLUSTER = ("fail", "certainty", "adjust")
 # Groups of settings, for `shows_options`. Every function heeds the first.

@@ -12,6 +12,7 @@ from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import check_choice
 from robust2.inputs.samples import Matrix, Sample
 from robust2.models.linear import fit_constant, fit_regression
+from robust2.models.sloped import fit_sloped
 from robust2.models.spline import fit_spline
 from robust2.models.tasks import Model
 from robust2.models.trees import fit_trees
@@ -35,6 +36,7 @@ class Estimator:
     propensity: Model | None
     outcome: Model
     rule: Rule
+    inference: str = "bootstrap"  # unless the user names one
 
 
 # With `fill`, the propensity is an input of the outcome model. Complete cases are `augment` with
@@ -48,7 +50,10 @@ ESTIMATORS = {
     "aipwt_bart": Estimator("AIPWT with BART", fit_trees, fit_trees, augment),
     "bart": Estimator("BART", None, fit_trees, fill),
     "bartps": Estimator("BARTps", fit_trees, fit_trees, fill),
+    "bartps_sloped": Estimator("BARTps with slopes", fit_trees, fit_sloped, fill, "posterior"),
 }
+PAPER_METHODS = tuple(ESTIMATORS)[:8]
+TREE_MODELS = (fit_trees, fit_sloped)
 DEFAULT_METHOD = "bartps"
 
 
@@ -88,7 +93,7 @@ def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str |
             if formula is not None:  # unused, but a mistake in it should not pass unseen
                 sample.matrix(formula, role, main_effects=False)
             return sample.no_columns
-        return sample.matrix(formula, role, main_effects=model is fit_trees)
+        return sample.matrix(formula, role, main_effects=model in TREE_MODELS)
 
     response = matrix(estimator.propensity, propensity, "propensity")
     first = None if estimator.propensity is None else Job(estimator.propensity, response)
@@ -101,7 +106,7 @@ def count_tree_fits(
     recipes: Sequence[Recipe], resamples: int, propensity_draws: int = 0, parts: int = 1
 ) -> int:
     responses = {r.propensity for r in recipes if r.propensity and r.propensity.model is fit_trees}
-    outcomes = {r.outcome for r in recipes if r.outcome.model is fit_trees}
+    outcomes = {r.outcome for r in recipes if r.outcome.model in TREE_MODELS}
     redrawn = sum(job.propensity is not None for job in outcomes)
     each_time = len(responses) + parts * len(outcomes)
     return each_time * (1 + resamples) + parts * redrawn * propensity_draws

@@ -5,11 +5,9 @@ outcomes can move a mean though most rows overlap well.
 """
 
 from collections.abc import Hashable
-from itertools import combinations_with_replacement
 
 import numpy as np
-import pandas as pd
-from scipy.special import bdtrc, ndtri
+from scipy.special import bdtrc
 
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import warn
@@ -18,13 +16,13 @@ from robust2.fitting.estimators import Job
 from robust2.fitting.fits import Fits
 from robust2.fitting.overlap import ADVICE, TOLERATED
 from robust2.inputs.covariates import Covariate
+from robust2.models import trends
 from robust2.models.linear import fit_constant
 from robust2.models.trees import fit_trees
 
 SHIFT = 0.8  # in standard errors: a bias that cuts a 95% interval's coverage to 87%
 _EDGE = 0.98  # the quantile of the respondents past which trees have little to go on
 _BY_CHANCE = 0.002  # how rarely an edge would hold so many missing rows if none were favoured
-_CURVED = 4  # covariates whose squares and products the trend has
 _LEAST_RESPONDENTS, _MOST_ROWS = 30, 50_000
 
 
@@ -71,12 +69,12 @@ def _trend_note(fits: Fits, predicted: Floats, covariates: list[Covariate]) -> s
     scores, others = _columns(covariates, rows)
     if not scores or seen.sum() < _LEAST_RESPONDENTS or np.ptp(y[seen]) == 0:
         return None
-    names = sorted(scores, key=lambda name: -_bearing(scores[name][seen], y[seen]))[:_CURVED]
+    names = sorted(scores, key=lambda name: -trends.bearing(scores[name][seen], y[seen]))[
+        : trends.CURVED
+    ]
     curved = [scores[name] for name in names]
-    linear = [*scores.values(), *others]
-    index, trend = _trend(
-        linear if 3 * len(linear) < seen.sum() else curved, curved, y, weights * seen
-    )
+    index = trends.quadratic_surface([*scores.values(), *others], curved, y, weights * seen)
+    trend = _bent(index, y, weights * seen)
     gaps = trend.clip(*fits.sample.outcome.codes or (-np.inf, np.inf)) - predicted[rows]
 
     tails = [side * column for column in [index, *curved] for side in (1, -1)]
@@ -98,8 +96,8 @@ def _trend_note(fits: Fits, predicted: Floats, covariates: list[Covariate]) -> s
         f"Extrapolation: {beyond.sum() / (weights @ ~seen) * weights.sum():.0%} of the missing "
         f"rows lie where respondents run out, chiefly where {name!r} is {side}. Trees are flat "
         f"there; continuing the trend would move the estimate by {shift:+.3g}, or "
-        f"{abs(shift) / error:.1f} standard errors, which the interval does not allow for. Compare "
-        f'with method="psbpp" and a `mean` formula that has the trend, {ADVICE}.'
+        f"{abs(shift) / error:.1f} standard errors, which the interval does not allow for. Use "
+        f'method="bartps_sloped", which does, {ADVICE}.'
     )
 
 
@@ -110,31 +108,17 @@ def _columns(
     scores, others = {}, []
     for covariate in covariates:
         columns = [1.0 * column[rows] for column in covariate.columns()]
-        if columns and len(np.unique(columns[0])) > 5:
-            values = columns.pop(0)
-            score = (values - values.mean()) / values.std()
-            if np.mean(score**4) > 3.5:  # a long tail would send the trend wild
-                score = ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values))
-            scores[covariate.name] = score
+        if columns and trends.is_graded(columns[0]):
+            scores[covariate.name] = trends.standard_scores(columns.pop(0))
         others += columns
     return scores, others
 
 
-def _bearing(score: Floats, y: Floats) -> float:
-    """How closely y follows a parabola in the score."""
-    x = np.column_stack([score, score**2])
-    return float(least_squares(x, y, np.ones(len(y))).predict(x).var())
-
-
-def _trend(
-    linear: list[Floats], curved: list[Floats], y: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    """A quadratic surface, and a parabola in it, which lets it steepen or level off."""
-    x = np.column_stack([*linear, *(a * b for a, b in combinations_with_replacement(curved, 2))])
-    index = least_squares(x, y, weights).predict(x)
-    centred = index - np.average(index, weights=weights)
+def _bent(surface: Floats, y: Floats, weights: Floats) -> Floats:
+    """A parabola in the surface, which lets it steepen or level off."""
+    centred = surface - np.average(surface, weights=weights)
     x = np.column_stack([centred, centred**2])
-    return index, least_squares(x, y, weights).predict(x)
+    return least_squares(x, y, weights).predict(x)
 
 
 def _std_error(fits: Fits, predicted: Floats) -> float:

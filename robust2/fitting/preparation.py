@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from robust2.common.errors import InputError
 from robust2.common.limits import check_draws
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe, count_tree_fits, make_recipe
@@ -12,6 +13,7 @@ from robust2.fitting.fits import Fits
 from robust2.fitting.gaps import draw_gaps
 from robust2.fitting.values import row_values
 from robust2.inputs.samples import Sample
+from robust2.models.sloped import fit_sloped
 from robust2.models.trees import check_duration
 from robust2.models.two_part import check_outcome
 
@@ -48,6 +50,8 @@ def fit_all(
         sample.design.check_variance_is_estimable(sample.outcome.observed)
     if settings.two_part:
         check_outcome(sample.outcome, sample.design.weights)
+    if settings.backend != "numba" and any(r.outcome.model is fit_sloped for r in recipes):
+        raise InputError("Trees with slopes need the default backend.")
     check_draws(len(sample), keep)
     fits = count_tree_fits(recipes, resamples, propensity_draws, 2 if settings.two_part else 1)
     check_duration(settings, len(sample), fits)

@@ -6,13 +6,12 @@ import pandas as pd
 from robust2.common.arrays import Floats
 from robust2.common.parallel import run_all
 from robust2.common.settings import Settings
-from robust2.fitting.estimators import Recipe, count_tree_fits
+from robust2.fitting.estimators import TREE_MODELS, Recipe, count_tree_fits
 from robust2.fitting.fits import Fits
 from robust2.fitting.preparation import fit_all
 from robust2.fitting.values import drawn_values
 from robust2.fitting.weightings import Stream
 from robust2.inputs.samples import Sample
-from robust2.models.trees import fit_trees
 
 _SETTLED = 1.05  # the R-hat above which a note is given
 _LEAST_DRAWS, _KEPT_DRAWS = 4, 250
@@ -43,7 +42,9 @@ def draw_chains(
     stacked = {name: np.stack([chain[name] for chain in drawn]) for name in drawn[0]}
     last = Fits(sample, settings, 1)  # regressions are quick to fit again
     last.propensities = first.propensities
-    last.outcomes = {j: f.only(keep - 1) for j, f in first.outcomes.items() if j.model is fit_trees}
+    last.outcomes = {
+        j: f.only(keep - 1) for j, f in first.outcomes.items() if j.model in TREE_MODELS
+    }
     return last, {name: draws for name, draws in stacked.items() if np.ptp(draws) > 0}
 
 

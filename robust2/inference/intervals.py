@@ -23,6 +23,8 @@ from robust2.inference.rubin import rubins_rules, t_interval
 from robust2.inputs.samples import Sample
 from robust2.models.tasks import Fitted
 
+_POSTERIOR_DRAWS, _KEPT_VALUES = 200, 50_000_000  # very large data keep fewer draws
+
 
 @dataclass(frozen=True)
 class Inference:
@@ -49,6 +51,9 @@ class Analysis:
         refits += settings.resamples * settings.populations if "fpbb" in kinds else 0
         draws = settings.imputations if "mi_draw" in kinds else 0
         keep = settings.imputations if imputes else 0
+        if "posterior" in kinds:
+            self.design.check_variance_is_estimable(sample.outcome.observed)
+            keep = max(2, min(_POSTERIOR_DRAWS, settings.draws, _KEPT_VALUES // len(sample)))
         self.full = fit_all(sample, recipes, settings, keep, refits, draws)
         self.estimates = [self.full.mean(row_values(self.full, recipe)) for recipe in recipes]
 
@@ -83,6 +88,17 @@ class Analysis:
         if self.recipes[index].propensity is None:
             return self._mi_mean(index)
         return self._pooled(self._propensity_drawn[:, index], self.design.degrees_of_freedom)
+
+    def _posterior(self, index: int) -> Inference:
+        """Multiple imputation with many draws, and the residual noise's share worked out."""
+        full, recipe = self.full, self.recipes[index]
+        drawn = [drawn_values(full, recipe, draw, noise=False) for draw in range(full.keep)]
+        means, variances = np.array([_moments(full, values) for values in drawn]).T
+        variance = variances.mean() + means.var(ddof=1) + _noise_variance(full, recipe)
+        estimate = float(means.mean()) if full.draws_clusters else self.estimates[index]
+        std_error, df = math.sqrt(variance), self.design.degrees_of_freedom
+        interval = t_interval(estimate, std_error, df, self.settings.level)
+        return Inference(estimate, std_error, interval, df, means)
 
     def _fpbb(self, index: int) -> Inference:
         means, notes = self._synthesised
@@ -121,6 +137,18 @@ class Analysis:
         return Inference(
             pooled.estimate, pooled.std_error, pooled.interval, pooled.df, estimates, notes
         )
+
+
+def _noise_variance(full: Fits, recipe: Recipe) -> float:
+    """What noise in the missing rows adds: once between imputations, and once within them."""
+    if full.complete or not recipe.fills:
+        return 0.0
+    seen, like_missing = full.observed, full.weights
+    if recipe.propensity is not None:
+        like_missing = like_missing * (1 / full.score(recipe.propensity).clip(1e-4, 0.9999) - 1)
+    squares = np.mean((full.y[seen] - full.outcome(recipe.outcome).draws[:, seen]) ** 2, axis=0)
+    shares = full.weights[~seen] / full.weights.sum()
+    return float(2 * np.average(squares, weights=like_missing[seen]) * (shares @ shares))
 
 
 def _with_propensity_draw(full: Fits, draw: int) -> Fits:

@@ -17,7 +17,7 @@ _LONGER = 3
 def fit_trees(task: Task) -> Fitted:
     x = task.x if task.score is None else np.column_stack([task.score, task.x])
     link = "probit" if task.binary else "identity"
-    plan = _plan(task.settings, task.keep)
+    plan = make_plan(task.settings, task.keep)
     if task.start is not None:
         plan = _shortened(plan, task.settings, task.binary or x.shape[1] > WIDE_COLUMNS)
     if task.settings.backend == "pymc":
@@ -32,7 +32,7 @@ def check_duration(settings: Settings, rows: int, fits: int) -> None:
     """Refuse, before starting, BART fits that pymc-bart would need too long for."""
     if settings.backend != "pymc" or fits == 0:
         return
-    hours = fits * pymc_backend.seconds_per_fit(rows, _plan(settings)) / 3600
+    hours = fits * pymc_backend.seconds_per_fit(rows, make_plan(settings)) / 3600
     if hours > settings.max_hours:
         raise InputError(
             f'With backend="pymc" these {fits:,} BART fits would take about {hours:.1f} hours. '
@@ -41,7 +41,7 @@ def check_duration(settings: Settings, rows: int, fits: int) -> None:
         )
 
 
-def _plan(settings: Settings, keep: int = 0) -> Plan:
+def make_plan(settings: Settings, keep: int = 0) -> Plan:
     return Plan(int(settings.trees), int(settings.burn), int(max(settings.draws, keep)), keep)
 
 

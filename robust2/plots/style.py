@@ -19,6 +19,7 @@ COLOURS = {
     "aipwt_bart": "#882255",
     "bart": "#66AADD",
     "bartps": "#332288",
+    "bartps_sloped": "#AA4499",
 }
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, "#009988", "#CC3311", GREY]),

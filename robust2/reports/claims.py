@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from robust2.fitting.estimators import ESTIMATORS
+from robust2.fitting.estimators import PAPER_METHODS
 from robust2.reports.labels import briefly, label
 from robust2.reports.simulations import FILLING, errors, summarise
 from robust2.studies.stores import Study
@@ -44,7 +44,7 @@ def _rmse_under(
 ) -> Finding:
     """Without a `rival`, against the best of the other estimators."""
     found = errors(study, scenario)[situation]
-    rival = rival or (found[[m for m in ESTIMATORS if m != method]] ** 2).mean().idxmin()
+    rival = rival or (found[[m for m in PAPER_METHODS if m != method]] ** 2).mean().idxmin()
     ratio, error = rmse_ratio(found[method], found[rival])
     evidence = f"RMSE of {label(method)} over {label(rival)}: {ratio:.2f} ({error:.2f})"
     return Finding(evidence, bound - ratio, error)
@@ -58,7 +58,7 @@ def _bias_gap(lesser: pd.Series, greater: pd.Series, names: tuple[str, str]) -> 
 
 def _less_biased(method: str, rival: str | None, study: Study, scenario: str) -> Finding:
     found = errors(study, scenario)["both_wrong"]
-    rival = rival or found[[m for m in ESTIMATORS if m != method]].mean().abs().idxmin()
+    rival = rival or found[[m for m in PAPER_METHODS if m != method]].mean().abs().idxmin()
     return _bias_gap(found[method], found[rival], (f"for {label(method)}", f"for {label(rival)}"))
 
 

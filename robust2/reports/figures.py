@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from robust2 import datasets
-from robust2.fitting.estimators import ESTIMATORS
+from robust2.fitting.estimators import PAPER_METHODS
 from robust2.fitting.overlap import SCARCE
 from robust2.plots.style import BLUE, GREY, ORANGE, colour, styled
 from robust2.reports.labels import briefly, label
@@ -75,7 +75,7 @@ def headline(study: Study) -> Figure:
         for ax, scenario in zip(axes, study.scenarios, strict=True):
             summary = summarise(study, scenario)
             reach = _reach(summary["bias"].drop("before_deletion", level="method"))
-            _lollipop(ax, summary.loc["both_wrong"].loc[list(ESTIMATORS)], "bias", reach)
+            _lollipop(ax, summary.loc["both_wrong"].loc[list(PAPER_METHODS)], "bias", reach)
             ax.set(title=label(scenario), xlabel="Bias, units of y")
     return figure
 

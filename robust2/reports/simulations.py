@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 
-from robust2.fitting.estimators import ESTIMATORS, fill
+from robust2.fitting.estimators import ESTIMATORS, PAPER_METHODS, fill
 from robust2.reports.labels import label, labelled
 from robust2.reports.scorecard import scorecard
 from robust2.studies import paper
@@ -13,7 +13,7 @@ from robust2.studies.stores import Study
 from robust2.studies.summaries import performance, with_errors
 
 DECIMALS = {"bias": 2, "rmse": 2, "coverage": 1, "length": 2}
-FILLING = [name for name, estimator in ESTIMATORS.items() if estimator.rule is fill]
+FILLING = [name for name in PAPER_METHODS if ESTIMATORS[name].rule is fill]
 _INTERVALS = {
     "paper": "the paper's bootstrap rule",
     "mi_mean": "multiple imputation, propensity at its mean",

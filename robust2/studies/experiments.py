@@ -13,10 +13,10 @@ import pandas as pd
 
 import robust2
 from robust2.datasets import Scenario
-from robust2.fitting.estimators import ESTIMATORS
+from robust2.fitting.estimators import PAPER_METHODS
 
 BEFORE_DELETION = "before_deletion"
-METHODS = (BEFORE_DELETION, *ESTIMATORS)
+METHODS = (BEFORE_DELETION, *PAPER_METHODS)
 INTERVALS = ("paper", "bootstrap", "mi_mean", "mi_draw")
 SITUATIONS = {  # whether the propensity model is right, and whether the mean model is
     "both_correct": (True, True),

@@ -18,7 +18,7 @@ from robust2.common.extras import require
 from robust2.common.parallel import progress_bar
 from robust2.common.settings import INFERENCES, read_settings
 from robust2.datasets import SCENARIOS, Scenario
-from robust2.fitting.estimators import make_recipe
+from robust2.fitting.estimators import ESTIMATORS, make_recipe
 from robust2.inputs.samples import Sample
 from robust2.studies import experiments, records, stores
 from robust2.studies.experiments import Protocol, run_data_set
@@ -88,7 +88,8 @@ def run_study(
 
 def _read_protocol(settings: dict[str, Any]) -> Protocol:
     own = {f.name: settings.pop(f.name) for f in fields(Protocol) if f.name in settings}
-    for name, known in {"methods": experiments.METHODS, "intervals": INFERENCES}.items():
+    methods = (experiments.BEFORE_DELETION, *ESTIMATORS)
+    for name, known in {"methods": methods, "intervals": INFERENCES}.items():
         if name in own:
             given = listed(own[name])
             for choice in given or [None]:

@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 import robust2
 from robust2 import InputError
 from robust2.common.settings import INFERENCES
-from robust2.fitting.estimators import ESTIMATORS
+from robust2.fitting.estimators import PAPER_METHODS
 from robust2.models import trees
 
 
@@ -36,7 +36,7 @@ def test_bart_methods_match_their_equations_on_dbarts_fits(linear, reference):
 @pytest.mark.parametrize("inference", INFERENCES)
 def test_compare_equals_estimate_for_any_number_of_jobs(linear, quick, inference):
     table = robust2.compare(linear, "y", inference=inference, n_jobs=3, **quick)
-    assert list(table.index) == list(ESTIMATORS)
+    assert list(table.index) == list(PAPER_METHODS)
     for method, row in table.iterrows():
         alone = robust2.estimate(linear, "y", None, method, inference=inference, n_jobs=1, **quick)
         np.testing.assert_array_equal(row, [alone.estimate, alone.std_error, *alone.interval])

@@ -20,6 +20,7 @@ tables = [
     for kind in ("bootstrap", "mi_draw")
     for weights in ("w", None)
 ]
+tables.append(robust2.compare(data, "y", "bartps_sloped", weights="w"))
 print(json.dumps([robust2.__file__, [table.to_numpy().tolist() for table in tables]]))
 """
 

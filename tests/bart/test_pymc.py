@@ -8,7 +8,7 @@ import robust2
 from robust2.bart import pymc_backend
 from robust2.bart.sampling import Plan, Run
 from robust2.common.extras import require
-from robust2.fitting.estimators import ESTIMATORS
+from robust2.fitting.estimators import PAPER_METHODS
 
 # PyMC and ArviZ warn about their own installation and dependencies.
 pytestmark = pytest.mark.filterwarnings(
@@ -69,7 +69,7 @@ def test_every_bart_fit_goes_to_pymc(linear, monkeypatch, inference, fits):
     table = robust2.compare(
         linear, "y", backend="pymc", inference=inference, resamples=2, imputations=2
     )
-    assert len(table) == len(ESTIMATORS)
+    assert len(table) == len(PAPER_METHODS)
     assert calls == [1000] * fits
 
 

@@ -1,0 +1,169 @@
+"""The compiled loop for trees with slopes.
+
+A forest that multiplies a column b is an ordinary forest on the residuals r / b, with weights
+w b^2. So each takes its turn in the usual sweep, which needs to know nothing of slopes.
+"""
+
+import math
+from typing import NamedTuple
+
+from robust2.bart import noise, predictions, special, streams, sweeps
+from robust2.bart.compiling import cached, inlined, separate
+from robust2.bart.layout import Chain, Forest, Latents, Prior, Record, Rows
+from robust2.bart.moves import UNIFORMS_PER_MOVE
+from robust2.common.arrays import Bools, Floats, Ints, Singles
+
+_LEAST_SCALE = 1e-7
+
+
+class Slopes(NamedTuple):
+    """Every array of two dimensions has a line for each forest. Training rows come first."""
+
+    basis: Floats  # never 0
+    weight: Singles  # w b^2
+    lever: Floats  # w b
+    usage: Ints
+    first: Ints  # each forest's first tree, and then the number of trees
+    scale: Floats  # the standard deviation of its leaves
+    typical: Floats  # the median of that scale's half-Cauchy prior
+    error: Floats  # by training row: the target less the prediction
+    part: Floats  # scratch, by training row: what one forest adds to its prediction
+    values: Floats  # the same, by new row
+    random: Floats  # scratch
+
+
+@inlined
+def _sweep_forest(
+    rows: Rows, bank: Rows, chain: Chain, prior: Prior, slopes: Slopes, k: int, variance: float
+) -> None:
+    forest = chain.forest[:, slopes.first[k] : slopes.first[k + 1]]
+    uniforms = chain.uniforms[: UNIFORMS_PER_MOVE * chain.moves * forest.shape[1]]
+    own_chain = Chain(
+        forest, chain.moves, chain.target, chain.prediction, slopes.usage[k], chain.counter,
+        uniforms, chain.normals, chain.variances, chain.chi_squares,
+    )  # fmt: skip
+    own_rows = Rows(
+        rows.bins, slopes.weight[k], rows.counts[:0], rows.residual, rows.masks, rows.proposed,
+        rows.sums, rows.blocks,
+    )  # fmt: skip
+    own_prior = Prior(slopes.scale[k] ** 2, prior.split_odds, prior.sigma_scale)
+    lever, error = slopes.lever[k], slopes.error
+    for i in range(len(error)):
+        rows.residual[i] = lever[i] * error[i]
+    sweeps.sweep(own_rows, bank, own_chain, own_prior, variance, 0.0)
+    for i in range(len(error)):
+        error[i] = rows.residual[i] / lever[i]
+
+
+@inlined
+def _scale_given_leaves(forest: Forest, chain: Chain, slopes: Slopes, k: int) -> None:
+    """Metropolis, with a proposal from the posterior under the prior 1 / scale."""
+    squares, leaves = 0.0, 0
+    for tree in range(forest.shape[1]):
+        for leaf in range(forest[0, tree]["splits"] + 1):
+            squares += forest[leaf, tree]["value"] ** 2
+            leaves += 1
+    streams.fill_normal(chain.counter, chain.normals, leaves)
+    chi_square = 0.0
+    for j in range(leaves):
+        chi_square += chain.normals[j] ** 2
+    old, new = slopes.scale[k], max(math.sqrt(squares / chi_square), _LEAST_SCALE)
+    square = slopes.typical[k] ** 2
+    if slopes.random[0] * old * (square + new**2) < new * (square + old**2):
+        slopes.scale[k] = new
+
+
+@inlined
+def _scale_with_leaves(rows: Rows, forest: Forest, slopes: Slopes, k: int, variance: float) -> None:
+    """Stretch the leaves and their scale together, which lets an unused forest fade quickly.
+
+    A Cauchy prior is a normal one whose precision is drawn, so the stretch is normal too.
+    """
+    part, error, scale = slopes.part, slopes.error, slopes.scale[k]
+    size, fit = 0.0, 0.0
+    for i in range(len(error)):
+        size += rows.weight[i] * part[i] * part[i]
+        fit += rows.weight[i] * part[i] * error[i]
+    shrinkage = -2 * special.log(slopes.random[1]) / (1 + (slopes.typical[k] / scale) ** 2)
+    precision = size / variance + shrinkage
+    normal = special.normal_quantile(slopes.random[2])
+    stretch = ((size + fit) / variance + math.sqrt(precision) * normal) / precision
+    if abs(stretch) * scale < _LEAST_SCALE:
+        return
+    slopes.scale[k] = abs(stretch) * scale
+    for tree in range(forest.shape[1]):
+        for leaf in range(forest[0, tree]["splits"] + 1):
+            forest[leaf, tree]["value"] *= stretch
+    for i in range(len(error)):
+        error[i] -= (stretch - 1) * part[i]
+
+
+@separate
+def _draw_scale(
+    rows: Rows, plain: Rows, chain: Chain, slopes: Slopes, k: int, variance: float
+) -> None:
+    forest = chain.forest[:, slopes.first[k] : slopes.first[k + 1]]
+    streams.fill_uniform(chain.counter, slopes.random, 3)
+    _scale_given_leaves(forest, chain, slopes, k)
+    # Found afresh: stretch after stretch would magnify the rounding in a running total.
+    predictions.add_forest(plain, forest, False, slopes.part)
+    for i in range(len(slopes.part)):
+        slopes.part[i] *= slopes.basis[k, i]
+    _scale_with_leaves(rows, forest, slopes, k, variance)
+
+
+@inlined
+def _predict(new: Rows, chain: Chain, slopes: Slopes, out: Floats) -> None:
+    count = len(chain.prediction)
+    for i in range(len(out)):
+        out[i] = chain.prediction[i] if i < count else 0.0
+    for k in range(len(slopes.scale) if new.blocks > 0 else 0):
+        forest = chain.forest[:, slopes.first[k] : slopes.first[k + 1]]
+        predictions.add_forest(new, forest, False, slopes.values)
+        for i in range(len(slopes.values)):
+            out[count + i] += slopes.basis[k, count + i] * slopes.values[i]
+
+
+@inlined
+def _keep(record: Record, probit: bool, averaged: bool, place: int) -> None:
+    for i in range(len(record.response)):
+        value = special.normal_cdf(record.response[i]) if probit else record.response[i]
+        record.total[i] += averaged * value
+        if place >= 0:
+            record.draws[place, i] = value
+
+
+@cached
+def run(
+    rows: Rows,
+    plain: Rows,
+    new: Rows,
+    chain: Chain,
+    prior: Prior,
+    latents: Latents,
+    slopes: Slopes,
+    record: Record,
+    averaged: Bools,
+    first: int,
+    stop: int,
+) -> None:
+    """Run sweeps `first` to `stop`. `plain` is the training rows, with weight 1."""
+    probit, error = len(latents.draws) > 0, slopes.error
+    for index in range(first, stop):
+        if probit:
+            noise.draw_latents(rows, chain, latents)
+        for i in range(len(error)):
+            error[i] = chain.target[i] - chain.prediction[i]
+        for k in range(len(slopes.scale)):
+            _sweep_forest(rows, new, chain, prior, slopes, k, chain.variances[index])
+            if index % 2 == 0:
+                _draw_scale(rows, plain, chain, slopes, k, chain.variances[index])
+        for i in range(len(error)):
+            chain.prediction[i] = chain.target[i] - error[i]
+            rows.residual[i] = rows.weight[i] * error[i]
+        if not probit:
+            chi_square = chain.chi_squares[index]
+            chain.variances[index + 1] = noise.draw_variance(rows, chain, prior, chi_square)
+        if averaged[index] or record.places[index] >= 0:
+            _predict(new, chain, slopes, record.response)
+            _keep(record, probit, averaged[index], record.places[index])

@@ -1,0 +1,78 @@
+"""Run one chain of trees with slopes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust2.bart.layout import Record, aligned_zeros
+from robust2.bart.problems import Problem
+from robust2.bart.sampling import Plan, Run, start_chain
+from robust2.bart.sloped import chains
+from robust2.common.arrays import Floats, Ints
+from robust2.common.parallel import stop_if_abandoned
+
+_LEAST_BASIS = 1e-3  # the sampler divides by it
+_THIN = 5  # new rows are predicted at one sweep in this many
+_BLOCKS_PER_CALL = 10_000_000
+
+
+@dataclass(frozen=True)
+class Forests:
+    """One entry for each forest. Scales are of its sum, in units of y's range or of a probit."""
+
+    basis: Floats  # (forests, rows)
+    trees: Ints
+    scales: Floats  # the median of a half-Cauchy prior
+
+
+def _make_slopes(problem: Problem, forests: Forests) -> chains.Slopes:
+    rows, count, number = problem.rows, len(problem.target), len(forests.trees)
+    basis = np.empty_like(forests.basis)
+    # Rounded to float32, so that digits which depend on the CPU do not reach the chain.
+    basis[:, problem.positions] = forests.basis.astype(np.float32)
+    basis[np.abs(basis) < _LEAST_BASIS] = _LEAST_BASIS
+    lever = rows.weight[:count] * basis[:, :count]
+    weight = aligned_zeros(number * len(rows.weight), np.float32).reshape(number, -1)
+    weight[:, :count] = lever * basis[:, :count]
+    scale = (forests.scales / np.sqrt(forests.trees)).astype(np.float32).astype(np.float64)
+    return chains.Slopes(
+        basis=basis,
+        weight=weight,
+        lever=lever,
+        part=np.empty(count),
+        usage=np.zeros((number, len(rows.bins)), np.int64),
+        first=np.pad(np.cumsum(forests.trees), (1, 0)),
+        scale=scale,
+        typical=scale.copy(),
+        error=np.empty(count),
+        values=np.empty(basis.shape[1] - count),
+        random=np.empty(3),
+    )
+
+
+def run_sloped(problem: Problem, forests: Forests, plan: Plan, rng: np.random.Generator) -> Run:
+    rows, new, width = problem.rows, problem.new, len(problem.positions)
+    slopes, sweeps = _make_slopes(problem, forests), plan.burn + plan.draws
+    trees = int(slopes.first[-1])
+    chain = start_chain(problem, trees, sweeps, rng, None)
+    chain.forest[0]["weight"] = slopes.weight.sum(axis=1, dtype=np.float64).repeat(forests.trees)
+    ones, zeros = aligned_zeros(2 * len(rows.weight), np.float32).reshape(2, -1)
+    ones.fill(1)
+    plain = rows._replace(weight=ones, residual=zeros)
+
+    places, averaged = np.full(sweeps, -1), np.zeros(sweeps, bool)
+    places[plan.burn + plan.kept], averaged[plan.burn :][::-_THIN] = np.arange(plan.keep), True
+    draws = np.empty((plan.keep, width))
+    record = Record(np.empty(width), np.zeros(width), chain.usage, places, draws)
+    given = rows, plain, new, chain, problem.prior, problem.latents, slopes, record, averaged
+    stride = max(1, _BLOCKS_PER_CALL // (trees * (rows.blocks + new.blocks)))
+    for first in range(0, sweeps, stride):
+        stop_if_abandoned()
+        chains.run(*given, first, min(first + stride, sweeps))
+    return Run(
+        mean=problem.centre + problem.scale * record.total[problem.positions] / averaged.sum(),
+        draws=problem.centre + problem.scale * record.draws[:, problem.positions],
+        sigma=problem.scale * np.sqrt(chain.variances[plan.burn + 1 :]),
+        splits=np.empty(0),
+        state=None,
+    )

@@ -1,0 +1,47 @@
+"""A smooth, rough fit of the outcome, which says how it would go on past the respondents."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from robust2.common.arrays import Floats
+from robust2.common.regression import least_squares
+
+CURVED = 4  # the covariates that bear most on the outcome get squares and products
+
+
+def is_graded(values: Floats) -> bool:
+    """Whether a column has enough levels to have a trend."""
+    return len(np.unique(values)) > 5
+
+
+def normal_scores(values: Floats) -> Floats:
+    return ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values))
+
+
+def standard_scores(values: Floats) -> Floats:
+    """Normal scores if a long tail would send a trend wild."""
+    scores = (values - values.mean()) / values.std()
+    return normal_scores(values) if np.mean(scores**4) > 3.5 else scores
+
+
+def bearing(score: Floats, y: Floats) -> float:
+    """How closely y follows a parabola in the score."""
+    x = np.column_stack([score, score**2])
+    return float(least_squares(x, y, np.ones(len(y))).predict(x).var())
+
+
+def products(scores: Sequence[Floats]) -> list[Floats]:
+    return [a * b for a, b in combinations_with_replacement(scores, 2)]
+
+
+def quadratic_surface(
+    linear: Sequence[Floats], curved: Sequence[Floats], y: Floats, weights: Floats
+) -> Floats:
+    """Fitted values. With few respondents, only the `curved` columns take part."""
+    linear = linear if 3 * len(linear) < np.count_nonzero(weights) else curved
+    x = np.column_stack([*linear, *products(curved)])
+    return least_squares(x, y, weights).predict(x)

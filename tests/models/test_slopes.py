@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, ndtr
+
+import robust2
+from robust2 import InputError, datasets, studies
+from robust2.models import sloped
+
+SLOPED = {"method": "bartps_sloped"}
+pytestmark = pytest.mark.filterwarnings("ignore:Poor overlap")
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_it_continues_a_trend_that_flat_trees_drop(binary):
+    rng = np.random.default_rng(1)
+    x = rng.uniform(-2, 2, 3000)
+    mean = ndtr(0.6 * x) if binary else x + 0.3 * x**2
+    y = 1.0 * (rng.random(3000) < mean) if binary else mean + rng.normal(0, 0.3, 3000)
+    data = pd.DataFrame({"x": x, "y": np.where(x < 0.5, y, np.nan)})
+    result = robust2.estimate(data, "y", **SLOPED)
+    flat = robust2.estimate(data, "y", method="bart", inference="none")
+    assert result.inference == "posterior"
+    assert result.interval[0] < y.mean() < result.interval[1]
+    assert abs(result.estimate - y.mean()) < abs(flat.estimate - y.mean())
+
+
+@pytest.mark.parametrize("design", [{}, {"weights": "w", "cluster": "c"}])
+def test_the_standard_error_is_the_estimates_own_spread(design):
+    results = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        x, cluster = rng.normal(size=400), np.arange(400) % 40
+        y = x + rng.normal(size=400) + bool(design) * rng.normal(size=40)[cluster]
+        y = np.where(rng.random(400) < expit(0.5 - x), y, np.nan)
+        data = pd.DataFrame({"x": x, "y": y, "c": cluster, "w": rng.uniform(1, 4, 400)})
+        options = {"trees": 40, "draws": 200, "seed": seed, **design, **SLOPED}
+        results.append(robust2.estimate(data, "y", ["x"], **options))
+    scores = np.array([result.estimate / result.std_error for result in results])  # the truth is 0
+    assert scores.mean() == pytest.approx(0, abs=3 / np.sqrt(60))
+    assert scores.std() == pytest.approx(1, abs=3 / np.sqrt(2 * 60))
+
+
+def test_with_nothing_missing_it_is_the_plain_mean(linear):
+    data = linear.dropna()
+    result = robust2.estimate(data, "y", **SLOPED)
+    assert (result.estimate, result.std_error) == pytest.approx((data["y"].mean(), data["y"].sem()))
+
+
+def test_many_columns_do_not_multiply_the_forests(monkeypatch, quick):
+    counts, run = [], sloped.run_sloped
+    monkeypatch.setattr(
+        sloped, "run_sloped", lambda *given: counts.append(len(given[1].trees)) or run(*given)
+    )
+    x = np.random.default_rng(1).normal(size=(300, 100))
+    data = pd.DataFrame(x).assign(y=np.where(np.arange(300) % 3, 3 * x[:, 70], np.nan))
+    robust2.estimate(data, "y", **SLOPED, **quick)
+    assert counts == [25]
+
+
+def test_every_verb_takes_it(tmp_path, quick):
+    data, options = datasets.simulate("linear", 300), SLOPED | quick
+    result = robust2.estimate(data, "y", **options)
+    table = robust2.compare(data, "y", ["mlr", "bartps_sloped"], **quick)
+    assert tuple(table.loc["bartps_sloped", ["low", "high"]]) == result.interval
+    others = [
+        robust2.estimate(data, "y", inference="bootstrap", **options).estimate,
+        robust2.estimate(data, "y", inference="mi_draw", **options).estimate,
+        np.mean([frame["y"].mean() for frame in robust2.impute(data, "y", **options)]),
+        robust2.describe(data, "y", **options).loc["mean", "estimate"],
+        robust2.sensitivity(data, "y", [0], **options).table["estimate"].item(),
+        robust2.diagnose(data, "y", **options).chains["estimate"].mean(),
+    ]
+    np.testing.assert_allclose(others, result.estimate, atol=result.std_error)
+    study = studies.run_study(
+        tmp_path,
+        "linear",
+        100,
+        1,
+        methods="bartps_sloped",
+        intervals="posterior",
+        n_jobs=1,
+        **quick,
+    )
+    assert list(study.table["failure"]) == [""] * 4
+
+
+def test_the_pymc_back_end_is_refused(linear):
+    with pytest.raises(InputError, match="default backend"):
+        robust2.estimate(linear, "y", backend="pymc", **SLOPED)
