@@ -31,7 +31,7 @@ notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 
 benchmark: $(READY)  ## remake results/benchmarks; over two hours on two cores
 	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
-	for name in speed analysis study large_data warm_starts estimators overlap coverage spline_peaks; do \
+	for name in speed analysis study large_data warm_starts estimators slopes overlap coverage spline_peaks; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 	test -z "$$ROBUST2_ACIC" || $(BIN)/python -m benchmarks.acic
 

@@ -156,7 +156,8 @@ def estimate(
         outcome: The column with missing values: numbers, booleans or two labels.
         covariates: The columns that predict it; by default all that have no other role.
         method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps";
-            or "bartps_sloped", which continues a trend past the respondents.
+            "bartps_sloped", which continues a trend past the respondents; "additive" or
+            "multiply_robust".
         propensity: A formula's right-hand side for the chance of being observed, such as
             "x1 * x2". By default the covariates' main effects. BART takes the columns it names.
         mean: The same for the outcome.

@@ -13,13 +13,12 @@ from robust2.common.errors import InputError, check_choice, listed
 from robust2.common.limits import check_draws
 from robust2.common.parallel import run_all
 from robust2.common.settings import Settings
-from robust2.fitting.estimators import count_tree_fits, make_recipe
+from robust2.fitting.estimators import TREE_MODELS, count_tree_fits, make_recipe
 from robust2.fitting.preparation import prepare
 from robust2.inference.arms import Arms, Question, split
 from robust2.inference.balance import balance_table, check_arms, overlap_table
 from robust2.inputs.groups import read_arms
-from robust2.models.linear import fit_constant, fit_regression
-from robust2.models.spline import fit_spline
+from robust2.models.linear import fit_constant
 from robust2.models.trees import check_duration
 from robust2.models.two_part import check_outcome
 
@@ -67,7 +66,7 @@ class Trial:
         if settings.two_part:
             check_outcome(sample.outcome, sample.design.weights)
 
-        self.has_chains = recipe.outcome.model not in (fit_constant, fit_regression, fit_spline)
+        self.has_chains = recipe.outcome.model in TREE_MODELS
         shown = recipe.propensity  # by which overlap and balance are judged
         if shown is None or shown.model is fit_constant:
             lender = "psbpp" if self.has_chains else "pspp"

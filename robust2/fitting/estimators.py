@@ -11,6 +11,8 @@ import numpy as np
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import check_choice
 from robust2.inputs.samples import Matrix, Sample
+from robust2.models.additive import fit_additive
+from robust2.models.calibration import fit_calibrated
 from robust2.models.linear import fit_constant, fit_regression
 from robust2.models.sloped import fit_sloped
 from robust2.models.spline import fit_spline
@@ -51,6 +53,9 @@ ESTIMATORS = {
     "bart": Estimator("BART", None, fit_trees, fill),
     "bartps": Estimator("BARTps", fit_trees, fit_trees, fill),
     "bartps_sloped": Estimator("BARTps with slopes", fit_trees, fit_sloped, fill, "posterior"),
+    "additive": Estimator("Additive model", None, fit_additive, fill),
+    # Its weights balance m, so augmenting gives the respondents' weighted mean.
+    "multiply_robust": Estimator("Multiply robust", fit_calibrated, fit_regression, augment),
 }
 PAPER_METHODS = tuple(ESTIMATORS)[:8]
 TREE_MODELS = (fit_trees, fit_sloped)
@@ -64,6 +69,7 @@ class Job:
     model: Model
     matrix: Matrix
     propensity: "Job | None" = None  # where the model takes a propensity as input
+    pooled: tuple[tuple["Job", ...], ...] = ()  # propensity and outcome jobs whose fits it takes
 
 
 @dataclass(frozen=True)
@@ -97,9 +103,22 @@ def make_recipe(sample: Sample, method: str, propensity: str | None, mean: str |
 
     response = matrix(estimator.propensity, propensity, "propensity")
     first = None if estimator.propensity is None else Job(estimator.propensity, response)
+    if estimator.propensity is fit_calibrated:
+        pairs = _pair(sample, propensity, "propensity"), _pair(sample, mean, "mean")
+        first = Job(fit_calibrated, response, pooled=pairs)
     score = first if estimator.rule is fill else None
     second = Job(estimator.outcome, matrix(estimator.outcome, mean, "mean"), score)
     return Recipe(method, first, second, estimator.rule)
+
+
+def _pair(sample: Sample, formula: str | None, role: str) -> tuple[Job, ...]:
+    """Regressions on the main effects, and on the formula or, if it adds nothing, on squares."""
+    main, terms = (sample.matrix(formula, role, main_effects) for main_effects in (True, False))
+    if formula is None or np.linalg.matrix_rank(np.hstack([main.values, terms.values])) == (
+        np.linalg.matrix_rank(main.values)
+    ):
+        terms = Matrix(main.values**2, main.covariates)
+    return Job(fit_regression, main), Job(fit_regression, terms)
 
 
 def count_tree_fits(

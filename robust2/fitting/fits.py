@@ -43,6 +43,9 @@ class Fits(Weighting):
             earlier = self.parent.propensities.get(job) if self.parent else None
             response = self.observed.astype(np.float64)
             task = self._task(job, response, self.weights, True, Stream.PROPENSITY, earlier)
+            if job.pooled and not self.complete:
+                fits = [*map(self.propensity, job.pooled[0]), *map(self.outcome, job.pooled[1])]
+                task = replace(task, x=np.column_stack([fitted.mean for fitted in fits]))
             self.propensities[job] = (fit_constant if self.complete else job.model)(task)
         return self.propensities[job]
 

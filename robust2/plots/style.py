@@ -20,6 +20,8 @@ COLOURS = {
     "bart": "#66AADD",
     "bartps": "#332288",
     "bartps_sloped": "#AA4499",
+    "additive": "#DDCC77",
+    "multiply_robust": "#661100",
 }
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, "#009988", "#CC3311", GREY]),
