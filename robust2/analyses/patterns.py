@@ -1,0 +1,100 @@
+"""`patterns`: which columns go missing together."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from robust2.common.display import Displayed
+from robust2.common.errors import InputError, listed
+from robust2.inputs.columns import find_column
+from robust2.inputs.numerals import blank_missing
+from robust2.inputs.samples import _checked_frame
+from robust2.inputs.texts import is_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PRINTED, _PLOTTED, _PLOTTED_COLUMNS = 10, 20, 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Patterns(Displayed):
+    """The patterns of missing values, commonest first.
+
+    Attributes:
+        table: A row for each pattern and a column for each incomplete column: True if missing.
+        rows: How many rows have each pattern.
+        missing: Each column's number of missing values, from most to fewest.
+        together: For each pair of incomplete columns, how many rows lack both.
+        monotone: Whether the columns can be ordered so that a gap is followed only by gaps.
+    """
+
+    table: pd.DataFrame
+    rows: pd.Series
+    missing: pd.Series
+    together: pd.DataFrame
+    monotone: bool
+    notes: tuple[str, ...]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the 20 commonest patterns, over the 30 columns with the most gaps."""
+        from robust2.plots.imputations import pattern_grid
+
+        gaps = self.missing.iloc[: min(self.table.shape[1] or len(self.missing), _PLOTTED_COLUMNS)]
+        shown = self.table.head(_PLOTTED).reindex(columns=gaps.index, fill_value=False)
+        return pattern_grid(shown, self.rows.head(_PLOTTED), gaps, ax)
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        total, complete = self.rows.sum(), self.rows[~self.table.any(axis=1)].sum()
+        if complete == total:
+            return [f"None of the {total:,} rows has a missing value."]
+        shown = self.table.head(_PRINTED).map(lambda gap: "x" if gap else "")
+        return [
+            f"{complete:,} of {total:,} rows are complete. {self.table.shape[1]} of "
+            f"{len(self.missing)} columns have missing values (x), in {len(self.rows):,} "
+            f"{'monotone ' * self.monotone}patterns. The commonest:",
+            shown.set_axis(pd.Index(self.rows.head(_PRINTED), name="rows")),
+        ]
+
+
+def patterns(data: pd.DataFrame, columns: Iterable[Hashable] | None = None) -> Patterns:
+    """Find which columns go missing together. Blank text and "NA" count as missing.
+
+    Args:
+        columns: Those to look at; by default all.
+
+    Returns:
+        `Patterns`: each pattern with its number of rows, and a `plot` method.
+
+    >>> data = pd.DataFrame({"a": [1, None, None, 4], "b": [1, 2, None, 4]})
+    >>> found = patterns(data)
+    >>> found.rows.tolist(), found.monotone
+    ([2, 1, 1], True)
+    """
+    frame = _checked_frame(data)
+    names = frame.columns if columns is None else listed(columns)
+    chosen = {c.name: c for c in (find_column(frame, name, "chosen") for name in names)}
+    if not chosen:
+        raise InputError("There are no columns to look at.")
+    gaps = pd.DataFrame(
+        {n: (blank_missing(c) if is_text(c) else c).isna().to_numpy() for n, c in chosen.items()}
+    )
+    missing = gaps.sum().sort_values(ascending=False, kind="stable").rename("missing")
+    names = missing.index[missing > 0]
+    flags = gaps[names].to_numpy(bool)
+    _, first, counts = np.unique(
+        np.packbits(np.pad(flags, [(0, 0), (0, 1)]), axis=1), True, return_counts=True, axis=0
+    )
+    order = np.argsort(-counts, kind="stable")
+    kinds, counts = flags[first[order]], counts[order]
+    return Patterns(
+        table=pd.DataFrame(kinds, columns=names),
+        rows=pd.Series(counts, name="rows"),
+        missing=missing,
+        together=pd.DataFrame((kinds.T * counts.astype(float) @ kinds).astype(int), names, names),
+        monotone=bool((kinds[:, 1:] <= kinds[:, :-1]).all()),
+        notes=(),
+    )

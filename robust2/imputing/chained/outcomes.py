@@ -1,0 +1,117 @@
+"""The outcome's model, which covariates' draws must agree with (Bartlett and others, 2015).
+
+Under its trees lie each covariate's own curve and the products of pairs: trees alone would need
+far more rows to get a smooth interaction right in the tails.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from robust2.bart.grids import Grid, fill_bins
+from robust2.common.arrays import Floats, Ints
+from robust2.common.regression import least_squares
+from robust2.imputing.chained.conditionals import Dice, Ordered
+from robust2.imputing.chained.equations import Predictors, Size
+from robust2.imputing.chained.states import State
+from robust2.imputing.chained.variables import Scale, Variable
+
+_SIZE = Size(trees=50, sweeps=40, tree_share=0.1)
+_MOST_PRODUCTS, _ROWS_PER_PRODUCT = 150, 10
+_MOST_FACTORS = 8  # of a category's indicators, those that enter products
+_MOST_CURVED = 30  # with more covariates, curves are left to the trees
+_CLEAR = 3.0  # where there are too many products, those with a smaller z score are left out
+
+
+class Outcome:
+    def __init__(
+        self, variable: Variable, scale: Scale, state: State, train: Ints, dice: Dice
+    ) -> None:
+        self.variable, self.state, self.train = variable, state, train
+        self.x = state.without({variable})
+        covariates = [v for v in state.variables if v is not variable]
+        self.curves = {
+            v: v.curves if len(covariates) <= _MOST_CURVED else v.curves[:0] for v in covariates
+        }
+        self.pairs = self._choose_pairs(covariates)
+        extra = sum(map(len, self.curves.values())) + self.pairs.shape[1]
+        self.model = Ordered(scale, variable.classes, _SIZE, dice, extra)
+        self.linear = np.empty(0)  # by row: all of the mean but the trees
+
+    def _choose_pairs(self, covariates: list[Variable]) -> Ints:
+        """(2, products): the rows of the state's terms to multiply."""
+        factors = [
+            (self.state.term_places[v].start + k, j)
+            for j, v in enumerate(covariates)
+            for k in range(min(len(v.terms), _MOST_FACTORS) if v.values is None else 1)
+        ]
+        places, owners = np.array(factors, np.int64).reshape(-1, 2).T
+        pairs = np.array(np.nonzero(owners[:, None] < owners))
+        most = min(_MOST_PRODUCTS, len(self.train) // _ROWS_PER_PRODUCT)
+        if pairs.shape[1] > most:
+            u = self.state.terms[places][:, self.train]
+            y = self.variable.scores[self.state.codes[self.variable][self.train]]
+            weighted = u * (y - least_squares(u.T, y, np.ones(len(y))).predict(u.T))
+            z = (np.abs(weighted @ u.T) / np.sqrt(weighted**2 @ u.T**2 + 1e-12))[*pairs]
+            best = np.argsort(-z, kind="stable")[:most]
+            pairs = pairs[:, best[z[best] > _CLEAR]]
+        return places[pairs]
+
+    def predictors(self) -> Predictors:
+        terms, codes = self.state.terms, self.state.codes
+        curves = [table.take(codes[v], axis=1) for v, table in self.curves.items()]
+        wide = np.vstack(
+            [terms[self.x.used_terms], *curves, terms[self.pairs[0]] * terms[self.pairs[1]]]
+        )
+        return self.x._replace(terms=wide, used_terms=np.arange(len(wide)))
+
+    def refit(self, train: Ints, gaps: Ints, uniforms: Floats, weights: Floats) -> Ints:
+        """Learn from the covariates as they now are, and draw for the outcome's own `gaps`."""
+        x = self.predictors()
+        drawn = self.model.draw(x, train, self.variable.codes[train], gaps, uniforms, weights)
+        self.linear = self.model.equation.linear(x, slice(None))
+        return drawn
+
+    def log_likelihood(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
+        """Of each row's outcome, were its covariate each of the (rows, candidates) codes."""
+        equation, codes = self.model.equation, self.variable.codes[rows]
+        means = self.linear[rows, None] + self.shift(covariate, rows, tried)
+        means += self._trees(covariate, rows, tried)
+        low, high = (
+            (end[codes, None] - means) / equation.sigma
+            for end in (equation.scale.low, equation.scale.high)
+        )
+        likelihood = -0.5 * low**2
+        if (heaped := low[:, 0] < high[:, 0]).any():
+            low, high = low[heaped], high[heaped]
+            near, far = log_ndtr(np.minimum(high, -low)), log_ndtr(np.minimum(low, -high))
+            likelihood[heaped] = near + np.log1p(-np.exp(np.minimum(far - near, -1e-12)))
+        likelihood[codes < 0] = 0.0
+        return likelihood
+
+    def shift(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
+        """How far the linear part would move, were the covariate's codes those `tried`."""
+        terms, place = self.state.terms, self.state.term_places[covariate]
+        sizes = np.cumsum([len(self.x.used_terms), *map(len, self.curves.values())])
+        slopes, *curves, products = np.split(self.model.equation.coefficients, sizes)
+        own = (self.x.used_terms >= place.start) & (self.x.used_terms < place.stop)
+        curve = curves[list(self.curves).index(covariate)]
+        by_code = slopes[own] @ covariate.terms + curve @ self.curves[covariate]
+        now = self.state.codes[covariate][rows, None]
+        moved = by_code[tried] - by_code[now]
+        for k, factor in enumerate(covariate.terms[:_MOST_FACTORS]):
+            side, product = np.nonzero(self.pairs == place.start + k)
+            if len(product):
+                slope = products[product] @ terms[self.pairs[1 - side, product][:, None], rows]
+                moved += slope[:, None] * (factor[tried] - factor[now])
+        return moved
+
+    def _trees(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
+        equation, size = self.model.equation, len(covariate.bins)
+        binned = equation.binned(self.state.bins, rows)
+        first = np.searchsorted(self.x.used_bins, self.state.bin_places[covariate].start)
+        grid = Grid(size, np.arange(size), np.zeros(size), np.ones(size))
+        by_code, sums = np.ascontiguousarray(covariate.bins.T), []
+        for codes in np.ascontiguousarray(tried.T):
+            fill_bins(grid, by_code, codes, binned.bins[first : first + size])
+            sums.append(equation.sum_trees(binned, len(rows)))
+        return np.transpose(sums)

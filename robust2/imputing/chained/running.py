@@ -1,0 +1,79 @@
+"""Run the chains, and judge whether they have settled."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError, listing, warn
+from robust2.common.parallel import run_all, single_threaded_algebra
+from robust2.common.settings import Settings
+from robust2.imputing.chained.conditionals import Dice
+from robust2.imputing.chained.rounds import Drawn, run_chain
+from robust2.imputing.chained.scales import choose_scales
+from robust2.imputing.chained.tables import Table
+
+ROUNDS, COMPATIBLE_ROUNDS = 5, 20
+_STREAM = 100  # apart from the addresses in fitting/weightings.py
+_FALSE_ALARMS = 0.01
+_NOISE_MATTERS = 0.03  # a drift in sigma, in the column's standard deviations
+_MATTERS = 0.5  # a drift, in standard deviations between chains
+
+
+def run_chains(table: Table, count: int, rounds: int | None, settings: Settings) -> list[Drawn]:
+    """One independent chain for each imputation."""
+    for variable in table.variables:
+        if variable.name == table.outcome and variable.values is None:
+            raise InputError(
+                f"The outcome {variable.name!r} has several unordered levels. Make it an ordered "
+                "categorical, or name no outcome."
+            )
+    length = rounds or (ROUNDS if table.outcome is None else COMPATIBLE_ROUNDS)
+
+    def dice(chain: int, own: int) -> Dice:
+        return Dice(settings.rng(_STREAM, own, chain), settings.rng(_STREAM, 0), chain, count)
+
+    with single_threaded_algebra():
+        scales = choose_scales(table, dice(0, 1))
+        return run_all(
+            lambda chain: run_chain(table, scales, length, dice(chain, 2)),
+            count,
+            "Imputations",
+            settings,
+        )
+
+
+def stack_traces(drawn: Sequence[Drawn]) -> dict[Hashable, Floats]:
+    """By column: (chains, rounds, 3)."""
+    return {name: np.stack([chain.traces[name] for chain in drawn]) for name in drawn[0].traces}
+
+
+def check_settled(traces: dict[Hashable, Floats]) -> list[str]:
+    """Warn of the columns whose chains still drift together over the second half of the rounds."""
+    drifting = []
+    for name, trace in traces.items():
+        chains, rounds, _ = trace.shape
+        if chains < 3 or rounds < 2:
+            return [
+                "It takes three imputations and two rounds to tell whether chains have settled."
+            ]
+        late = trace[:, (rounds - 1) // 2 :]
+        half = late.shape[1] // 2
+        drift = late[:, -half:].mean(axis=1) - late[:, :half].mean(axis=1)
+        noise = -stdtrit(chains - 1, _FALSE_ALARMS / (6 * len(traces))) / np.sqrt(chains)
+        # A few chains can agree by luck, so their steps from round to round set a floor.
+        floor = np.diff(trace, axis=1).var(axis=0, ddof=1).mean(axis=0) ** 0.5 / half**0.5
+        spread = np.maximum(drift.std(axis=0, ddof=1), floor)
+        least = np.maximum(noise * spread, _MATTERS * late[:, -1].std(axis=0))
+        least[2] = max(least[2], _NOISE_MATTERS)  # sigma shows associations still forming
+        if (np.abs(drift.mean(axis=0)) > least + 1e-12 * np.abs(late).max()).any():
+            drifting.append(name)
+    if not drifting:
+        return []
+    return [
+        warn(
+            f"The chains have not settled: those of {listing(drifting)} were still "
+            f"drifting after {rounds} rounds. Try rounds={4 * rounds}, and see `plot()`."
+        )
+    ]

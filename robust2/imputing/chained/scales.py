@@ -1,0 +1,60 @@
+"""Whether to model a skewed column on its own scale or on that of its normal scores.
+
+Its own keeps a sum a sum; the scores tame a long tail. Both are tried on the fullest rows.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from robust2.common.arrays import Floats, Ints
+from robust2.imputing.chained.conditionals import Dice
+from robust2.imputing.chained.equations import Equation, Size
+from robust2.imputing.chained.outcomes import Outcome
+from robust2.imputing.chained.states import State
+from robust2.imputing.chained.tables import Table
+from robust2.imputing.chained.variables import Scale, Variable
+
+_MOST_ROWS = 2000
+_SIZE, _BANDS = Size(trees=30, sweeps=40, tree_share=1.0), 20
+_OUTCOME_MARGIN = 0.1  # in log likelihood for each row: its own scale is the one that is analysed
+_SLIPS = 0.002  # the share of rows that may lie anywhere, so that one cannot decide the matter
+
+
+def choose_scales(table: Table, dice: Dice) -> dict[Variable, Scale]:
+    varying = [variable for variable in table.variables if variable.varies]
+    chosen = {}
+    for variable in varying:
+        is_outcome = variable.name == table.outcome
+        if variable.values is None or not (len(variable.gaps) or is_outcome):
+            continue
+        scales = variable.scales()
+        if len(scales) > 1:
+            rows = dice.rng.permutation(table.fullest(variable))[:_MOST_ROWS]
+            state = State(varying, table.cluster, dice.rng, rows)
+            own, scored = (_fit(variable, scale, state, is_outcome, dice) for scale in scales)
+            scales = scales[int(scored > own + _OUTCOME_MARGIN * is_outcome) :]
+        chosen[variable] = scales[0]
+    return chosen
+
+
+def _fit(variable: Variable, scale: Scale, state: State, is_outcome: bool, dice: Dice) -> float:
+    codes = state.codes[variable]
+    rows = np.arange(len(codes))
+    if is_outcome:
+        outcome = Outcome(variable, scale, state, rows, dice)
+        equation, x = outcome.model.equation, outcome.predictors()
+    else:
+        equation, x = Equation(scale, _SIZE, dice.rng), state.without({variable})
+    for _ in range(3 if is_outcome else 1):
+        equation.update(x, rows, codes)
+    return _banded_likelihood(variable, codes, equation, equation.update(x, rows, codes)[0])
+
+
+def _banded_likelihood(variable: Variable, codes: Ints, equation: Equation, means: Floats) -> float:
+    """Of the band of ranks that each value lies in, which means the same on either scale."""
+    bands = np.minimum(variable.ranks * _BANDS, _BANDS - 1).astype(int)
+    low, high = (
+        equation.scale.edges[np.searchsorted(bands, bands[codes], s)] for s in ("left", "right")
+    )
+    chances = ndtr((high - means) / equation.sigma) - ndtr((low - means) / equation.sigma)
+    return float(np.log(chances + _SLIPS / _BANDS).mean())

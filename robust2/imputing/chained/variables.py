@@ -1,0 +1,191 @@
+"""A column as the chains see it: each cell is a code, the position of one of its possible values.
+
+Whatever a model needs of a cell is then a look-up by its code.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from robust2.bart.layout import CUTS
+from robust2.common.arrays import Bools, Floats, Ints
+
+CLASSES = 8  # how finely the donors' tree tells values apart
+_HEAP = 0.02  # the share of rows above which a value stands for an interval
+_TREE_LEVELS, _LINEAR_LEVELS = 12, 100  # the commonest levels of a category get indicators
+_PLAIN = 10  # how many rows would differ from their cluster's first, were it by chance
+_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+_ALIKE = 0.99  # the correlation above which values and their normal scores are one scale
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Ordered values laid along a normal variable. Code k owns `edges[k]` to `edges[k + 1]`."""
+
+    edges: Floats
+    low: Floats  # by code: its whole interval for a heap, and otherwise a single point
+    high: Floats
+
+    @property
+    def binary(self) -> bool:
+        return len(self.edges) == 3
+
+    def decode(self, latent: Floats) -> Ints:
+        return np.searchsorted(self.edges[1:-1], latent)
+
+
+def _scale(points: Floats, inner_edges: Floats, heaps: Bools) -> Scale:
+    edges = np.concatenate([[-np.inf], inner_edges, [np.inf]])
+    heaps = heaps | (len(points) == 2)
+    return Scale(edges, np.where(heaps, edges[:-1], points), np.where(heaps, edges[1:], points))
+
+
+def binary_scale(share_of_zeros: float) -> Scale:
+    return _scale(np.zeros(2), ndtri([share_of_zeros]), np.ones(2, bool))
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: Hashable
+    codes: Ints  # by row; -1 in a gap
+    counts: Ints  # by code: how many of the rows that are learnt from have it
+    values: Floats | None  # by code, ascending; None for unordered categories
+    allowed: tuple[int, int]  # the first and last codes that may be imputed
+    leaders: Ints | None = None  # for a cluster's own attribute: by gap, its cluster's first gap
+
+    def within(self, cluster: Ints) -> "Variable":
+        """If it plainly never varies within a cluster, gaps take their cluster's value."""
+        if not len(cluster) or not len(self.gaps):
+            return self
+        seen, known = self.codes >= 0, np.full(cluster.max() + 1, -1)
+        known[cluster[seen]] = self.codes[seen]
+        would_differ = (seen.sum() - np.sum(known >= 0)) * (1 - self.shares @ self.shares)
+        if would_differ < _PLAIN or (known[cluster] != self.codes)[seen].any():
+            return self
+        codes = known[cluster]
+        _, first, which = np.unique(cluster[codes < 0], return_index=True, return_inverse=True)
+        return replace(self, codes=codes, leaders=first[which])
+
+    @property
+    def bounded(self) -> bool:
+        return self.values is not None and self.allowed != (0, len(self.values) - 1)
+
+    def allows(self, codes: Ints) -> Bools:
+        return (self.allowed[0] <= codes) & (codes <= self.allowed[1])
+
+    def first_allowed(self, tried: Ints) -> Ints:
+        """Of each row's candidates, the first within bounds, or else the nearest bound."""
+        if not self.bounded:
+            return tried[:, 0]
+        return np.clip(
+            tried[np.arange(len(tried)), self.allows(tried).argmax(axis=1)], *self.allowed
+        )
+
+    def draw_observed(self, count: int, rng: np.random.Generator) -> Ints:
+        cumulative = self.counts[self.allowed[0] : self.allowed[1] + 1].cumsum()
+        return self.allowed[0] + np.searchsorted(
+            cumulative, rng.random(count) * cumulative[-1], "right"
+        )
+
+    def summarise(self, codes: Ints) -> tuple[float, float]:
+        """The mean and standard deviation; for categories, of being at the commonest level."""
+        values = (
+            1.0 * (codes == self.counts.argmax()) if self.values is None else self.values[codes]
+        )
+        mean = values.sum() / len(values)
+        return mean, np.sqrt((values - mean) @ (values - mean) / len(values))
+
+    @cached_property
+    def gaps(self) -> Ints:
+        return np.flatnonzero(self.codes < 0)
+
+    @cached_property
+    def varies(self) -> bool:
+        return bool(np.count_nonzero(self.counts) > 1)
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self.counts / self.counts.sum()
+
+    @cached_property
+    def ranks(self) -> Floats:
+        """By code: the share of rows below it, counting half of its own."""
+        return self.shares.cumsum() - self.shares / 2
+
+    @cached_property
+    def classes(self) -> Ints:
+        """By code: one of a few groups of neighbouring values."""
+        if len(self.counts) <= CLASSES:
+            return np.arange(len(self.counts))
+        return np.minimum(self.ranks * CLASSES, CLASSES - 1).astype(np.int64)
+
+    @cached_property
+    def standardised(self) -> Floats:
+        assert self.values is not None
+        centred = (self.values - self.shares @ self.values) / np.ptp(self.values)
+        return centred / np.sqrt(self.shares @ centred**2)
+
+    @cached_property
+    def _padded_shares(self) -> Floats:
+        """Values that nobody has, beyond the observed range, share one row between them."""
+        unseen = self.counts == 0
+        counts = self.counts + unseen / max(unseen.sum(), 1)
+        return counts / counts.sum()
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Normal scores."""
+        return ndtri(self._padded_shares.cumsum() - self._padded_shares / 2)
+
+    @cached_property
+    def near_normal(self) -> bool:
+        scores = self.scores - self.shares @ self.scores
+        correlation = self.shares @ (scores * self.standardised) / np.sqrt(self.shares @ scores**2)
+        return bool(correlation > _ALIKE)
+
+    def scales(self) -> list[Scale]:
+        """The scales on which it could be modelled: its own, or that of its normal scores."""
+        heaps, own = (self.shares > _HEAP) & (self.counts > 1), self.standardised
+        scored = _scale(self.scores, ndtri(self._padded_shares.cumsum()[:-1]), heaps)
+        if len(own) <= CLASSES:
+            return [scored]
+        as_given = _scale(own, own[:-1] / 2 + own[1:] / 2, heaps)
+        return [as_given] if self.near_normal else [as_given, scored]
+
+    @cached_property
+    def terms(self) -> Floats:
+        """(terms, codes): what it gives a linear model."""
+        if self.values is None or not self.varies:
+            indicators = self._indicators(_LINEAR_LEVELS)
+            return indicators - indicators @ self.shares[:, None]
+        return np.array(
+            [self.standardised] if self.near_normal else [self.scores, self.standardised]
+        )
+
+    @cached_property
+    def curves(self) -> Floats:
+        """(terms, codes): a square and a broken line, for the outcome's model."""
+        if self.values is None or len(self.values) <= CLASSES:
+            return np.empty((0, len(self.counts)))
+        main = self.terms[0]
+        knots = np.unique(np.interp(_KNOTS, self.ranks, main))
+        curves = np.vstack([main**2, np.abs(main - knots[:, None])])
+        return curves - curves @ self.shares[:, None]
+
+    @cached_property
+    def bins(self) -> Floats:
+        """(columns, codes): what it gives trees, from 0 to CUTS."""
+        if self.values is None:
+            return CUTS * self._indicators(_TREE_LEVELS)
+        if len(self.values) <= 2 * CLASSES:  # so that a rare value can be split off too
+            return np.linspace(0, CUTS, len(self.values)).round()[None]
+        return np.minimum(self.ranks * (CUTS + 1), CUTS).astype(int)[None].astype(float)
+
+    def _indicators(self, most: int) -> Floats:
+        commonest = np.argsort(-self.counts, kind="stable")[
+            : min(most, np.count_nonzero(self.counts))
+        ]
+        return 1.0 * (commonest[:, None] == np.arange(len(self.counts)))

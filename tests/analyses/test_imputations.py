@@ -1,0 +1,71 @@
+"""Regressions on completed frames, against R: see tests/reference/pooled.R."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import robust2
+from robust2 import AnalysisWarning, InputError
+from robust2.analyses.imputations import Imputations
+from robust2.common.settings import Settings
+from robust2.inputs.samples import Sample
+
+
+@pytest.mark.parametrize("case", ["gaussian", "binomial", "design"])
+def test_pooled_tables_and_joint_tests_equal_those_of_r(reference, case):
+    data, expected = (
+        reference("survey").iloc[:, :6],
+        reference("pooled").set_index("case").loc[case],
+    )
+    row = np.arange(len(data)) + 1
+    columns = [data["y"] + (row % 3 == 0) * np.sin(row * k) for k in range(1, 6)]
+    design = [None, "w", "psu", "stratum", Settings(fpc="size")] if case == "design" else []
+    imputed = Imputations(Sample(data, "y", *design), [c.rename("y") for c in columns], [])
+    family = "binomial" if case == "binomial" else "gaussian"
+    formula = ("I(y > 11)" if case == "binomial" else "y") + " ~ group * np.log(w)"
+    table = imputed.fit(formula, family)
+    names = ["estimate", "std_error", "df", "fmi"]
+    np.testing.assert_allclose(table.iloc[-1][names], expected[names], rtol=1e-4)
+    assert (table["n"] == len(data)).all()
+    names = ["statistic", "df2", "p_value", "riv"]
+    joint = imputed.test(formula, ["group", "np.log(w):group"], family)
+    np.testing.assert_allclose(joint[names], expected[names], rtol=1e-3)
+
+
+@pytest.fixture(scope="module")
+def imputed():
+    data = robust2.datasets.simulate("linear", n=150)
+    data["the side"] = np.where(data["x1"] > 0, "right", "left")
+    data["count"] = pd.array(np.where(data.index < 10, None, data.index % 4), "Int64")
+    return robust2.impute(data, "y", 3, method="mlr")
+
+
+def test_rows_that_a_regression_loses_are_counted(imputed):
+    with pytest.warns(AnalysisWarning, match="10 rows were left out"):
+        assert imputed.fit("count ~ y + `the side`", "poisson")["n"].iloc[0] == 140
+
+
+def test_of_two_labels_the_later_is_the_event(imputed):
+    assert imputed.fit("`the side` ~ x2", "binomial").loc["x2", "low"] > 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "message"),
+    [
+        ("x1 + x2", "gaussian", "such as 'y ~ a"),
+        ("y ~ nope", "gaussian", "nope"),
+        ("y ~ x1", "logistic", "Unknown family"),
+        ("y ~ x1", "binomial", "0 or 1"),
+        ("x1 ~ y", "poisson", "never negative"),
+        ("y ~ x1 + I(2 * x1)", "gaussian", "follows from other terms"),
+        ("y + x1 ~ x2", "gaussian", "one number"),
+    ],
+)
+def test_bad_regressions_are_named(imputed, formula, family, message):
+    with pytest.raises(InputError, match=message):
+        imputed.fit(formula, family)
+
+
+def test_an_unknown_term_is_named(imputed):
+    with pytest.raises(InputError, match="no term 'x2'"):
+        imputed.test("y ~ x1", "x2")

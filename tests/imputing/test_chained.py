@@ -1,0 +1,174 @@
+"""Chained equations against known distributions."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import robust2
+from robust2.common.settings import Settings
+from robust2.imputing.chained.conditionals import Dice
+from robust2.imputing.chained.outcomes import Outcome
+from robust2.imputing.chained.running import check_settled
+from robust2.imputing.chained.states import State
+from robust2.imputing.chained.tables import read_table
+
+impute = partial(robust2.impute, n_jobs=1, progress=False)
+COVARIANCE = np.array([[1, 0.6, 0.4], [0.6, 1, 0.7], [0.4, 0.7, 1]])
+
+
+def gaussian(n, seed=0):
+    rng = np.random.default_rng(seed)
+    full = pd.DataFrame(rng.multivariate_normal(np.zeros(3), COVARIANCE, n), columns=list("abc"))
+    gaps = {name: rng.random(n) < expit(-0.8 + s * full["a"]) for name, s in [("b", 1), ("c", -1)]}
+    return full, full.assign(**{name: full[name].mask(gap) for name, gap in gaps.items()})
+
+
+@pytest.mark.parametrize("outcome", [None, "c"])
+@pytest.mark.parametrize("gaps", [[1], [2], [1, 2]])
+def test_gaussian_gaps_get_their_conditional_distribution(outcome, gaps):
+    _, holes = gaussian(4000)
+    rows = (holes.isna() == np.isin(range(3), gaps)).all(axis=1)
+    seen = [j for j in range(3) if j not in gaps]
+    slopes = np.linalg.solve(COVARIANCE[np.ix_(seen, seen)], COVARIANCE[np.ix_(seen, gaps)])
+    spread = COVARIANCE[np.ix_(gaps, gaps)] - COVARIANCE[np.ix_(gaps, seen)] @ slopes
+    frames = impute(holes, outcome, 4, columns="all")
+    values = np.vstack([frame[rows] for frame in frames])
+    # Whitened by the true conditional distribution, they should be standard normal.
+    z = (values[:, gaps] - values[:, seen] @ slopes) @ np.linalg.inv(np.linalg.cholesky(spread)).T
+    error = 4 / np.sqrt(1000)  # four standard errors of a model fitted near these rows
+    assert np.abs(z.mean(axis=0)).max() < error
+    assert np.abs(z.T @ z / len(z) - np.eye(len(gaps))).max() < error * 2**0.5
+    assert np.abs(z.T @ values[:, seen] / len(z)).max() < error * np.std(values[:, seen], mean=0.0)
+
+
+def test_intervals_cover_a_mean_and_a_slope():
+    errors = []
+    for seed in range(40):
+        frames = list(impute(gaussian(200, seed)[1], imputations=5, seed=seed))
+        means = [(f["b"].mean(), f["b"].var() / 200) for f in frames]
+        lines = [np.polyfit(f["b"], f["c"], 1, cov=True) for f in frames]
+        for pairs, truth in [(means, 0), ([(b[0], v[0, 0]) for b, v in lines], 0.7)]:
+            pooled = robust2.pool(*np.transpose(pairs))
+            errors.append((pooled.estimate - truth) / pooled.std_error)
+    assert 0.7 < np.sqrt(np.mean(np.square(errors))) < 1.3  # 1, give or take 0.08
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_compatible_draws_keep_a_square_and_an_interaction(family):
+    rng, n = np.random.default_rng(1), 3000
+    x, group = rng.normal(size=n), rng.random(n) < 0.5
+    mean = x**2 - 1 + 1.5 * x * group
+    y = mean + rng.normal(size=n) if family == "gaussian" else 1.0 * (rng.random(n) < expit(mean))
+    full = pd.DataFrame({"x": x, "group": 1.0 * group, "y": y})
+    holes = full.mask(rng.random((n, 3)) < [0.4, 0.2, 0.1])
+    formula = "y ~ I(x**2) + x * group"
+    table = impute(holes, "y", 5, columns="all").fit(formula, family)
+    truth = pd.Series({"Intercept": -1, "I(x ** 2)": 1, "x": 0, "group": 0, "x:group": 1.5})
+    assert ((table["estimate"] - truth).abs() < 3.5 * table["std_error"]).all()
+    assert table["std_error"].max() < 0.3
+
+
+def test_the_outcomes_likelihood_equals_predicting_from_scratch():
+    rng, (_, holes) = np.random.default_rng(2), gaussian(300)
+    holes["kind"] = pd.Series(rng.choice(list("pqr"), 300)).mask(rng.random(300) < 0.3)
+    table = read_table(holes, "a", None, {}, (), None, Settings())
+    y, b, _, kind = table.variables
+    rows, dice = np.arange(300), Dice(rng, rng, 0, 1)
+    state = State(table.variables, table.cluster, rng, rows)
+    outcome = Outcome(y, y.scales()[0], state, rows, dice)
+    for covariate in (b, kind):
+        outcome.refit(rows, rows[:0], np.empty((0, 1)), np.ones(300))
+        equation, gaps = outcome.model.equation, covariate.gaps
+        tried = covariate.draw_observed(2 * len(gaps), rng).reshape(-1, 2)
+        for quick, codes in zip(
+            outcome.log_likelihood(covariate, gaps, tried).T, tried.T, strict=True
+        ):
+            state.put(covariate, gaps, codes)
+            residuals = y.standardised[y.codes[gaps]] - equation.predict(outcome.predictors(), gaps)
+            np.testing.assert_allclose(quick, -0.5 * (residuals / equation.sigma) ** 2, atol=1e-4)
+
+
+def test_heaps_and_exact_relations_are_kept():
+    rng, n = np.random.default_rng(3), 1500
+    works, a, b = rng.random(n) < 0.6, rng.lognormal(size=n), rng.lognormal(size=n)
+    full = pd.DataFrame({"works": works, "pay": works * rng.lognormal(3, 1, n), "a": a, "b": b})
+    full["total"] = a + b
+    gaps = rng.random(n) < 0.3
+    frame = impute(
+        full.assign(pay=full["pay"].mask(gaps), total=full["total"].mask(gaps)), imputations=2
+    )[0]
+    assert np.mean((frame["pay"] > 0)[gaps] == works[gaps]) > 0.99
+    assert np.median(np.abs(frame["total"] / full["total"] - 1)[gaps]) < 0.01
+
+
+def test_sixty_levels_keep_their_shares_and_their_meaning():
+    rng, n = np.random.default_rng(4), 4000
+    codes = rng.choice(60, n, p=np.arange(1, 61) / 1830)
+    full = pd.DataFrame({"place": pd.Categorical(codes), "region": pd.Categorical(codes % 4)})
+    gaps = rng.random(n) < 0.3
+    drawn = impute(full.assign(place=full["place"].mask(gaps)), imputations=2)[0]["place"][gaps]
+    assert np.mean(drawn.astype(int) % 4 == codes[gaps] % 4) > 0.95
+    assert abs(drawn.astype(int).mean() - codes.mean()) < 4 * codes.std() / 800**0.5
+
+
+def test_a_continuous_column_can_go_beyond_its_observed_range():
+    full, _ = gaussian(2000)
+    line = full["a"] + 0.2 * full["b"]
+    frame = impute(pd.DataFrame({"a": full["a"], "y": line.mask(full["a"] > 1.2)}), imputations=2)[
+        0
+    ]
+    assert abs((frame["y"] - line)[full["a"] > 1.2].mean()) < 0.15
+
+
+def test_clusters_share_an_intercept_and_their_own_attributes():
+    rng, school = np.random.default_rng(5), np.repeat(np.arange(100), 10)
+    effect, size = rng.normal(size=100)[school], rng.integers(100, 900, 100)[school]
+    full = pd.DataFrame(
+        {"school": school, "size": 1.0 * size, "y": effect + rng.normal(0, 0.5, 1000)}
+    )
+    holes = full.mask(rng.random((1000, 3)) < [0, 0.3, 0.3])
+    holes.loc[school < 5, "size"] = np.nan
+    frame, gaps = impute(holes, imputations=2, cluster="school")[0], holes["y"].isna()
+    assert np.corrcoef(frame["y"][gaps], effect[gaps])[0, 1] > 0.8  # at best 0.89
+    assert (frame.groupby("school")["size"].nunique() == 1).all()
+    assert frame["size"][school >= 5].equals(full["size"][school >= 5])
+
+
+def test_informative_weights_are_used():
+    rng = np.random.default_rng(6)
+    weight = rng.choice([1.0, 9.0], 2000)
+    y = pd.Series(2.0 * (weight > 1) + rng.normal(size=2000))
+    holes = pd.DataFrame({"w": weight, "y": y.mask(rng.random(2000) < 0.5)})
+    table = impute(holes, imputations=5, weights="w").fit("y ~ 1")
+    assert table["estimate"].iloc[0] == pytest.approx(np.average(y, weights=weight), abs=0.1)
+
+
+def test_close_columns_that_go_missing_together_forget_their_start():
+    rng = np.random.default_rng(7)
+    a = rng.normal(size=1500)
+    b = a + rng.normal(size=1500)
+    slow = pd.DataFrame({"a": a, "b": b, "c": b + rng.normal(0, 0.05, 1500)})
+    slow.loc[rng.random(1500) < expit(2 * a), ["b", "c"]] = np.nan
+    row = impute(slow, imputations=5).fit("c ~ a").loc["a"]
+    assert abs(row["estimate"] - 1) < 3 * row["std_error"]
+    assert row["std_error"] < 0.15
+
+
+def test_chains_that_have_not_settled_are_reported():
+    rng = np.random.default_rng(8)
+    x = rng.normal(size=3000)
+    slow = pd.DataFrame({"x": x, "y": x + rng.normal(0, 0.3, 3000)})
+    slow.loc[:1499, "x"] = slow.loc[1500:2949, "y"] = np.nan  # seen together in only 50 rows
+    with pytest.warns(robust2.AnalysisWarning, match="not settled.*Try rounds=20"):
+        impute(slow, imputations=10)
+    assert check_settled({name: rng.normal(size=(5, 10, 3)) for name in range(20)}) == []
+
+
+def test_each_chains_uniforms_are_uniform_and_together_they_fill_every_stratum():
+    dice = [Dice(np.random.default_rng([1, k]), np.random.default_rng(0), k, 4) for k in range(4)]
+    uniforms = np.array([each.spread(5000) for each in dice])
+    assert (range(4) == np.sort((4 * uniforms).astype(int), axis=0).T).all()
+    assert np.abs(uniforms.mean(axis=1) - 0.5).max() < 4 / (12 * 5000) ** 0.5
