@@ -47,7 +47,7 @@ def fit_additive(task: Task) -> Fitted:
             penalty[:rank, :rank] = _LEAST * logistic.weak_prior(basis, task.x[train])
             fit = logistic.maximise(seen, y, weights, penalty, coefficients)
         else:
-            solution = np.linalg.solve(products + penalty, weights * y @ seen)
+            solution = np.linalg.solve(products + penalty, weights * y @ seen).astype(np.float64)
             fit = logistic.Logistic(solution, products + penalty, separated=False)
         coefficients = fit.coefficients
         used = 1 - np.diag(np.linalg.solve(fit.information, penalty))  # degrees of freedom
