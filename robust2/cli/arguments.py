@@ -44,12 +44,12 @@ def _add_counts(group: Any, **meanings: str) -> None:
         group.add_argument(flag, type=int, metavar="N", help=f"{text} (default: {default})")
 
 
-def _add_data(parser: argparse.ArgumentParser, method: bool = True) -> None:
+def _add_data(parser: argparse.ArgumentParser, method: bool = True, outcome: bool = True) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or R"
     )
     add = parser.add_argument_group("the analysis").add_argument
-    add("--outcome", required=True, metavar="COLUMN", help="the incomplete column")
+    add("--outcome", required=outcome, metavar="COLUMN", help="the incomplete column")
     add("--covariates", action="append", metavar="A,B", help="default: all with no other role")
     if method:
         add("--method", help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_METHOD})")
@@ -201,7 +201,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     impute = add_command("impute", help="write imputations in mice's long format")
     impute.set_defaults(run=commands.impute)
-    _add_data(impute)
+    _add_data(impute, outcome=False)
+    impute.add_argument(
+        "--columns", action="append", metavar="A,B", help="which to impute; all, without --outcome"
+    )
     impute.add_argument(
         "--output", required=True, type=Path, help=".csv, .tsv, .xlsx, .parquet, .sav or .dta"
     )

@@ -26,7 +26,7 @@ def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
     data, codebook = load(file, layout, **reading)
     if "," in (given := options.get("replicate_weights", "")) and "{" not in given:
         options["replicate_weights"] = [name.strip() for name in given.split(",")]
-    for option in options.keys() & {"covariates", "by"}:
+    for option in options.keys() & {"covariates", "by", "columns"}:
         options[option] = [
             name.strip()
             for given in options[option]
@@ -65,6 +65,8 @@ def impute(file: str, output: Path, imputations: int = 20, **options: Any) -> No
     output = output.expanduser()
     check_destination(output, Path(file).expanduser())
     data, codebook = _read(file, options)
+    if options.get("columns") == ["all"]:
+        options["columns"] = "all"
     check_writable(data, output, codebook, copies=imputations + 1)
     imputed = robust2.impute(data, imputations=imputations, **options)
     write_table(imputed.long(), output, codebook)

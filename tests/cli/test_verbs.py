@@ -87,3 +87,17 @@ def test_replicate_weights(reference, tmp_path, capsys):
 )
 def test_bad_input(run, line, cause):
     assert cause in run(line, status=2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "left"),
+    [("", []), ("--columns x1", ["y"]), ("--outcome y", ["x1"]), ("--outcome y --columns all", [])],
+)
+def test_impute_completes_the_columns_asked_for(linear, tmp_path, flags, left):
+    linear.assign(x1=linear["x1"].mask(linear.index % 9 == 0))[:200].to_csv(
+        tmp_path / "in.csv", index=False
+    )
+    files = [str(tmp_path / "in.csv"), "--output", str(tmp_path / "out.csv")]
+    assert main(["impute", *files, "--imputations", "2", *flags.split()]) == 0
+    imputed = robust2.read(tmp_path / "out.csv").query("`.imp` > 0")
+    assert list(imputed.columns[imputed.isna().any()]) == left
