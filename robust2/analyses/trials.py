@@ -68,12 +68,13 @@ class Trial:
 
         self.has_chains = recipe.outcome.model in TREE_MODELS
         shown = recipe.propensity  # by which overlap and balance are judged
-        if shown is None or shown.model is fit_constant:
+        if shown is None or shown.model is fit_constant or shown.pooled:
             lender = "psbpp" if self.has_chains else "pspp"
             shown = make_recipe(sample, lender, settings.propensity, None).propensity
         assert shown is not None
         self.shown = shown
-        self.question = Question(sample, treated, target, recipe, recipe.propensity or shown)
+        own = recipe.propensity or shown
+        self.question = Question(sample, treated, target, recipe, own, shown if own.pooled else own)
         # The chains share the draws, and each also discards as many as it keeps.
         share = -(-settings.draws // CHAINS)
         self.settings = replace(settings, cluster_effects=False)
@@ -127,5 +128,7 @@ class Trial:
                 notes.append(f"{where}, {seen.sum()} outcomes are too few to trust any interval.")
         if self.settings.clip is not None and self.question.recipe.propensity is not None:
             notes.append(f"Each arm's propensity was kept at or above {self.settings.clip}.")
+        if self.question.propensity.pooled and self.question.target == "treated":
+            notes.append("For the treated, this estimate is doubly but not multiply robust.")
         notes += check_arms(full, self.shown, balance)
         return tables | {"rows": pd.DataFrame(rows, sample.frame.index)}, notes

@@ -28,6 +28,7 @@ class Question:
     target: str
     recipe: Recipe
     propensity: Job  # the recipe's own, or one that stands in for it
+    assignment: Job  # of the chance of treatment: the same, if that one gives a probability
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,14 @@ class Arms:
         return (self.treated | (self.question.target == "all")).astype(np.float64)
 
     def chance(self, job: Job | None = None) -> Floats:
-        return self.assignment.propensity(job or self.question.propensity).mean
+        return self.assignment.propensity(job or self.question.assignment).mean
 
     def arm(self, arm: int) -> Fits:
         """Without gaps in the outcome, one propensity serves both arms."""
         fits, job = self.fits[arm], self.question.propensity
         used = self.question.recipe.propensity is not None or fits.keep > 0
-        if used and not self.question.sample.n_missing and job not in fits.propensities:
+        shared = job is self.question.assignment and not self.question.sample.n_missing
+        if used and shared and job not in fits.propensities:
             fits.propensities[job] = Fitted(self.chance() if arm else 1 - self.chance())
         return fits
 

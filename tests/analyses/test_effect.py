@@ -59,6 +59,16 @@ def test_every_method_finds_the_effect(method, target):
     assert abs(result.estimate - truth) < 3 * result.std_error < 0.35
 
 
+@pytest.mark.parametrize("method", ["pspp", "aipwt", "additive", "multiply_robust"])
+def test_an_effect_is_the_difference_of_two_estimates(method):
+    data, options = study(gaps=False), {"method": method, "inference": "none"}
+    data["y"] += np.exp(data["x"])  # so that the weights matter
+    arms = [data[["x"]].assign(y=data["y"].where(data["z"] == arm)) for arm in (0, 1)]
+    wanted = [robust2.estimate(arm, "y", **options).estimate for arm in arms]
+    found = robust2.effect(data, "y", "z", **options)
+    np.testing.assert_allclose(found.means["estimate"], wanted, rtol=1e-6)
+
+
 @pytest.mark.parametrize(("inference", "within"), [("posterior", 0.01), ("bootstrap", 0.1)])
 def test_the_unadjusted_difference_has_welchs_error(inference, within):
     data = study()
