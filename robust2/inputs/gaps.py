@@ -12,6 +12,7 @@ from robust2.common.errors import warn
 MOST_IMPUTED = 0.8  # of the missing rows; past it the covariate says too little about them
 _LEAST_RATE = 1 / 3  # of response among the gaps, over that among the other rows
 _FEW = 0.1  # of the missing rows: imputing so few hardly shortens an interval
+_ADVICE = "An interval takes those values as known, unless you set impute_covariates=True."
 
 
 def unexplained_share(gaps: Bools, observed: Bools, weights: Floats) -> float:
@@ -29,4 +30,4 @@ def gaps_note(name: Hashable, share: float, left_out: bool) -> str:
             f"{note}others, so it was left out. The outcome must be missing at random without it."
         )
     note += "others, so its gaps were imputed once from the other covariates."
-    return note if share < _FEW else warn(f"{note} An interval takes those values as known.")
+    return note if share < _FEW else warn(f"{note} {_ADVICE}")
