@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from robust2.analyses.effect import effect
     from robust2.analyses.estimate import Result, estimate
     from robust2.analyses.impute import impute
+    from robust2.analyses.patterns import patterns
     from robust2.analyses.pool import pool
     from robust2.analyses.sensitivity import sensitivity
     from robust2.common.errors import AnalysisWarning, InputError
@@ -32,6 +33,7 @@ __all__ = [
     "effect",
     "estimate",
     "impute",
+    "patterns",
     "pool",
     "read",
     "sensitivity",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from robust2.analyses.covariates import imputes_covariates
 from robust2.bart.posterior import arviz_data
 from robust2.common.arrays import Floats
 from robust2.common.display import Displayed
@@ -79,6 +80,7 @@ class Diagnostics(Displayed):
 
 
 @shows_options()
+@imputes_covariates
 def diagnose(
     data: pd.DataFrame,
     outcome: Hashable,

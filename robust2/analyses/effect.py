@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from robust2.analyses.covariates import imputes_covariates
 from robust2.analyses.estimate import Result
 from robust2.analyses.trials import Trial
 from robust2.common.arrays import Floats
@@ -93,6 +94,7 @@ class Effect(Result):
 
 
 @shows_options(RESAMPLING)
+@imputes_covariates
 def effect(
     data: pd.DataFrame,
     outcome: Hashable,

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from robust2.analyses.covariates import imputes_covariates
 from robust2.common.arrays import Floats
 from robust2.common.display import NO_MATH
 from robust2.common.errors import InputError, check_choice
@@ -131,6 +132,7 @@ class Result:
 
 
 @shows_options(RESAMPLING, "imputations populations population_size")
+@imputes_covariates
 def estimate(
     data: pd.DataFrame,
     outcome: Hashable,
@@ -177,6 +179,9 @@ def estimate(
 
     Keyword Args:
         imputations (50): How many, for "mi_mean" and "mi_draw".
+        impute_covariates (False): Impute the covariates' gaps ten times by chained equations,
+            analyse each frame with a tenth of the resamples, and pool by Rubin's rules. By
+            default a gap gets an indicator, which can leave a bias.
         two_part (False): For an outcome that is 0 or a positive amount, model separately whether
             it is positive and, after a Box-Cox transformation, how large it is.
         cluster_effects (True): Given `cluster`, draw imputations with a random intercept for each

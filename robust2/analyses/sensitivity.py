@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from robust2.analyses.covariates import imputes_covariates
 from robust2.analyses.tipping import TippingMap, tipping_map
 from robust2.analyses.trials import Trial
 from robust2.common.arrays import Floats
@@ -79,6 +80,7 @@ class Sensitivity(Displayed):
 
 
 @shows_options(RESAMPLING)
+@imputes_covariates
 def sensitivity(
     data: pd.DataFrame,
     outcome: Hashable,

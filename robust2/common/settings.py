@@ -30,7 +30,7 @@ SINGLE_CLUSTER = ("fail", "certainty", "adjust")
 # Groups of settings, for `shows_options`. Every function heeds the first.
 MODELS = "covariates propensity mean weights cluster strata two_part degree knots clip backend "
 MODELS += "max_hours trees burn draws seed n_jobs progress cluster_effects fpc single_cluster "
-MODELS += "replicate_weights replicate_type replicate_scale replicate_mse fay"
+MODELS += "replicate_weights replicate_type replicate_scale replicate_mse fay impute_covariates"
 RESAMPLING = "resamples level warm_start warm_burn warm_draws"
 
 
@@ -72,6 +72,7 @@ class Settings:
     replicate_scale: float | Iterable[float] | None = None
     replicate_mse: bool = False
     fay: float | None = None
+    impute_covariates: bool = False
 
     def __post_init__(self) -> None:
         least = {"resamples": 2, "imputations": 1, "degree": 1, "knots": 0, "trees": 1, "seed": 0}
@@ -80,7 +81,13 @@ class Settings:
             check_count(name, getattr(self, name), bound)
         if self.population_size is not None:
             check_count("population_size", self.population_size, 2)
-        for name in ("two_part", "warm_start", "cluster_effects", "replicate_mse"):
+        for name in (
+            "two_part",
+            "warm_start",
+            "cluster_effects",
+            "replicate_mse",
+            "impute_covariates",
+        ):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         check_between("level", self.level, 0, 1)
