@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from scipy.stats import kstest
 
 import robust2
 from robust2.common.settings import Settings
@@ -42,6 +43,17 @@ def test_gaussian_gaps_get_their_conditional_distribution(outcome, gaps):
     assert np.abs(z.mean(axis=0)).max() < error
     assert np.abs(z.T @ z / len(z) - np.eye(len(gaps))).max() < error * 2**0.5
     assert np.abs(z.T @ values[:, seen] / len(z)).max() < error * np.std(values[:, seen], mean=0.0)
+
+
+@pytest.mark.parametrize("outcome", [None, "y"])
+def test_rows_with_equal_means_draw_from_the_whole_distribution(outcome):
+    rng = np.random.default_rng(9)
+    x, group = rng.normal(size=4000), rng.random(4000) < 0.5
+    data = pd.DataFrame({"x": x + group, "group": group, "y": rng.random(4000) < 0.5})
+    data.loc[:1999, "x"] = np.nan
+    drawn = (impute(data, outcome, 1, columns="all")[0]["x"] - group)[:2000]
+    # The 1% point of Kolmogorov's statistic, with the variance of three such samples.
+    assert kstest(drawn, "norm").statistic < 1.63 * (3 / 2000) ** 0.5
 
 
 def test_intervals_cover_a_mean_and_a_slope():
@@ -161,7 +173,7 @@ def test_chains_that_have_not_settled_are_reported():
     rng = np.random.default_rng(8)
     x = rng.normal(size=3000)
     slow = pd.DataFrame({"x": x, "y": x + rng.normal(0, 0.3, 3000)})
-    slow.loc[:1499, "x"] = slow.loc[1500:2949, "y"] = np.nan  # seen together in only 50 rows
+    slow.loc[:1499, "x"] = slow.loc[1500:2799, "y"] = np.nan  # seen together in only 200 rows
     with pytest.warns(robust2.AnalysisWarning, match="not settled.*Try rounds=20"):
         impute(slow, imputations=10)
     assert check_settled({name: rng.normal(size=(5, 10, 3)) for name in range(20)}) == []

@@ -8,7 +8,7 @@ from robust2.imputing.chained.equations import Equation, Predictors, Size
 from robust2.imputing.chained.variables import Scale, Variable, binary_scale
 
 _ORDERS = 256  # in which the chains share out the strata
-_JITTER = 1e-8
+_JITTER = 1e-4  # well above the rounding of the sampler's single-precision residuals
 
 
 class Dice:
