@@ -31,8 +31,9 @@ notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 
 benchmark: $(READY)  ## remake results/benchmarks; over two hours on two cores
 	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
-	for name in speed analysis study large_data warm_starts estimators slopes overlap coverage spline_peaks; do \
+	for name in speed analysis study large_data warm_starts estimators slopes overlap coverage spline_peaks imputers.large; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
+	test -z "$$MICEFOREST_PYTHON" || $(BIN)/python -m benchmarks.imputers
 	test -z "$$ROBUST2_ACIC" || $(BIN)/python -m benchmarks.acic
 
 check-site: $(READY)  ## open every built page in headless Chromium

@@ -39,6 +39,8 @@ parts:
       - file: notebooks/choosing
       - file: notebooks/checks
       - file: notebooks/beyond_the_mean
+      - file: notebooks/chained
+      - file: notebooks/nhefs
       - file: notebooks/surveys
       - file: notebooks/trials
       - file: notebooks/effects

@@ -67,7 +67,7 @@ def impute(
         rounds: How often each column is redrawn: by default 5, or 20 with an outcome.
         options: The other keywords are those of `estimate`. Chained equations take `covariates`,
             `n_jobs` and `progress`; `weights` and `strata`, which become predictors; and
-            `cluster`, which gets a random intercept.
+            `cluster`, which gets a random intercept. `fit` follows the whole survey design.
 
     Returns:
         `Imputations`: a sequence of completed frames, with `fit`, `test`, `plot` and `long`.
@@ -91,11 +91,8 @@ def impute(
         return _impute_outcome(data, outcome, method, matching, settings)
     given = [n for n in options if n not in _CHAINED_OPTIONS.split()]
     given = [name for name in given if options[name] != getattr(Settings, name)]
-    if (
-        given := given
-        + ["method"] * (method != DEFAULT_METHOD)
-        + ["matching"] * (matching is not None)
-    ):
+    given += ["method"] * (method != DEFAULT_METHOD) + ["matching"] * (matching is not None)
+    if given:
         raise InputError(
             f"Chained equations do not take {listing(given)}, which is for one outcome alone."
         )

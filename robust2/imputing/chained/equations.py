@@ -19,8 +19,6 @@ from robust2.imputing.chained.variables import Scale
 _NO_INTS, _NO_FLOATS = np.empty(0, np.int64), np.empty(0)
 _NO_RECORD = Record(_NO_FLOATS, _NO_FLOATS, _NO_INTS, _NO_INTS, np.empty((0, 0)))
 _NOISE_GUESS = 1e-4  # small, so that a nearly exact relation stays so
-
-
 # Priors, for a standardised latent variable. Each slope has a t prior with this scale: it shrinks
 # the weak slopes and leaves the strong alone.
 _SLOPE, _EXTRA_SLOPE, _SLOPE_DF = 0.12, 0.05, 2.0
@@ -104,10 +102,8 @@ class Equation:
         size = len(terms)
         variances = np.repeat([_SLOPE**2, _EXTRA_SLOPE**2], [size - self.extra, self.extra])
         if self.state is None:
-            self.coefficients, variances = (
-                np.zeros(size),
-                variances * 6,
-            )  # no slope is known weak yet
+            self.coefficients = np.zeros(size)
+            variances *= 6  # no slope is known to be weak yet
         else:
             squares = _SLOPE_DF * variances + self.coefficients**2
             variances = squares / self.rng.chisquare(_SLOPE_DF + 1, size)

@@ -24,9 +24,7 @@ _FIRST_ROUNDS = 4
 @dataclass(frozen=True)
 class Drawn:
     codes: dict[Hashable, Ints]  # by column, at its gaps
-    traces: dict[
-        Hashable, Floats
-    ]  # by column, (rounds, 3): the imputed values' mean and spread, and sigma
+    traces: dict[Hashable, Floats]  # (rounds, 3): the imputed values' mean and spread, and sigma
 
 
 class Visit:
@@ -57,17 +55,15 @@ class Visit:
 
     def __call__(self, among: Bools) -> None:
         variable, gaps, codes = self.variable, self.variable.gaps, self.state.codes[self.variable]
-        uniforms = self.dice.spread(
-            len(gaps), CANDIDATES if self.outcome or variable.bounded else 1
-        )
+        count = CANDIDATES if self.outcome or variable.bounded else 1
+        uniforms = self.dice.spread(len(gaps), count)
         train = self.train[among[self.train]] if self.outcome else self.train
         weights = self.dice.bootstrap_weights(len(train))
         tried = self.model.draw(self.x, train, codes[train], gaps, uniforms, weights)
         if self.outcome is None:
             drawn = variable.first_allowed(tried)
-            self.state.put(
-                variable, gaps, drawn if variable.leaders is None else drawn[variable.leaders]
-            )
+            drawn = drawn if variable.leaders is None else drawn[variable.leaders]
+            self.state.put(variable, gaps, drawn)
             return
         tried[:, 0] = codes[gaps]  # keeping the current value among them makes the step exact
         fit = self.outcome.log_likelihood(variable, gaps, tried)
@@ -85,11 +81,8 @@ def run_chain(table: Table, scales: Mapping[Variable, Scale], rounds: int, dice:
     state = State(varying, table.cluster, dice.rng, np.arange(len(table.learnt)))
     visits = [Visit(v, scales.get(v), table, state, dice, None) for v in incomplete]
     _start(visits, state, table)
-    y, outcome, among = (
-        next((v for v in varying if v.name == table.outcome), None),
-        None,
-        table.learnt,
-    )
+    y = next((variable for variable in varying if variable.name == table.outcome), None)
+    outcome, among = None, table.learnt
     if y is not None:
         outcome = Outcome(y, scales[y], state, np.flatnonzero(table.learnt & (y.codes >= 0)), dice)
         visits = [

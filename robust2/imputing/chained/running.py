@@ -22,7 +22,7 @@ _MATTERS = 0.5  # a drift, in standard deviations between chains
 
 
 def run_chains(table: Table, count: int, rounds: int | None, settings: Settings) -> list[Drawn]:
-    """One independent chain for each imputation."""
+    """One chain for each imputation."""
     for variable in table.variables:
         if variable.name == table.outcome and variable.values is None:
             raise InputError(

@@ -1,0 +1,1 @@
+"""Imputing several columns, beside mice and miceforest."""

@@ -1,0 +1,77 @@
+"""Impute each bed's data sets here and by the peers, and store how each did.
+
+The peers need R with mice, rpart and nnet, and a Python with miceforest in MICEFOREST_PYTHON.
+"""
+
+import hashlib
+import time
+import warnings
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+import robust2
+from benchmarks.imputers import tables
+from benchmarks.imputers.peers import PEERS, run_peer
+from benchmarks.imputers.regressions import REGRESSIONS
+from benchmarks.imputers.summaries import summarise
+from benchmarks.running import QUIET, RESULTS, ROOT
+from robust2.files.writing import replacing
+from robust2.studies.records import write_record
+
+FIRST_SEED = 9_000_000
+# The slow peers get the first few data sets, and are compared on those.
+REGRESSION_SETS = {"compatible": 50, "chained": 3, "mice": 3, "mice_cart": 3, "miceforest": 3}
+TABLE_SETS = {"chained": 20, "mice": 10, "mice_cart": 10, "miceforest": 2}
+IMPUTATIONS = dict.fromkeys(REGRESSIONS, 5) | dict.fromkeys(tables.TABLES, 10)
+UNITS = [
+    (case, method, number)
+    for case in IMPUTATIONS
+    for method, count in (REGRESSION_SETS if case in REGRESSIONS else TABLE_SETS).items()
+    for number in range(count)
+]
+_SOURCES = ["robust2/imputing/chained/*.py", "robust2/bart/*.py", "benchmarks/imputers/[rt]*.py"]
+_TEXT = b"".join(path.read_bytes() for each in _SOURCES for path in sorted(ROOT.glob(each)))
+_DIGEST = hashlib.sha256(_TEXT).hexdigest()[:12]
+
+
+def _run(method: str, holes: pd.DataFrame, count: int, seed: int) -> tuple[Any, float]:
+    if method in PEERS:
+        return run_peer(method, holes, count, seed)
+    outcome = "y" if method == "compatible" else None
+    robust2.impute(holes.head(200), outcome, 1, columns="all", rounds=1, **QUIET)  # loads the code
+    start = time.process_time()
+    frames = list(robust2.impute(holes, outcome, count, seed, columns="all", **QUIET))
+    return frames, time.process_time() - start
+
+
+def measure(case: str, method: str, number: int) -> pd.DataFrame:
+    seed, regression = FIRST_SEED + number, REGRESSIONS.get(case)
+    full, holes = regression.draw(seed) if regression else tables.draw(case, seed)
+    frames, seconds = _run(method, holes, IMPUTATIONS[case], seed)
+    judged = regression.judge(frames) if regression else tables.judge(case, full, frames)
+    return judged.assign(case=case, method=method, number=number, seconds=seconds)
+
+
+def kept(unit: tuple[str, str, int]) -> pd.DataFrame:
+    """A unit's result, which counts while the imputer and the beds are unchanged."""
+    path = ROOT / "_build" / "benchmarks" / f"imputers-{_DIGEST}" / "-".join(map(str, unit))
+    if not path.exists():
+        judged = measure(*unit)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as temporary:
+            judged.to_pickle(temporary)
+    return pd.read_pickle(path)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", robust2.AnalysisWarning)
+    judged = pd.concat([kept(unit) for unit in tqdm(UNITS)])
+    seconds = judged.groupby(["case", "method", "number"])["seconds"].first().sum()
+    settings = {"first_seed": FIRST_SEED, "imputations": IMPUTATIONS}
+    write_record(RESULTS / "imputers.json", summarise(judged), settings, seconds)
+
+
+if __name__ == "__main__":
+    main()
