@@ -29,7 +29,7 @@ lint: $(READY)
 notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 	$(BIN)/jupytext --quiet --update --to ipynb notebooks/*.py
 
-benchmark: $(READY)  ## remake results/benchmarks; over two hours on two cores
+benchmark: $(READY)  ## remake results/benchmarks; several hours on two cores
 	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
 	for name in speed analysis study large_data warm_starts estimators slopes overlap coverage spline_peaks imputers.large; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -21,6 +21,7 @@ parts:
       - file: notebooks/aipwt_bart
       - file: notebooks/bart
       - file: notebooks/bartps
+      - file: notebooks/slopes
       - file: notebooks/intervals
   - caption: Simulations
     chapters:

@@ -9,24 +9,22 @@
 # %% [markdown]
 # # Choosing a method
 #
-# The paper recommends two methods, `psbpp` and `bartps`, because neither wins everywhere. This page compares
-# them when no model is known to be right, from a simulation that `make benchmark` stored.
+# For a new analysis we recommend `bartps_sloped`: {doc}`its interval <slopes>` covers more often where
+# respondents run out. The paper recommends two methods, `psbpp` and `bartps`, because neither wins everywhere.
+# This page compares those when no model is known to be right, from a simulation that `make benchmark` stored.
 
 # %% tags=["remove-cell"]
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 
-import robust2
 from robust2 import plots
 from robust2.studies import load
-from robust2.reports.prose import glue, hide_analysis_warnings, results
+from robust2.reports.prose import glue, results
 from robust2.studies.records import read_record
 from robust2.reports.labels import labelled
 from robust2.reports.simulations import summarise
 from robust2.studies.summaries import performance, rmse_ratio, with_errors
 
-hide_analysis_warnings()
 plt.rcParams.update(plots.STYLE)
 
 record = read_record(results() / "benchmarks/estimators.json")
@@ -89,32 +87,7 @@ plots.forest(bars, "RMSE of PSBPP / RMSE of BARTps", reference=1);
 #
 # Beyond its last respondent a tree predicts a constant. If the outcome goes on rising there, BART fills in
 # values that are too low, however large the sample.
-
-# %% tags=["hide-input"] mystnb={"figure": {"caption": "The mean of 50 imputations of each missing value, when no outcome is seen beyond x = 1.", "name": "fig-flat"}, "image": {"alt": "Observed points rise along a curve and stop at x equals 1. The imputations then stay level while the true curve goes on rising."}}
-rng = np.random.default_rng(1)
-x = np.sort(rng.uniform(-2, 2, 300))
-truth = x + 0.4 * x**2
-data = pd.DataFrame(
-    {"x": x, "y": np.where(x < 1, truth + rng.normal(0, 0.4, 300), np.nan)}
-)
-filled = np.mean(
-    [frame["y"] for frame in robust2.impute(data, "y", 50)], axis=0
-)
-
-plt.plot(x, data["y"], ".", color="#BBBBBB", label="observed")
-plt.plot(x, truth, "k:", label="truth")
-plt.plot(
-    x[x >= 1],
-    filled[x >= 1],
-    ".",
-    color=plots.COLOURS["bartps"],
-    label="imputed by BARTps",
-)
-plt.xlabel("Covariate x")
-plt.ylabel("Outcome y")
-plt.legend();
-
-# %% [markdown]
+#
 # A bootstrap measures variance, not bias, so the interval then misses. These are 95% bootstrap intervals from
 # {doc}`the simulation study <linear>` with both models wrong, on {glue:text}`ch_boot_sets:.0f` data sets, with {glue:text}`ch_resamples:.0f` resamples each.
 
@@ -124,8 +97,7 @@ labelled(with_errors(intervals, {"bias": 2, "coverage": 0, "length": 2}))
 # %% [markdown]
 # In the quadratic scenario a few rows with extreme outcomes are almost never observed, and `bartps` covers
 # only {glue:text}`ch_quadratic:.0f`% of the time. Where {doc}`overlap <checks>` is poor, treat its interval as
-# too short, and run `psbpp` beside it: a large difference between them means that the answer rests on
-# extrapolation.
+# too short, and use {doc}`trees with slopes <slopes>`.
 #
 # ## When it warns
 #
@@ -147,6 +119,3 @@ labelled(with_errors(covered, {"coverage": 0}).assign(**columns))
 # %% [markdown]
 # A warning says that a plausible trend gives another answer, not that the trend is right. Silence is no
 # proof either, since the check tries only {doc}`one kind of trend <../book/methods>`.
-#
-# A line or a Gaussian process beneath the trees would follow such a trend further. It would also follow an
-# outlier at the edge of the respondents, which is why the package has no such method.

@@ -77,9 +77,16 @@ result
 result.summary()[["estimate", "std_error", "low", "high"]].round(3)
 
 # %% [markdown]
+# For a new analysis we recommend our own extension, {doc}`trees with slopes <slopes>`. Its interval needs no
+# resamples, and holds up better where some kinds of people are seldom observed.
+
+# %%
+robust2.estimate(data, outcome="wt82_71", method="bartps_sloped")
+
+# %% [markdown]
 # ## Does the method matter?
 #
-# `compare` runs all eight methods on the same resamples. A formula gives the regressions their
+# `compare` runs the paper's eight methods on the same resamples. A formula gives the regressions their
 # terms; here we let weight gain curve with age. BART takes the columns that a formula names and finds
 # their form itself.
 

@@ -122,7 +122,7 @@ sentences(pd.DataFrame(rows, columns=["Part", "Data sets timed", "All 500", "dba
 # | Table 5 | `robust2 replicate --applications bac` | `results/bac` | {doc}`bac` |
 # | Web Appendix C | `robust2 simulate` | `results/simulations` | {doc}`appendix_c` |
 # | Web Appendix D | `robust2 replicate` | `results/delta_v`, `results/bac` | {doc}`appendix_d` |
-# | None | `make benchmark` | `results/benchmarks` | this page, {doc}`speed`, {doc}`choosing`, {doc}`coverage`, {doc}`quadratic` |
+# | None | `make benchmark` | `results/benchmarks` | this page, {doc}`speed`, {doc}`choosing`, {doc}`coverage`, {doc}`quadratic`, {doc}`slopes`, {doc}`chained`, {doc}`effects` |
 #
 # Both `robust2` commands need `--output FOLDER`: `results/simulations` for `simulate`, and
 # `results` for `replicate`. Every figure is drawn by the notebook of the page that

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import coverage, estimators, overlap, spline_peaks, warm_starts
+from benchmarks import coverage, estimators, overlap, slopes, spline_peaks, warm_starts
 from benchmarks.running import RESULTS
 from robust2.reports.simulations import select
 from robust2.studies import load
@@ -18,6 +18,7 @@ from robust2.studies.records import read_record
         (estimators, {"case": "categories", "number": 0}),
         (estimators, {"case": "wide", "number": 5}),
         (overlap, {"case": "quadratic", "response": "as_designed", "number": 3}),
+        (slopes, {"case": "visits", "n": 1000, "number": 7}),
         (coverage, {"case": "slope", "number": 1}),
         (coverage, {"case": "median", "number": 2}),
         (warm_starts, {"case": "linear", "seed": warm_starts.FIRST_SEED, "chains": "warm"}),
