@@ -141,7 +141,7 @@ glue_all(
     cq_worst=over_cart.max(),
     cq_mice=np.exp(np.log(real["ratio"].xs("mice", level="method")).mean()),
     cq_faster=(seconds["mice_cart"] / seconds["chained"]).min(),
-    cq_processor=large["processor_seconds_100000"],
+    cq_clock=large["seconds_100000"],
     cq_memory=large["gigabytes_100000"],
     cq_growth=large["processor_seconds_100000"] / large["processor_seconds_10000"],
 )
@@ -169,8 +169,8 @@ grouped(comparison_table(comparison, tables, "added error"))
 # Much of that error is the deleted values' own noise, which no imputer can recover. robust2 is at least
 # {glue:text}`cq_faster:.0f` times as fast as cart.
 #
-# Five imputations of 100,000 rows by 30 columns take {glue:text}`cq_processor:.0f` processor seconds, which
-# the cores share, and {glue:text}`cq_memory:.1f` GB. That is {glue:text}`cq_growth:.1f` times the time for
+# Five imputations of 100,000 rows by 30 columns take {glue:text}`cq_clock:.0f` seconds on two cores,
+# and {glue:text}`cq_memory:.1f` GB. That is {glue:text}`cq_growth:.1f` times the processor time for
 # 10,000 rows. `python -m benchmarks.imputers` and `python -m benchmarks.imputers.large` measure all this again.
 #
 # ## Where it fails
