@@ -127,7 +127,7 @@ found.round(2).to_frame("coefficient of x² (truly 1)")
 # interactions, and seven covariates that go missing according to the outcome. `curves` has 4,000 rows, and
 # a logarithm, a jump, a ceiling and a wave in skewed covariates. No imputer is told the formula. The bias
 # is the mean absolute bias of the coefficients, from five imputations; over few data sets it includes
-# some noise.
+# some noise. The method was tuned on other samples of both designs.
 
 # %% tags=["remove-input"]
 comparison = load_comparison()
@@ -167,7 +167,7 @@ grouped(comparison_table(comparison, tables, "added error"))
 # {glue:text}`cq_cart:.2f` times that of cart; on its worst table, {glue:text}`cq_worst:.2f` times cart's.
 # So its lead over cart is small, and on one table there is none.
 # Much of that error is the deleted values' own noise, which no imputer can recover. robust2 is at least
-# {glue:text}`cq_faster:.0f` times as fast as cart.
+# {glue:text}`cq_faster:.1f` times as fast as cart.
 #
 # Five imputations of 100,000 rows by 30 columns take {glue:text}`cq_clock:.0f` seconds on two cores,
 # and {glue:text}`cq_memory:.1f` GB. That is {glue:text}`cq_growth:.1f` times the processor time for
