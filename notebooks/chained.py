@@ -178,7 +178,7 @@ grouped(comparison_table(comparison, tables, "added error"))
 # - **Missing not at random.** If high earners hide their income, and no other column shows who they are,
 #   every imputer here gives incomes that are too low.
 # - **Columns that are seldom seen together.** Their association forms slowly, and the prior shrinks it.
-#   `impute` warns when its chains drift together; then raise `rounds`. It cannot see a chain that is stuck.
+#   `impute` warns of such a pair, and when its chains drift together; then raise `rounds`.
 # - **An outcome with uneven noise.** The compatible draws take the noise to be normal, with one spread, on
 #   the outcome's own scale or that of its normal scores. A censored survival time is not modelled as one.
 # - **Gaps by design.** The age at first birth of someone with no child is imputed like any other gap. Give

@@ -21,7 +21,7 @@ tables = [
     for weights in ("w", None)
 ]
 tables.append(robust2.compare(data, "y", "bartps_sloped", weights="w"))
-print(json.dumps([robust2.__file__, [table.to_numpy().tolist() for table in tables]]))
+print(json.dumps([robust2.__file__, [row for t in tables for row in t.to_numpy().tolist()]]))
 """
 
 
@@ -37,7 +37,8 @@ def unwritable_copy(folder):
     """A copy of the package that cannot hold a cache. Permissions would not stop root."""
     source = Path(robust2.__file__).parent
     shutil.copytree(source, folder / "robust2", ignore=shutil.ignore_patterns("__pycache__"))
-    (folder / "robust2" / "bart" / "__pycache__").touch()
+    for package in list((folder / "robust2").rglob("__init__.py")):
+        package.with_name("__pycache__").touch()
 
 
 def test_a_generic_cpu_and_a_read_only_package_give_the_same_numbers(tmp_path):

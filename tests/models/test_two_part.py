@@ -53,9 +53,9 @@ def test_imputations_keep_the_zeros_and_the_tail(method):
     assert np.abs(stats.ttest_1samp(errors, 0).statistic).max() < 4
 
 
-def test_one_part_misses_the_zeros():
+def test_one_part_with_normal_noise_misses_the_zeros():
     data, y = spending(1500, 0)
-    filled = robust2.impute(data, "y", 1, method="mlr")[0]["y"]
+    filled = robust2.impute(data, "y", 1, method="mlr", matching=False)[0]["y"]
     assert np.mean(filled == 0) < np.mean(y == 0) - 0.1
 
 

@@ -22,6 +22,7 @@ from robust2.inputs.screening import is_identifier
 from robust2.inputs.texts import interpret
 
 _FEW_OBSERVED, _LEAST_ROWS = 10, 200
+_TOGETHER = 0.1  # of the rows that have the rarer of two columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def read_table(
         variables.append(support.variable)
         if support.n_missing and (columns is None or name in asked):
             supports[name] = support
-    notes += _thin_data(variables, supports, frame)
+    notes += _thin_data(variables, supports, frame) + _seldom_together(supports, learnt)
     # As predictors, weights and strata make the imputations suit weighted and unweighted analyses.
     for role in ("weights", "strata"):
         if role in read:
@@ -179,3 +180,22 @@ def _thin_data(
         elif not variable.varies:
             notes.append(f"{variable.name!r} has one observed value, which every gap was given.")
     return notes
+
+
+def _seldom_together(supports: Mapping[Hashable, Support], learnt: Bools) -> list[str]:
+    """Chains can be stuck on such a pair's association, which their traces would not show."""
+    if len(supports) < 2:
+        return []
+    seen = np.array([support.variable.codes[learnt] >= 0 for support in supports.values()], "f4")
+    both = seen @ seen.T
+    shares = both / np.minimum.outer(both.diagonal(), both.diagonal())
+    first, second = np.unravel_index(shares.argmin(), shares.shape)
+    if shares[first, second] >= _TOGETHER:
+        return []
+    names = list(supports)
+    return [
+        warn(
+            f"{names[first]!r} and {names[second]!r} are observed together in only "
+            f"{both[first, second]:,.0f} rows, so their imputed association may be far too weak."
+        )
+    ]
