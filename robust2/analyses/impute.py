@@ -16,7 +16,7 @@ from robust2.imputing.chained.derived import deduce, read_derived
 from robust2.imputing.chained.running import run_chains
 from robust2.imputing.chained.tables import read_table
 from robust2.imputing.outcome import check_fills, complete, decide_matching, to_column
-from robust2.inputs.samples import _checked_frame
+from robust2.inputs.samples import checked_frame
 
 _CHAINED_OPTIONS = (
     "covariates weights cluster strata fpc single_cluster cluster_effects replicate_weights "
@@ -127,7 +127,7 @@ def _impute_columns(
             raise InputError(f"{name} must be a dict with a column's name for each key.")
     if rounds is not None:
         check_count("rounds", rounds, 1)
-    rules, frame, notes = read_derived(_checked_frame(data), derived or {}, bounds or {})
+    rules, frame, notes = read_derived(checked_frame(data), derived or {}, bounds or {})
     everything = columns is None or (isinstance(columns, str) and columns == "all")
     names = None if everything else [*listed(columns), *(s for r in rules for s in r.sources)]
     known = deduce(rules, frame) if rules else frame

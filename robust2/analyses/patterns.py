@@ -11,7 +11,7 @@ from robust2.common.display import Displayed
 from robust2.common.errors import InputError, listed
 from robust2.inputs.columns import find_column
 from robust2.inputs.numerals import blank_missing
-from robust2.inputs.samples import _checked_frame
+from robust2.inputs.samples import checked_frame
 from robust2.inputs.texts import is_text
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def patterns(data: pd.DataFrame, columns: Iterable[Hashable] | None = None) -> P
     >>> found.rows.tolist(), found.monotone
     ([2, 1, 1], True)
     """
-    frame = _checked_frame(data)
+    frame = checked_frame(data)
     names = frame.columns if columns is None else listed(columns)
     chosen = {c.name: c for c in (find_column(frame, name, "chosen") for name in names)}
     if not chosen:

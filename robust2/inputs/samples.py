@@ -45,7 +45,7 @@ class Sample:
         survey: Settings | None = None,  # for the rest of the design
     ) -> None:
         survey = survey or Settings()
-        self.frame = _checked_frame(data)
+        self.frame = checked_frame(data)
         earlier = self.frame.attrs.get("notes")
         self._notes = [str(note) for note in earlier] if isinstance(earlier, list) else []
         self._columns: dict[Hashable, pd.Series] = {}
@@ -196,7 +196,7 @@ class Sample:
         return [name for name in names if name not in left_out]
 
 
-def _checked_frame(data: Any) -> pd.DataFrame:
+def checked_frame(data: Any) -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame):
         data = (
             data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
