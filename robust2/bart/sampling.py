@@ -1,5 +1,6 @@
 """Run one chain on a problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,6 +96,14 @@ def start_chain(
     return chain
 
 
+def stretches(problem: Problem, trees: int, sweeps: int) -> Iterator[tuple[int, int]]:
+    """The first sweep and the end of each call to compiled code, until the work is abandoned."""
+    stride = max(1, _BLOCKS_PER_CALL // (trees * (problem.rows.blocks + problem.new.blocks)))
+    for first in range(0, sweeps, stride):
+        stop_if_abandoned()
+        yield first, min(first + stride, sweeps)
+
+
 def run_chain(
     problem: Problem, plan: Plan, rng: np.random.Generator, start: State | None = None
 ) -> Run:
@@ -110,10 +119,7 @@ def run_chain(
     )
     if plan.keep:
         record.places[plan.kept] = np.arange(plan.keep)
-    stride = max(1, _BLOCKS_PER_CALL // (plan.trees * (rows.blocks + new.blocks)))
-    for first in range(0, sweeps, stride):
-        stop_if_abandoned()
-        stop = min(first + stride, sweeps)
+    for first, stop in stretches(problem, plan.trees, sweeps):
         chains.run(
             rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn, first, stop
         )

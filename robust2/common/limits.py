@@ -6,6 +6,7 @@ ROWS = 5_000_000
 COLUMNS = 5_000  # of a file, and of a model once its categories are indicators
 LEVELS = 1_000  # of one covariate, or of the groups in `describe`
 CELLS = 250_000_000  # rows times columns: 2 GB as numbers
+KEPT_VALUES = 50_000_000  # rows times draws: larger data keep fewer draws by default
 FILE_BYTES = 2_000_000_000
 
 

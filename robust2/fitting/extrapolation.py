@@ -23,7 +23,7 @@ from robust2.models.trees import fit_trees
 SHIFT = 0.8  # in standard errors: a bias that cuts a 95% interval's coverage to 87%
 _EDGE = 0.98  # the quantile of the respondents past which trees have little to go on
 _BY_CHANCE = 0.002  # how rarely an edge would hold so many missing rows if none were favoured
-_LEAST_RESPONDENTS, _MOST_ROWS = 30, 50_000
+_MOST_ROWS = 50_000
 
 
 def check_extrapolation(fits: Fits, job: Job) -> list[str]:
@@ -67,7 +67,7 @@ def _trend_note(fits: Fits, predicted: Floats, covariates: list[Covariate]) -> s
         rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
     y, seen, weights = np.nan_to_num(fits.y[rows]), fits.observed[rows], fits.weights[rows]
     scores, others = _columns(covariates, rows)
-    if not scores or seen.sum() < _LEAST_RESPONDENTS or np.ptp(y[seen]) == 0:
+    if not scores or seen.sum() < trends.LEAST_RESPONDENTS or np.ptp(y[seen]) == 0:
         return None
     names = sorted(scores, key=lambda name: -trends.bearing(scores[name][seen], y[seen]))[
         : trends.CURVED

@@ -15,7 +15,7 @@ def draw_gaps(covariate: Covariate, x: Floats, weights: Floats, seed: int) -> Co
     weights = weights * ~gaps
 
     def predict(y: Floats) -> Floats:
-        return bart.fit(x, y, None, "identity", weights, 50, 100, 100, seed).mean
+        return bart.fit(x, y, weights=weights, trees=50, draws=100, seed=seed).mean
 
     if isinstance(values, np.ndarray):
         mean, values = predict(values), values.copy()

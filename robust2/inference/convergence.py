@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Floats
+from robust2.common.limits import KEPT_VALUES
 from robust2.common.parallel import run_all
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import TREE_MODELS, Recipe, count_tree_fits
@@ -15,14 +16,13 @@ from robust2.inputs.samples import Sample
 
 _SETTLED = 1.05  # the R-hat above which a note is given
 _LEAST_DRAWS, _KEPT_DRAWS = 4, 250
-_KEPT_VALUES = 50_000_000  # so that very large data keep fewer draws
 
 
 def draw_chains(
     sample: Sample, recipe: Recipe, settings: Settings, chains: int
 ) -> tuple[Fits, dict[str, Floats]]:
     """The fits with one draw, and each chain's draws of the estimate, sigma and mean propensity."""
-    keep = min(_KEPT_DRAWS, settings.draws, _KEPT_VALUES // len(sample))
+    keep = min(_KEPT_DRAWS, settings.draws, KEPT_VALUES // len(sample))
     if count_tree_fits([recipe], 0) == 0 or keep < _LEAST_DRAWS:
         return fit_all(sample, [recipe], settings, 1, chains), {}
     first = fit_all(sample, [recipe], settings, keep, chains)

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from robust2.common.arrays import Floats
 from robust2.common.errors import check_count
+from robust2.common.limits import KEPT_VALUES
 from robust2.common.parallel import run_all
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe
@@ -23,7 +24,7 @@ from robust2.inference.rubin import rubins_rules, t_interval
 from robust2.inputs.samples import Sample
 from robust2.models.tasks import Fitted
 
-_POSTERIOR_DRAWS, _KEPT_VALUES = 200, 50_000_000  # very large data keep fewer draws
+_POSTERIOR_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Analysis:
         keep = settings.imputations if imputes else 0
         if "posterior" in kinds:
             self.design.check_variance_is_estimable(sample.outcome.observed)
-            keep = max(2, min(_POSTERIOR_DRAWS, settings.draws, _KEPT_VALUES // len(sample)))
+            keep = max(2, min(_POSTERIOR_DRAWS, settings.draws, KEPT_VALUES // len(sample)))
         self.full = fit_all(sample, recipes, settings, keep, refits, draws)
         self.estimates = [self.full.mean(row_values(self.full, recipe)) for recipe in recipes]
 

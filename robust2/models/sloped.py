@@ -17,7 +17,6 @@ MOST_SLOPES = 12  # so the forests number at most 25, however many columns there
 # For each kind of forest: its share of the trees, and its prior scale in standard deviations of y.
 FLAT, SLOPES, PRODUCTS, BEND = (0.5, 1.0), (0.25, 0.5), (0.225, 0.25), (0.025, 0.05)
 _CLEAR = 0.25  # of y's variance: a surface that explains less is too rough a guide to be squared
-_LEAST_RESPONDENTS = 30  # for a quadratic surface
 _LEAST_GROWTH, _MOST_GROWTH = 0.05, 0.75  # of the noise's logarithm, per normal score of the mean
 _LEAST_SCORE = 1e-4
 
@@ -54,7 +53,7 @@ def _basis(task: Task, y: Floats) -> tuple[dict[tuple[float, float], list[Floats
     probit = ndtri(task.score.clip(_LEAST_SCORE, 1 - _LEAST_SCORE))
     if probit.std() > 1e-8:
         kinds[SLOPES].append((probit - probit.mean()) / probit.std())
-    if scores and len(train) >= _LEAST_RESPONDENTS:
+    if scores and len(train) >= trends.LEAST_RESPONDENTS:
         fitted = trends.quadratic_surface(scores, curved, y, task.weights)
         if fitted[train].std() > 1e-8 * y[train].std() > 0:
             surface = (fitted - fitted[train].mean()) / fitted[train].std()

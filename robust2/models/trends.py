@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from robust2.common.arrays import Floats
 from robust2.common.regression import least_squares
 
+LEAST_RESPONDENTS = 30  # for a quadratic surface
 CURVED = 4  # the covariates that bear most on the outcome get squares and products
 
 

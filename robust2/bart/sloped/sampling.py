@@ -6,14 +6,12 @@ import numpy as np
 
 from robust2.bart.layout import Record, aligned_zeros
 from robust2.bart.problems import Problem
-from robust2.bart.sampling import Plan, Run, start_chain
+from robust2.bart.sampling import Plan, Run, start_chain, stretches
 from robust2.bart.sloped import chains
 from robust2.common.arrays import Floats, Ints
-from robust2.common.parallel import stop_if_abandoned
 
 _LEAST_BASIS = 1e-3  # the sampler divides by it
 _THIN = 5  # new rows are predicted at one sweep in this many
-_BLOCKS_PER_CALL = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -65,10 +63,8 @@ def run_sloped(problem: Problem, forests: Forests, plan: Plan, rng: np.random.Ge
     draws = np.empty((plan.keep, width))
     record = Record(np.empty(width), np.zeros(width), chain.usage, places, draws)
     given = rows, plain, new, chain, problem.prior, problem.latents, slopes, record, averaged
-    stride = max(1, _BLOCKS_PER_CALL // (trees * (rows.blocks + new.blocks)))
-    for first in range(0, sweeps, stride):
-        stop_if_abandoned()
-        chains.run(*given, first, min(first + stride, sweeps))
+    for first, stop in stretches(problem, trees, sweeps):
+        chains.run(*given, first, stop)
     return Run(
         mean=problem.centre + problem.scale * record.total[problem.positions] / averaged.sum(),
         draws=problem.centre + problem.scale * record.draws[:, problem.positions],
