@@ -20,9 +20,9 @@ PLAN = [
     ("posterior", list(SCENARIOS), 500),
     ("posterior", OTHERS, 300),
     ("posterior", list(problems.HELD_OUT), 150),
-    ("bootstrap", OTHERS, 106),
+    ("bootstrap", OTHERS, 300),
     ("long_bootstrap", OTHERS, 4),
-    ("rivals", list(problems.PROBLEMS), 20),
+    ("rivals", list(problems.PROBLEMS), 100),
 ]
 OTHER_SIZES = {500: 150, 5000: 50}
 
