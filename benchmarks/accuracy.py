@@ -19,12 +19,12 @@ OTHERS = [name for name in problems.PROBLEMS if name not in SCENARIOS]
 PLAN = [
     ("posterior", list(SCENARIOS), 500),
     ("posterior", OTHERS, 300),
-    ("posterior", list(problems.HELD_OUT), 150),
+    ("posterior", list(problems.HELD_OUT), 300),
     ("bootstrap", OTHERS, 300),
-    ("long_bootstrap", OTHERS, 4),
+    ("long_bootstrap", OTHERS, 20),
     ("rivals", list(problems.PROBLEMS), 100),
 ]
-OTHER_SIZES = {500: 150, 5000: 50}
+OTHER_SIZES = {500: 300, 5000: 200}
 
 
 def measure(case: str, n: int, number: int, part: str) -> pd.DataFrame:

@@ -119,7 +119,7 @@ def _sample_of(name: str) -> Draw:
 SIMULATED = {f.__name__: f for f in (friedman, steps, skewed, wide, categories, outliers)}
 REAL = ("earnings", "visits", "wages", "weight")
 PROBLEMS = (*datasets.SCENARIOS, *SIMULATED, *REAL)
-# With poor overlap, and kept out of the design of trees with slopes.
+# With poor overlap, and kept out of the tuning of trees with slopes.
 HELD_OUT = {f.__name__: f for f in (growth, reversal, corners)}
 ROWS = {
     "wide": 400,

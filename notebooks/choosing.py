@@ -40,7 +40,7 @@ use_book_style()
 
 answers, truths = slopes.load_accuracy()
 methods = ["bartps_sloped", "psbpp", "robart", "boosted_aipw", "additive", "multiply_robust"]
-found = {name: slopes.usual_size(slopes.compared(answers, truths, name)).iloc[:13] for name in methods}
+found = {name: slopes.usual_size(slopes.compared(answers, truths, name)) for name in methods}
 means = pd.DataFrame({name: slopes.overall(rows) for name, rows in found.items()}).T
 glue_all(
     ch_paper_sets=found["psbpp"]["data_sets"].max(),
@@ -76,8 +76,8 @@ glue_all(
 #
 # RoBART and boosted AIPW are in `benchmarks/rivals.py`, not in the package. The first three methods ran on
 # {glue:text}`ch_paper_sets:.0f` data sets of each of the paper's scenarios, and the first two on {glue:text}`ch_sloped_sets:.0f` of each
-# other problem. Everything else ran on the first {glue:text}`ch_other_sets:.0f` of them. That is few, so read their cells below as rough.
-# A ratio always compares two methods on the same data sets, and {doc}`slopes` says on how many BARTps has its bootstrap.
+# other problem. Everything else ran on the first {glue:text}`ch_other_sets:.0f` of them, so read small differences between cells as chance.
+# A ratio always compares two methods on the same data sets.
 #
 # ## Which comes nearest?
 

@@ -136,8 +136,8 @@ result.plot();
 # For the 2016 Atlantic Causal Inference Conference, {cite:t}`dorie2019` simulated treatments and outcomes on
 # 58 real covariates of 4,802 people, in 77 settings. The task was the mean effect on each sample's treated,
 # which is `effect(data, "y", "z", target="treated", conditional=True)`. They posted the answers of 15
-# entrants and of 9 methods added afterwards. We ran the first three replications of every setting, with slopes and with flat trees, having
-# made our choices on the fiftieth.
+# entrants and of 9 methods added afterwards. We ran the first three replications of every setting, with slopes and with flat trees. We
+# made our choices on the fiftieth, but for one: a failure on a data set scored here led to milder weights on outliers.
 
 # %% tags=["remove-cell"]
 record = read_record(results() / "benchmarks/acic.json")

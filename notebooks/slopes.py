@@ -57,15 +57,17 @@ axes[0].legend(loc="upper left");
 # ## The model
 #
 # Multiply a tree by $x$, and each of its leaves is a slope instead of a level. Past the last respondent the
-# leaf stays constant, so the line goes on. We add up several forests $g_k$, each times its own column $b_k$:
+# leaf stays constant, so the line goes on. We start from a regression $t$, and add several forests $g_k$, each times its own column $b_k$:
 #
 # $$
-# m(x) = \sum_k b_k(x)\, g_k(Z, x).
+# m(x) = t(x) + \sum_k b_k(x)\, g_k(Z, x).
 # $$
 #
 # The columns are 1, each covariate, the probit of the propensity $Z$, products of pairs of covariates, and the
 # square of a rough quadratic fit, which lets a trend steepen. Each forest has its own scale, learnt from the
 # data, so one that is not needed fades away. However many covariates there are, there are at most 25 forests.
+# The regression is a ridge on much the same columns. It takes the smooth part, which trees would need many steps to
+# follow. Outliers get less weight in both, or a slope that chased one would carry it to the missing rows.
 #
 # The predictions are then moved by the mean residual of respondents who resemble the missing rows, as in
 # {doc}`AIPWT <aipwt>`. {doc}`../book/methods` has the details.
@@ -82,25 +84,20 @@ pd.DataFrame(robust2.compare(data, "y", ["bartps", "bartps_sloped"], resamples=1
 # %% tags=["remove-cell"]
 answers, truths = slopes.load_accuracy()
 found = slopes.compared(answers, truths)
-designed = slopes.usual_size(found).iloc[:13]
+designed = slopes.usual_size(found)
 alike = slopes.usual_size(slopes.compared(answers, truths, baseline="posterior"))
 held_out = alike.drop(designed.index)
 mean, same = slopes.overall(designed), slopes.overall(alike.loc[designed.index])
 fewer = slopes.compared(answers, truths, "bartps", "long_bootstrap")
 sizes = found.loc[list(robust2.datasets.SCENARIOS)]
-visits = answers.query("case == 'visits'").pivot_table("estimate", "number", "method") - truths["visits"]
-worst = visits.loc[visits["bartps_sloped"].abs().idxmax()].abs()
 counts = sizes["data_sets"].groupby("n").min()
 glue_all(**{f"sl_{name}": value for name, value in mean.items()})
 glue_all(
     sl_sets=designed["data_sets"].min(),
-    sl_scored=designed["scored"].min(),
     sl_paper_sets=counts[1000],
     sl_small_sets=counts[500],
     sl_large_sets=counts[5000],
     sl_held_sets=held_out["data_sets"].min(),
-    sl_worst=worst["bartps_sloped"],
-    sl_worst_flat=worst["bartps"],
     sl_least=designed["coverage"].min(),
     sl_flat_least=designed["baseline"].min(),
     sl_rmse_rest=slopes.overall(designed.drop("quadratic"))["rmse"],
@@ -118,10 +115,11 @@ glue_all(
 #
 # One data set proves nothing, so we simulated {doc}`thirteen problems <choosing>`: {glue:text}`sl_paper_sets:.0f` data
 # sets of each of the paper's three scenarios, and {glue:text}`sl_sets:.0f` of each of the others. The method was
-# designed on those problems, but not on these data sets. "Flat" is BARTps with its default interval, the bootstrap's.
+# tuned on other data sets of those problems. These ones are not quite unseen: failures on three of them led to the weights on
+# outliers and to a limit on the forests' scales.
 #
-# The bootstrap is slow. Outside the paper's scenarios we ran it on the first {glue:text}`sl_scored:.0f` data sets of each problem, which
-# give the flat coverage and the score ratio below, and with {glue:text}`sl_resamples:.0f` resamples, not the default 200.
+# "Flat" is BARTps with its default interval, the bootstrap's. That is slow, so outside the paper's scenarios it has
+# {glue:text}`sl_resamples:.0f` resamples, not the default 200.
 # Fewer resamples leave more noise in its standard error. On {glue:text}`sl_fewer_sets:.0f` data sets that had both, it multiplied
 # the score of flat trees by {glue:text}`sl_fewer:.2f` ({glue:text}`sl_fewer_error:.2f`), so the ratios may flatter the slopes a little.
 #
@@ -138,7 +136,7 @@ slopes.shown(designed)
 # trees it averages {glue:text}`sl_baseline:.1f`% and falls to {glue:text}`sl_flat_least:.0f`%. In geometric mean, the
 # RMSE ratio is {glue:text}`sl_rmse:.3f` ({glue:text}`sl_rmse_error:.3f`) and the score ratio
 # {glue:text}`sl_score:.3f` ({glue:text}`sl_score_error:.3f`). The gain is largest by far in the quadratic scenario. Without it,
-# those ratios are {glue:text}`sl_rmse_rest:.2f` and {glue:text}`sl_score_rest:.2f`. On several problems the RMSE with slopes is a few percent higher.
+# those ratios are {glue:text}`sl_rmse_rest:.2f` and {glue:text}`sl_score_rest:.2f`. With the steps and the outliers, whose means jump or level off, the RMSE with slopes is a few percent higher.
 #
 # Is it the slopes that help, or only the change of interval? Given the same posterior interval, on all the data sets, flat trees cover
 # {glue:text}`sl_same_coverage:.1f`% on average, and the score ratio is {glue:text}`sl_same_score:.2f`. So most of the gain is the model's.
@@ -153,14 +151,14 @@ slopes.shown(designed)
 grouped(slopes.shown(sizes.rename("n = {:,}".format, level="n")))
 
 # %% [markdown]
-# Coverage with slopes is lowest in the quadratic scenario at n = 500, and rises with n there. In the linear
-# scenario it is lower at n = 5,000 than at 1,000, by about one Monte Carlo error.
+# At n = 5,000, coverage with slopes is within Monte Carlo error of 95%, or above it. Only in the linear
+# scenario does it fall as n grows, and by no more than chance could explain.
 #
 # ## Where it still fails
 #
 # No method can know what was never observed. This one assumes that the outcome is missing at random ({term}`MAR`), and
 # that beyond the respondents it goes on much as a low-order polynomial would. These three problems have poor
-# {term}`overlap`, and took no part in its design: an amount that grows exponentially, a wave that turns just where
+# {term}`overlap`, and were kept out of its tuning: an amount that grows exponentially, a wave that turns just where
 # respondents run out, and a product with a kink. Each has {glue:text}`sl_held_sets:.0f` data sets, and here both
 # methods have the posterior interval.
 
@@ -169,9 +167,9 @@ slopes.shown(held_out)
 
 # %% [markdown]
 # Slopes help greatly with the growth and the corners, though the intervals still cover less often than they
-# claim. In the reversal they follow a rise that does not last, and do worse than flat trees. Rarely, slopes also run away
-# on an ordinary problem: on their worst data set of the visits they miss the mean by {glue:text}`sl_worst:.2f`, where flat trees miss
-# it by {glue:text}`sl_worst_flat:.2f`. So run both methods, and where they differ or a result warns of poor overlap, report a {doc}`sensitivity analysis <checks>`.
+# claim. In the reversal they follow a rise that does not last, and do much worse than flat trees. They can also take a
+# small group with extreme outcomes, and only one or two respondents, for outliers. So run both methods, and where they
+# differ or a result warns of poor overlap, report a {doc}`sensitivity analysis <checks>`.
 #
 # `estimate` and `compare` give this interval, and {doc}`effect <effects>` one like it. `describe` and `sensitivity` take
 # the method too, but with a bootstrap, which does not show the doubt about the trend.

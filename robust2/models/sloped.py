@@ -8,81 +8,51 @@ from scipy.special import ndtri
 from robust2.bart.problems import make_problem
 from robust2.bart.sloped.sampling import Forests, run_sloped
 from robust2.common.arrays import Floats
-from robust2.common.regression import least_squares
-from robust2.models import trends
+from robust2.models.sloped_basis import BEND, SLOPES, Kinds, fit_trend, make_basis
 from robust2.models.tasks import Fitted, Task
 from robust2.models.trees import make_plan
 
-MOST_SLOPES = 12  # so the forests number at most 25, however many columns there are
-# For each kind of forest: its share of the trees, and its prior scale in standard deviations of y.
-FLAT, SLOPES, PRODUCTS, BEND = (0.5, 1.0), (0.25, 0.5), (0.225, 0.25), (0.025, 0.05)
-_CLEAR = 0.25  # of y's variance: a surface that explains less is too rough a guide to be squared
-_LEAST_GROWTH, _MOST_GROWTH = 0.05, 0.75  # of the noise's logarithm, per normal score of the mean
 _LEAST_SCORE = 1e-4
 
 
 def fit_sloped(task: Task, correct_draws: bool = True) -> Fitted:
     assert task.score is not None
-    y, train = np.where(task.weights > 0, task.y, 0.0), task.train
-    kinds, surface = _basis(task, y)
-    spread = 1.0 if task.binary else y[train].std() / (np.ptp(y[train]) or 1.0) or 1.0
-    plan, basis, trees, scales = make_plan(task.settings, task.keep), [], [], []
-    for (share, scale), columns in kinds.items():
-        for column in columns:
-            basis.append(column)
-            trees.append(max(2, int(share * plan.trees / len(columns))))
-            scales.append(scale * spread / np.sqrt(len(columns)))
-
-    x, link = np.column_stack([task.score, task.x]), "probit" if task.binary else "identity"
-    precision = _precision(task, y, surface)
-    problem = make_problem(x, y, task.weights * precision, link, plan.trees)
-    forests = Forests(np.array(basis), np.array(trees), np.array(scales))
-    run = run_sloped(problem, forests, plan, task.rng)
-    sigma = run.sigma[plan.kept] * np.sqrt(np.average(1 / precision, weights=task.weights))
-    fitted = _corrected(Fitted(run.mean, run.draws, sigma), task)
-    return fitted if correct_draws else replace(fitted, draws=run.draws)
-
-
-def _basis(task: Task, y: Floats) -> tuple[dict[tuple[float, float], list[Floats]], Floats | None]:
-    """The columns of each kind, and the quadratic surface whose square is the bend."""
-    assert task.score is not None
-    train, surface = task.train, None
-    scores = [trends.standard_scores(column) for column in task.x.T if trends.is_graded(column)]
-    scores = sorted(scores, key=lambda z: -trends.bearing(z[train], y[train]))[:MOST_SLOPES]
-    curved = scores[: trends.CURVED]
-    kinds = {FLAT: [np.ones(len(y))], SLOPES: list(scores), PRODUCTS: trends.products(curved)}
+    y = np.where(task.weights > 0, task.y, 0.0)
+    kinds, surface = make_basis(task, y)
+    trend, precision = fit_trend(task, y, kinds, surface)
     probit = ndtri(task.score.clip(_LEAST_SCORE, 1 - _LEAST_SCORE))
     if probit.std() > 1e-8:
         kinds[SLOPES].append((probit - probit.mean()) / probit.std())
-    if scores and len(train) >= trends.LEAST_RESPONDENTS:
-        fitted = trends.quadratic_surface(scores, curved, y, task.weights)
-        if fitted[train].std() > 1e-8 * y[train].std() > 0:
-            surface = (fitted - fitted[train].mean()) / fitted[train].std()
-            kinds[BEND] = [surface**2] * int(fitted[train].var() > _CLEAR * y[train].var())
-    return kinds, surface
+
+    rest, plan = y - trend.mean, make_plan(task.settings, task.keep)
+    x, link = np.column_stack([task.score, task.x]), "probit" if task.binary else "identity"
+    problem = make_problem(x, rest, task.weights * precision, link, plan.trees)
+    run = run_sloped(problem, _forests(task, kinds, rest, plan.trees), plan, task.rng)
+    squares = task.weights * (rest - run.mean) ** 2
+    unweighted = np.sqrt(squares.sum() / (squares @ precision)) if squares.any() else 1.0
+    raw = Fitted(run.mean + trend.mean, run.draws + trend.draws, unweighted * run.sigma[plan.kept])
+    fitted = _corrected(raw, task)
+    return _bounded(fitted if correct_draws else replace(fitted, draws=raw.draws), task)
 
 
-def _precision(task: Task, y: Floats, surface: Floats | None) -> Floats:
-    """By row, with mean 1. An amount's noise grows with its mean, and slopes would chase it."""
-    train, weights = task.train, task.weights[task.train]
-    if task.binary or surface is None or y.min() < 0:
-        return np.ones(len(y))
-    line = least_squares(surface[train, None], y[train], weights)
-    sizes = np.abs(y[train] - line.predict(surface[train, None])) + 0.02 * y[train].std()
-    level = trends.normal_scores(surface.astype(np.float32))
-    growth = float(
-        least_squares(level[train, None], sizes, weights).slopes[0]
-        / np.average(sizes, weights=weights)
-    )
-    precision = np.exp(-2 * min(round(growth, 3), _MOST_GROWTH) * (growth > _LEAST_GROWTH) * level)
-    return precision / np.average(precision, weights=task.weights)
+def _forests(task: Task, kinds: Kinds, rest: Floats, total: int) -> Forests:
+    """Scales follow the `rest` that the trend leaves, but the bend's follows the whole outcome."""
+    basis, trees, scales = [], [], []
+    for kind, columns in kinds.items():
+        values, (share, scale) = (task.y if kind == BEND else rest)[task.train], kind
+        spread = 1.0 if task.binary else values.std() / (np.ptp(rest[task.train]) or 1.0) or 1.0
+        for column in columns:
+            basis.append(column)
+            trees.append(max(2, int(share * total / len(columns))))
+            scales.append(scale * spread / np.sqrt(len(columns)))
+    return Forests(np.array(basis), np.array(trees), np.array(scales))
 
 
 def _corrected(fitted: Fitted, task: Task) -> Fitted:
     """Move the predictions by the mean residual of respondents who resemble the missing rows.
 
     That is the doubly robust correction. Each draw takes it with Bayesian bootstrap weights, so
-    its variance holds however uneven the noise.
+    its variance holds however uneven the noise, and doubts it by its own size.
     """
     assert task.score is not None
     train, score = task.train, task.score[task.train].clip(_LEAST_SCORE, 1 - _LEAST_SCORE)
@@ -92,7 +62,15 @@ def _corrected(fitted: Fitted, task: Task) -> Fitted:
         [np.ones(len(train)), task.rng.exponential(size=(task.keep, len(train)))]
     )
     shifts = np.average(task.y[train] - predictions[:, train], axis=1, weights=weights)
+    shifts[1:] += shifts[0] * task.rng.standard_normal(task.keep)
     predictions[:, task.weights == 0] += shifts[:, None]
-    if task.binary:
-        predictions = predictions.clip(0, 1)
     return replace(fitted, mean=predictions[0], draws=predictions[1:])
+
+
+def _bounded(fitted: Fitted, task: Task) -> Fitted:
+    """A two-part model exponentiates its predictions, and one wild draw would swamp the rest."""
+    if not (task.binary or task.settings.two_part):
+        return fitted
+    seen = task.y[task.train]
+    bounds = (0, 1) if task.binary else (seen.min(), seen.max())
+    return replace(fitted, mean=fitted.mean.clip(*bounds), draws=fitted.draws.clip(*bounds))

@@ -30,10 +30,7 @@ def load_accuracy() -> tuple[pd.DataFrame, dict[str, float]]:
     table = table.assign(method=table["method"].mask(other, table["part"])).drop(columns="part")
     study = study[study["method"].isin([FLAT, "psbpp"]) & (study["inference"] == "bootstrap")]
     study = study[study["situation"] == "both_wrong"].rename(columns={"scenario": "case"})
-    # Where its bootstrap has not been run, BARTps still has the estimate.
-    bare = table[table["method"] == "posterior"].assign(method=FLAT, low=np.nan, high=np.nan)
-    table = pd.concat([table, study[table.columns], bare], ignore_index=True)
-    return table.drop_duplicates([*_SET, "method"]), record.settings["truth"]
+    return pd.concat([table, study[table.columns]], ignore_index=True), record.settings["truth"]
 
 
 def interval_score(low: pd.Series, high: pd.Series, truth: pd.Series | float) -> pd.Series:
@@ -50,7 +47,6 @@ def compared(
 ) -> pd.DataFrame:
     """By case and size, on the data sets that both have, each beside its Monte Carlo `_error`:
     the method's `coverage`, the `baseline`'s, and the ratios of their `rmse`s and `score`s.
-    `scored` counts the `data_sets` on which both have an interval.
     """
     pair = table[table["method"].isin([method, baseline])]
     pair = pair[pair.duplicated(_SET, keep=False)]
@@ -61,10 +57,9 @@ def compared(
     }
     wide, rows = pair.assign(**losses).pivot(index=_SET, columns="method"), {}
     for case, sets in wide.groupby(_SET[:2]):
-        errors, roots = sets["rmse"], sets["score"].dropna()
-        rmse, root = (rmse_ratio(loss[method], loss[baseline]) for loss in (errors, roots))
-        rows[case] = [*rmse, root[0] ** 2, 2 * root[0] * root[1], len(errors), len(roots)]
-    names = ["rmse", "rmse_error", "score", "score_error", "data_sets", "scored"]
+        rmse, root = (rmse_ratio(sets[loss, method], sets[loss, baseline]) for loss in losses)
+        rows[case] = [*rmse, root[0] ** 2, 2 * root[0] * root[1], len(sets)]
+    names = ["rmse", "rmse_error", "score", "score_error", "data_sets"]
     found = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=_SET[:2]), names)
     summary = performance(pair, truths, [*_SET[:2], "method"]).unstack()
     for column, name in {"coverage": method, "baseline": baseline}.items():

@@ -8,9 +8,11 @@ from scipy import stats
 
 from robust2.bart.problems import make_problem
 from robust2.bart.sampling import Plan
+from robust2.bart.sloped.chains import MOST_SCALE
 from robust2.bart.sloped.sampling import Forests, run_sloped
 
 SCALES = np.array([0.3, 0.1])
+KEPT = stats.halfcauchy.cdf(MOST_SCALE)  # the share of the prior below its cut
 SIDE = np.arange(12) % 2 * 1.0
 BASIS = np.array([np.ones(12), np.linspace(-2, 3, 12)])
 
@@ -32,7 +34,7 @@ def test_without_data_a_forest_is_its_column_times_a_cauchy_scale_times_a_normal
     _, run = chain(np.linspace(-0.5, 0.5, 12), np.full(12, 1e-12), forests=slice(1, 2), trees=5)
     sizes = np.abs(run.draws[:, -1]) / (BASIS[1, -1] * SCALES[1])
     rng = np.random.default_rng(2)
-    prior = np.abs(rng.standard_cauchy(10**6) * rng.normal(size=10**6))
+    prior = stats.halfcauchy.ppf(KEPT * rng.random(10**6)) * np.abs(rng.normal(size=10**6))
     for share in (0.1, 0.5, 0.9):
         assert_mean(sizes < np.quantile(prior, share), share)
 
@@ -45,7 +47,7 @@ def test_the_posterior_equals_a_sum_over_every_pair_of_trees_and_scales():
 
     # A tree is a single leaf, or splits the two sides, which cannot be split further.
     same, odds = SIDE[:, None] == SIDE, problem.prior.split_odds[0]
-    shares = (np.arange(40) + 0.5) / 40
+    shares = KEPT * (np.arange(40) + 0.5) / 40
     variances = np.geomspace(1e-4, 1, 60)
     prior = stats.invgamma.pdf(variances, 1.5, scale=problem.prior.sigma_scale / 2) * variances
     prior *= variances ** ((seen.sum() - weights.sum()) / 2)  # a weight counts as so many rows

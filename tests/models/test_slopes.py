@@ -4,8 +4,12 @@ import pytest
 from scipy.special import expit, ndtr
 
 import robust2
+from benchmarks import problems
 from robust2 import InputError, datasets, studies
+from robust2.common.settings import Settings
 from robust2.models import sloped
+from robust2.models.tasks import Task
+from robust2.studies import experiments
 
 SLOPED = {"method": "bartps_sloped"}
 pytestmark = pytest.mark.filterwarnings("ignore:Poor overlap")
@@ -39,6 +43,43 @@ def test_the_standard_error_is_the_estimates_own_spread(design):
     scores = np.array([result.estimate / result.std_error for result in results])  # the truth is 0
     assert scores.mean() == pytest.approx(0, abs=3 / np.sqrt(60))
     assert scores.std() == pytest.approx(1, abs=3 / np.sqrt(2 * 60))
+
+
+def test_one_wild_outcome_is_not_carried_to_the_missing_rows():
+    """One respondent here has 63 visits, and the next most is 28."""
+    data, before_deletion = problems.draw("visits", 9_000_298)
+    result = robust2.estimate(data, "y", seed=298, **SLOPED)
+    assert abs(result.estimate - before_deletion) < 3 * data["y"].sem()
+
+
+@pytest.mark.parametrize("number", [2, 101])
+def test_a_large_sample_with_little_noise_has_nearly_the_full_datas_error(number):
+    """Without a limit on the forests' scales, the chains of these two data sets diverge."""
+    data = experiments.draw(
+        datasets.SCENARIOS["kang_schafer"], 5000, number, experiments.Protocol.seed
+    )[0]
+    result = robust2.estimate(data.filter(regex="^x|^y$"), "y", seed=number, **SLOPED)
+    assert result.std_error == pytest.approx(np.hypot(27.4, 13.7 * 3**0.5) / 5000**0.5, rel=0.1)
+
+
+def test_sigma_is_that_of_all_the_noise_though_outliers_weigh_less():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(2000, 1))
+    noise = rng.normal(size=2000) * np.where(rng.random(2000) < 0.02, 15, 1)
+    given = x, x[:, 0] + noise, np.ones(2000), False, np.full(2000, 0.5)
+    fitted = sloped.fit_sloped(Task(*given, 50, lambda: rng, None, Settings()))
+    assert fitted.sigma.mean() == pytest.approx(noise.std(), abs=fitted.sigma.std())
+
+
+def test_a_two_part_model_does_not_explode_where_no_amount_is_positive():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(300, 3))
+        y = np.exp(0.7 * (x[:, 0] + rng.normal(size=300))) * (x[:, 1] > 0)
+        data = pd.DataFrame(x).assign(y=np.where(rng.random(300) < expit(-x[:, 0]), y, np.nan))
+        result = robust2.estimate(data, "y", two_part=True, draws=200, **SLOPED)
+        assert result.std_error < y.std()
+        assert abs(result.estimate - y.mean()) < 4 * result.std_error
 
 
 def test_with_nothing_missing_it_is_the_plain_mean(linear):

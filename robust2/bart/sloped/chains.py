@@ -14,6 +14,10 @@ from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.common.arrays import Bools, Floats, Ints, Singles
 
 _LEAST_SCALE = 1e-7
+# To fit one row whose basis is near 0, a scale would grow until its leaves swamped other rows, or
+# its prior were worth less than the float32 rounding in a leaf's weight, and the chain diverged.
+MOST_SCALE = 10  # times the typical one
+_ROUNDING = 1e-6  # of a forest's total weight
 
 
 class Slopes(NamedTuple):
@@ -26,6 +30,7 @@ class Slopes(NamedTuple):
     first: Ints  # each forest's first tree, and then the number of trees
     scale: Floats  # the standard deviation of its leaves
     typical: Floats  # the median of that scale's half-Cauchy prior
+    total: Floats  # of its weights
     error: Floats  # by training row: the target less the prediction
     part: Floats  # scratch, by training row: what one forest adds to its prediction
     values: Floats  # the same, by new row
@@ -56,7 +61,14 @@ def _sweep_forest(
 
 
 @inlined
-def _scale_given_leaves(forest: Forest, chain: Chain, slopes: Slopes, k: int) -> None:
+def _most_scale(slopes: Slopes, k: int, variance: float) -> float:
+    """Where the prior is cut off. A scale that a falling sigma has left above it may only fall."""
+    exact = math.sqrt(variance / (_ROUNDING * slopes.total[k]))
+    return max(min(MOST_SCALE * slopes.typical[k], exact), slopes.scale[k])
+
+
+@inlined
+def _scale_given_leaves(forest: Forest, chain: Chain, slopes: Slopes, k: int, most: float) -> None:
     """Metropolis, with a proposal from the posterior under the prior 1 / scale."""
     squares, leaves = 0.0, 0
     for tree in range(forest.shape[1]):
@@ -69,7 +81,7 @@ def _scale_given_leaves(forest: Forest, chain: Chain, slopes: Slopes, k: int) ->
         chi_square += chain.normals[j] ** 2
     old, new = slopes.scale[k], max(math.sqrt(squares / chi_square), _LEAST_SCALE)
     square = slopes.typical[k] ** 2
-    if slopes.random[0] * old * (square + new**2) < new * (square + old**2):
+    if new <= most and slopes.random[0] * old * (square + new**2) < new * (square + old**2):
         slopes.scale[k] = new
 
 
@@ -88,7 +100,7 @@ def _scale_with_leaves(rows: Rows, forest: Forest, slopes: Slopes, k: int, varia
     precision = size / variance + shrinkage
     normal = special.normal_quantile(slopes.random[2])
     stretch = ((size + fit) / variance + math.sqrt(precision) * normal) / precision
-    if abs(stretch) * scale < _LEAST_SCALE:
+    if not _LEAST_SCALE <= abs(stretch) * scale <= _most_scale(slopes, k, variance):
         return
     slopes.scale[k] = abs(stretch) * scale
     for tree in range(forest.shape[1]):
@@ -104,7 +116,7 @@ def _draw_scale(
 ) -> None:
     forest = chain.forest[:, slopes.first[k] : slopes.first[k + 1]]
     streams.fill_uniform(chain.counter, slopes.random, 3)
-    _scale_given_leaves(forest, chain, slopes, k)
+    _scale_given_leaves(forest, chain, slopes, k, _most_scale(slopes, k, variance))
     # Found afresh: stretch after stretch would magnify the rounding in a running total.
     predictions.add_forest(plain, forest, False, slopes.part)
     for i in range(len(slopes.part)):

@@ -42,6 +42,7 @@ def _make_slopes(problem: Problem, forests: Forests) -> chains.Slopes:
         first=np.pad(np.cumsum(forests.trees), (1, 0)),
         scale=scale,
         typical=scale.copy(),
+        total=weight.sum(axis=1, dtype=np.float64),
         error=np.empty(count),
         values=np.empty(basis.shape[1] - count),
         random=np.empty(3),
@@ -53,7 +54,7 @@ def run_sloped(problem: Problem, forests: Forests, plan: Plan, rng: np.random.Ge
     slopes, sweeps = _make_slopes(problem, forests), plan.burn + plan.draws
     trees = int(slopes.first[-1])
     chain = start_chain(problem, trees, sweeps, rng, None)
-    chain.forest[0]["weight"] = slopes.weight.sum(axis=1, dtype=np.float64).repeat(forests.trees)
+    chain.forest[0]["weight"] = slopes.total.repeat(forests.trees)
     ones, zeros = aligned_zeros(2 * len(rows.weight), np.float32).reshape(2, -1)
     ones.fill(1)
     plain = rows._replace(weight=ones, residual=zeros)

@@ -1,0 +1,75 @@
+"""What trees with slopes start from: the columns that they multiply, and a regression on those."""
+
+import numpy as np
+
+from robust2.common.arrays import Floats
+from robust2.common.regression import least_squares
+from robust2.models import trends
+from robust2.models.ridge import fit_ridge
+from robust2.models.tasks import Fitted, Task
+
+MOST_SLOPES = 12  # so the forests number at most 25, however many columns there are
+# For each kind of forest: its share of the trees, and its prior scale in standard deviations.
+FLAT, SLOPES, PRODUCTS, BEND = (0.5, 1.0), (0.25, 0.5), (0.225, 0.25), (0.025, 0.05)
+_CLEAR = 0.25  # of y's variance: a surface that explains less is too rough a guide to be squared
+_LEAST_GROWTH, _MOST_GROWTH = 0.05, 0.75  # of the noise's logarithm, per normal score of the mean
+_MOST_LINEAR = 200  # with more columns than this, the trend has only those that have slopes
+_PRODUCT_SIZE, _BEND_SIZE = 0.3, 0.1  # in the trend, whose prior favours its larger columns
+_OUTLYING = 4  # standard deviations from the trend
+
+Kinds = dict[tuple[float, float], list[Floats]]
+
+
+def make_basis(task: Task, y: Floats) -> tuple[Kinds, Floats | None]:
+    """The columns of each kind, and the quadratic surface whose square is the bend."""
+    train, surface = task.train, None
+    scores = [trends.standard_scores(column) for column in task.x.T if trends.is_graded(column)]
+    scores = sorted(scores, key=lambda z: -trends.bearing(z[train], y[train]))[:MOST_SLOPES]
+    curved = scores[: trends.CURVED]
+    kinds = {FLAT: [np.ones(len(y))], SLOPES: scores, PRODUCTS: trends.products(curved), BEND: []}
+    if scores and len(train) >= trends.LEAST_RESPONDENTS:
+        fitted = trends.quadratic_surface(scores, curved, y, task.weights)
+        if fitted[train].std() > 1e-8 * y[train].std() > 0:
+            surface = (fitted - fitted[train].mean()) / fitted[train].std()
+            kinds[BEND] = [surface**2] * int(fitted[train].var() > _CLEAR * y[train].var())
+    return kinds, surface
+
+
+def fit_trend(task: Task, y: Floats, kinds: Kinds, surface: Floats | None) -> tuple[Fitted, Floats]:
+    """A regression for the forests to improve on, and each row's precision, with mean 1.
+
+    Outliers get less, for a sloped forest that chased one would carry it to the missing rows.
+    """
+    if task.binary or len(task.train) < trends.LEAST_RESPONDENTS or np.ptp(y[task.train]) == 0:
+        return Fitted(np.zeros(1), np.zeros(1)), np.ones(len(y))
+    linear, precision = kinds[SLOPES], _precision(task, y, surface)
+    if task.x.shape[1] <= _MOST_LINEAR:
+        linear = [trends.standard_scores(c) if trends.is_graded(c) else _unit(c) for c in task.x.T]
+    curves = [_PRODUCT_SIZE * c for c in kinds[PRODUCTS]] + [_BEND_SIZE * c for c in kinds[BEND]]
+    x = np.column_stack([*linear, *curves] or kinds[FLAT])
+    normals = task.rng.standard_normal((task.keep, x.shape[1]))
+    squares = precision * (y - fit_ridge(x, y, task.weights * precision, normals[:0]).mean) ** 2
+    excess = squares / (_OUTLYING**2 * np.average(squares, weights=task.weights))
+    precision = precision / np.sqrt(excess.clip(1))  # Huber's weights
+    precision /= np.average(precision, weights=task.weights)
+    return fit_ridge(x, y, task.weights * precision, normals), precision
+
+
+def _unit(column: Floats) -> Floats:
+    return (column - column.min()) / (np.ptp(column) or 1.0)
+
+
+def _precision(task: Task, y: Floats, surface: Floats | None) -> Floats:
+    """An amount's noise grows with its mean, and slopes would chase it."""
+    train, weights = task.train, task.weights[task.train]
+    if surface is None or y.min() < 0:
+        return np.ones(len(y))
+    line = least_squares(surface[train, None], y[train], weights)
+    sizes = np.abs(y[train] - line.predict(surface[train, None])) + 0.02 * y[train].std()
+    level = trends.normal_scores(surface.astype(np.float32))
+    growth = float(
+        least_squares(level[train, None], sizes, weights).slopes[0]
+        / np.average(sizes, weights=weights)
+    )
+    precision = np.exp(-2 * min(round(growth, 3), _MOST_GROWTH) * (growth > _LEAST_GROWTH) * level)
+    return precision / np.average(precision, weights=task.weights)
