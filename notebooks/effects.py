@@ -152,7 +152,7 @@ glue_all(ef_error=np.sqrt(ours["coverage"] * (100 - ours["coverage"]) / ours["da
 glue_all(ef_length=ours["length"], ef_shortest=covering["length"].min(), ef_covering=len(covering))
 glue_all(ef_flat_rmse=flat["rmse"], ef_flat_coverage=flat["coverage"], ef_score=ours["score"] / flat["score"])
 
-# %% tags=["remove-input"] mystnb={"figure": {"caption": "The coverage of each method's 95% interval in the contest, against its root mean square error (RMSE) and the interval's mean length, both in standard deviations of the outcome. The dotted line is 95%.", "name": "fig-acic"}, "image": {"alt": "Two scatter plots with log horizontal scales. robust2's two methods lie furthest left in both, near 90% coverage, with the BART entrants next to them. Most other methods have larger errors and lower coverage."}}
+# %% tags=["remove-input"] mystnb={"figure": {"caption": "The coverage of each method's 95% interval in the contest, against its root mean square error (RMSE) and the interval's mean length, both in standard deviations of the outcome. The dotted line is 95%.", "name": "fig-acic"}, "image": {"alt": "Two scatter plots with log horizontal scales. robust2's two methods lie furthest left in both, at or a little above 90% coverage, with the BART entrants next to them. Most other methods have larger errors and lower coverage."}}
 figure, axes = plt.subplots(1, 2, figsize=(6.5, 3.4), sharey=True)
 trees = others.index.str.contains("bart")
 for ax, (column, label) in zip(axes, {"rmse": "RMSE", "length": "Mean length of the interval"}.items(), strict=True):
@@ -174,13 +174,13 @@ folded({"Every method's results": shown.rename(columns={"data_sets": "data sets"
 # %% [markdown]
 # Over {glue:text}`ef_sets:.0f` data sets the default has an {term}`RMSE` of {glue:text}`ef_rmse:.4f`. The best of the posted methods has
 # {glue:text}`ef_best:.4f`, and its mean squared error exceeds ours by only
-# {glue:text}`ef_lead:.1f` standard errors, so that lead is likely but not sure. Our 95% intervals fall short:
+# {glue:text}`ef_lead:.1f` standard errors, so that lead is likely but not sure. Our 95% intervals fall a little short:
 # they hold the truth {glue:text}`ef_coverage:.1f`% of the time, with a {term}`Monte Carlo error` of
 # {glue:text}`ef_error:.1f` points. They are {glue:text}`ef_length:.3f` long on average. Of the {glue:text}`ef_covering:.0f` posted methods
 # that reach 90%, the shortest has {glue:text}`ef_shortest:.3f`.
 #
-# Slopes gain little here. Flat trees have an RMSE of {glue:text}`ef_flat_rmse:.4f` and cover {glue:text}`ef_flat_coverage:.1f`%, both within
-# Monte Carlo error of the default, whose mean {term}`interval score` is {glue:text}`ef_score:.2f` times theirs.
+# Slopes gain little here. Flat trees have an RMSE of {glue:text}`ef_flat_rmse:.4f` and cover {glue:text}`ef_flat_coverage:.1f`%, and chance
+# could explain either gap. The default's mean {term}`interval score` is {glue:text}`ef_score:.2f` times theirs.
 #
 # Unlike the entrants, we knew the contest's results and could practise on its kind of data, so the comparison
 # favours us. `python -m benchmarks.acic` says how to rerun it.
