@@ -120,8 +120,8 @@ glue_all(
 #
 # "Flat" is BARTps with its default interval, the bootstrap's. That is slow, so outside the paper's scenarios it has
 # {glue:text}`sl_resamples:.0f` resamples, not the default 200.
-# Fewer resamples leave more noise in its standard error. On {glue:text}`sl_fewer_sets:.0f` data sets that had both, it multiplied
-# the score of flat trees by {glue:text}`sl_fewer:.2f` ({glue:text}`sl_fewer_error:.2f`), so the ratios may flatter the slopes a little.
+# Fewer resamples leave more noise in its standard error, which could flatter the slopes. The effect is small: on {glue:text}`sl_fewer_sets:.0f`
+# data sets that had both, it multiplied the score of flat trees by {glue:text}`sl_fewer:.2f` ({glue:text}`sl_fewer_error:.2f`).
 #
 # {term}`Coverage <coverage>` alone would reward a uselessly long interval. The {term}`interval score` is an interval's
 # length plus 40 times the distance by which it misses, so lower is better. The last two columns divide the root mean
