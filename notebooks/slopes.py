@@ -187,7 +187,7 @@ pd.DataFrame(robust2.compare(data, "y", ["bartps", "bartps_sloped"], inference="
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# The standard error with slopes is only a little larger. Nearly every missing row has respondents around it, so there is little to extrapolate.
+# The standard error with slopes is about a fifth larger. Nearly every missing row has respondents around it, so there is little to extrapolate.
 # :::
 #
 # **2.** In {numref}`fig-slopes`, let the curve turn down at $x = 1$. Which method is nearer the truth now? Could the
