@@ -2,7 +2,7 @@
 
 import copy
 import os
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from robust2.bart.layout import EVERY_ROW, Latents, Rows, Team, aligned_zeros
 from robust2.bart.problems import Problem, empty_rows
 from robust2.bart.sampling import Plan, Run, run_chain
 from robust2.common.arrays import Ints
-from robust2.common.parallel import idle_threads
+from robust2.common.parallel import gather, idle_threads
 
 LEAST_ROWS = 50_000  # for each member: a smaller fit is over before a team's code is compiled
 _SIZES = (8, 4, 2)  # 8 lanes fill one register of AVX2
@@ -87,10 +87,7 @@ def run_together(problem: Problem, plan: Plan, rng: np.random.Generator, size: i
 
     pool = ThreadPoolExecutor(size)
     try:
-        tasks = [pool.submit(work, me) for me in members]
-        for task in wait(tasks, return_when=FIRST_EXCEPTION).done:
-            task.result()
-        places, runs = zip(*(task.result() for task in tasks), strict=True)
+        places, runs = zip(*gather([pool.submit(work, me) for me in members]), strict=True)
     finally:
         abandoned[0] = 1  # after Ctrl-C or an error, nobody waits for anybody
         pool.shutdown(wait=False)

@@ -1,8 +1,8 @@
 """Independent pieces of work on threads, with a progress bar."""
 
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from robust2.common.settings import Settings
 
 Value = TypeVar("Value")
 _QUIET_SECONDS = 2  # work that ends sooner shows no bar
+_WAKE_SECONDS = 0.2  # a wait without end would miss a Ctrl-C that lands on another thread
 _worker = threading.local()
 
 
@@ -21,6 +22,16 @@ def stop_if_abandoned() -> None:
     """End a worker's long piece of work once Ctrl-C or an error has ended the rest."""
     if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
         raise CancelledError
+
+
+def gather(tasks: Sequence[Future[Value]]) -> list[Value]:
+    """The tasks' results, or the first error as soon as there is one."""
+    pending = set(tasks)
+    while pending:
+        done, pending = wait(pending, _WAKE_SECONDS, FIRST_EXCEPTION)
+        for task in done:
+            task.result()
+    return [task.result() for task in tasks]
 
 
 def idle_threads(n_jobs: int) -> int:
@@ -63,7 +74,10 @@ def run_all(
         workers, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
     )
     try:
-        values = (pool.map if workers > 1 else map)(work, range(count))
+        values: Iterable[Value] = map(work, range(count))
+        if workers > 1:
+            tasks = [pool.submit(work, number) for number in range(count)]
+            values = (gather([task])[0] for task in tasks)
         brief = {"leave": False, "delay": _QUIET_SECONDS}
         return list(progress_bar(values, title, count, settings.progress, **brief))
     finally:

@@ -93,3 +93,26 @@ sys.exit(cli.main(sys.argv[1:]))
         finally:
             process.kill()
     assert (process.returncode, errors) == (130, "robust2: Interrupted.\n")
+
+
+@pytest.mark.usefixtures("_interruptible")
+def test_ctrl_c_is_heard_when_the_signal_lands_on_a_worker(file):
+    code = """
+import signal, sys, threading, time
+from robust2 import cli
+from robust2.models import trees
+run_chain, first = trees.run_chain, threading.Lock()
+def endless(problem, plan, rng, start):
+    if start is not None:
+        if first.acquire(blocking=False):
+            time.sleep(1)  # until the main thread waits
+            signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        plan = trees.Plan(plan.trees, 20_000_000, 1)
+    return run_chain(problem, plan, rng, start)
+trees.run_chain = endless
+sys.exit(cli.main(sys.argv[1:]))
+"""
+    flags = ["--outcome", "y", "--method", "bart", "--draws", "10", "--n-jobs", "2", "--quiet"]
+    command = [sys.executable, "-c", code, "estimate", file, *flags]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=180, check=False)
+    assert (done.returncode, done.stderr) == (130, "robust2: Interrupted.\n")
