@@ -65,7 +65,13 @@ def test_reading_options_and_warnings(linear, tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["estimate"] == pytest.approx(10.25807329)
 
 
-@pytest.mark.usefixtures("_interruptible")
+@pytest.fixture
+def _no_compiling_notice(monkeypatch):
+    """So that a process prints the same whether or not an earlier test has compiled the sampler."""
+    monkeypatch.setenv("TQDM_DISABLE", "1")
+
+
+@pytest.mark.usefixtures("_interruptible", "_no_compiling_notice")
 def test_ctrl_c_stops_chains_that_are_running_on_other_threads(file):
     """Each resample's chain would take many minutes, so the test ends only if they are stopped."""
     code = """
@@ -95,7 +101,7 @@ sys.exit(cli.main(sys.argv[1:]))
     assert (process.returncode, errors) == (130, "robust2: Interrupted.\n")
 
 
-@pytest.mark.usefixtures("_interruptible")
+@pytest.mark.usefixtures("_interruptible", "_no_compiling_notice")
 def test_ctrl_c_is_heard_when_the_signal_lands_on_a_worker(file):
     code = """
 import signal, sys, threading, time
