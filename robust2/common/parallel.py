@@ -56,8 +56,8 @@ def single_threaded_algebra() -> AbstractContextManager[object]:
 def progress_bar(
     values: Iterable[Value], title: str, count: int, shown: bool, **options: Any
 ) -> Iterable[Value]:
-    hidden = {} if shown else {"disable": True}  # left unsaid, tqdm heeds TQDM_DISABLE
-    return tqdm(values, title, count, **options, **hidden)
+    # Even a disabled bar takes a semaphore, which a study's worker would leak when it is stopped.
+    return tqdm(values, title, count, **options) if shown else values
 
 
 def run_all(

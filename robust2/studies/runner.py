@@ -1,33 +1,25 @@
 """Run any part of the simulation study, here or on a Dask cluster, resuming where it stopped."""
 
 import re
-import signal
-from collections.abc import Generator, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import asdict, fields
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-from joblib import Parallel, delayed, parallel_config
-
 from robust2.common.errors import InputError, check_choice, check_count, listed
-from robust2.common.extras import require
 from robust2.common.parallel import progress_bar
 from robust2.common.settings import INFERENCES, read_settings
 from robust2.datasets import SCENARIOS, Scenario
 from robust2.fitting.estimators import ESTIMATORS, make_recipe
 from robust2.inputs.samples import Sample
-from robust2.studies import experiments, records, stores
-from robust2.studies.experiments import Protocol, run_data_set
+from robust2.studies import experiments, stores, workers
+from robust2.studies.experiments import Protocol
 
-Unit = tuple[Scenario, int, int]
 SIZES = (1000, 500, 5000)  # the paper's main tables first
 DATA_SETS = 500
 _PER_DATA_SET = {"covariates", "propensity", "mean", "seed", "resamples", "n_jobs", "progress"}
-_RESUME = "The finished data sets are kept: run it again to resume."
 
 
 def run_study(
@@ -78,9 +70,9 @@ def run_study(
         wanted = [(s, int(n), i) for n, i, s in product(sizes, range(data_sets), chosen.values())]
         units = [unit for unit in wanted if (unit[0].name, *unit[1:]) not in done]
         tables = (
-            _on_cluster(units, protocol, scheduler, folder)
+            workers.on_cluster(units, protocol, scheduler, folder)
             if scheduler
-            else _here(units, protocol, n_jobs)
+            else workers.here(units, protocol, n_jobs)
         )
         with closing(tables):
             bar = {"initial": len(wanted) - len(units), "smoothing": 0.02}
@@ -136,56 +128,3 @@ def _definition(scenario: Scenario) -> dict[str, Any]:
     means = {str(name): f"{mean:.6g}" for name, mean in trial.mean(numeric_only=True).items()}
     described = {name: value for name, value in vars(scenario).items() if name != "draw"}
     return described | {"truth": float(scenario.truth), "trial_means": means}
-
-
-def _leave_interrupts_to_the_parent() -> Any:
-    return signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _here(
-    units: Sequence[Unit], protocol: Protocol, n_jobs: int
-) -> Generator[pd.DataFrame, None, None]:
-    with parallel_config("loky", initializer=_leave_interrupts_to_the_parent):
-        pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-        try:
-            with ExitStack() as undo:
-                # Workers inherit this as they start, which covers the imports before `initializer`.
-                with suppress(ValueError):  # only the main thread has signals
-                    undo.callback(signal.signal, signal.SIGINT, _leave_interrupts_to_the_parent())
-                tables = pool(delayed(run_data_set)(*unit, protocol) for unit in units)
-            yield from tables
-        except BrokenExecutor as error:
-            raise type(error)(
-                f"A worker process died, perhaps for lack of memory: try fewer jobs. {_RESUME}"
-            ) from error
-
-
-def _on_worker(unit: Unit, protocol: Protocol) -> tuple[pd.DataFrame, dict[str, Any]]:
-    return run_data_set(*unit, protocol), records.machine()
-
-
-def _on_cluster(
-    units: Sequence[Unit], protocol: Protocol, address: str, folder: Path
-) -> Generator[pd.DataFrame, None, None]:
-    """Dask gives a lost worker's data sets to another, until one has killed several."""
-    distributed = require("distributed", "dask", "Running on a cluster")
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            futures = [client.submit(_on_worker, unit, protocol, pure=False) for unit in units]
-            for future in distributed.as_completed(futures, loop=client.loop):
-                table, machine = future.result()
-                stores.add_machine(folder, machine)
-                yield table
-                future.release()
-        except distributed.KilledWorker as error:
-            raise BrokenExecutor(
-                f"Dask's workers keep dying, perhaps for lack of memory. {_RESUME}"
-            ) from error
-        except (CancelledError, distributed.comm.CommClosedError) as error:
-            raise BrokenExecutor(
-                f"The Dask scheduler at {address} stopped, or cancelled the work. {_RESUME}"
-            ) from error
