@@ -17,10 +17,9 @@ OTHERS = [name for name in problems.PROBLEMS if name not in SCENARIOS]
 # Each part of the benchmark: on which problems, and on how many data sets of each. Raise a count
 # to add data sets: those that are stored are kept.
 PLAN = [
-    ("posterior", list(SCENARIOS), 500),
-    ("posterior", OTHERS, 300),
+    ("posterior", list(problems.PROBLEMS), 500),
     ("posterior", list(problems.HELD_OUT), 300),
-    ("bootstrap", OTHERS, 300),
+    ("bootstrap", OTHERS, 500),
     ("long_bootstrap", OTHERS, 20),
     ("rivals", list(problems.PROBLEMS), 100),
 ]

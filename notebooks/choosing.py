@@ -43,7 +43,6 @@ methods = ["bartps_sloped", "psbpp", "robart", "boosted_aipw", "additive", "mult
 found = {name: slopes.usual_size(slopes.compared(answers, truths, name)) for name in methods}
 means = pd.DataFrame({name: slopes.overall(rows) for name, rows in found.items()}).T
 glue_all(
-    ch_paper_sets=found["psbpp"]["data_sets"].max(),
     ch_sloped_sets=found["bartps_sloped"]["data_sets"].min(),
     ch_other_sets=found["robart"]["data_sets"].min(),
     ch_resamples=read_record(results() / "benchmarks/accuracy.json").settings["resamples"],
@@ -74,9 +73,9 @@ glue_all(
 # - **The {term}`multiply robust` estimator** weights the respondents so as to agree with four regressions at once. It has a
 #   bootstrap of {glue:text}`ch_resamples:.0f` resamples.
 #
-# RoBART and boosted AIPW are in `benchmarks/rivals.py`, not in the package. The first three methods ran on
-# {glue:text}`ch_paper_sets:.0f` data sets of each of the paper's scenarios, and the first two on {glue:text}`ch_sloped_sets:.0f` of each
-# other problem. Everything else ran on the first {glue:text}`ch_other_sets:.0f` of them, so read small differences between cells as chance.
+# RoBART and boosted AIPW are in `benchmarks/rivals.py`, not in the package. The first two methods ran on
+# {glue:text}`ch_sloped_sets:.0f` data sets of each problem, as did PSBPP in the paper's scenarios.
+# Everything else ran on the first {glue:text}`ch_other_sets:.0f` of them, so read small differences between cells as chance.
 # A ratio always compares two methods on the same data sets.
 #
 # ## Which comes nearest?
