@@ -91,9 +91,13 @@ mean, same = slopes.overall(designed), slopes.overall(alike.loc[designed.index])
 fewer = slopes.compared(answers, truths, "bartps", "long_bootstrap")
 sizes = found.loc[list(robust2.datasets.SCENARIOS)]
 counts = sizes["data_sets"].groupby("n").min()
+others = answers[~answers["case"].isin(robust2.datasets.SCENARIOS)]
+unseen_sets = slopes.compared(others[others["number"] >= slopes.FIRST_UNSEEN], truths)
+glue_all(**{f"sl_unseen_{name}": value for name, value in slopes.overall(unseen_sets).items()})
 glue_all(**{f"sl_{name}": value for name, value in mean.items()})
 glue_all(
     sl_sets=designed["data_sets"].min(),
+    sl_unseen_sets=unseen_sets["data_sets"].min(),
     sl_paper_sets=counts[1000],
     sl_small_sets=counts[500],
     sl_large_sets=counts[5000],
@@ -113,10 +117,8 @@ glue_all(
 # %% [markdown]
 # ## The evidence
 #
-# One data set proves nothing, so we simulated {doc}`thirteen problems <choosing>`: {glue:text}`sl_paper_sets:.0f` data
-# sets of each of the paper's three scenarios, and {glue:text}`sl_sets:.0f` of each of the others. The method was
-# tuned on other data sets of those problems. These ones are not quite unseen: failures on three of them led to the weights on
-# outliers and to a limit on the forests' scales.
+# One data set proves nothing, so we simulated {doc}`thirteen problems <choosing>`, with {glue:text}`sl_sets:.0f` data
+# sets of each. The method was tuned on other data sets of those problems.
 #
 # "Flat" is BARTps with its default interval, the bootstrap's. That is slow, so outside the paper's scenarios it has
 # {glue:text}`sl_resamples:.0f` resamples, not the default 200.
@@ -136,9 +138,15 @@ slopes.shown(designed)
 # trees it averages {glue:text}`sl_baseline:.1f`% and falls to {glue:text}`sl_flat_least:.0f`%. In geometric mean, the
 # RMSE ratio is {glue:text}`sl_rmse:.3f` ({glue:text}`sl_rmse_error:.3f`) and the score ratio
 # {glue:text}`sl_score:.3f` ({glue:text}`sl_score_error:.3f`). The gain is largest by far in the quadratic scenario. Without it,
-# those ratios are {glue:text}`sl_rmse_rest:.2f` and {glue:text}`sl_score_rest:.2f`. With the steps and the outliers, whose means jump or level off, the RMSE with slopes is a few percent higher.
+# those ratios are {glue:text}`sl_rmse_rest:.2f` and {glue:text}`sl_score_rest:.2f`. With the steps and the outliers, whose means jump or level off, the RMSE with slopes is higher.
 #
-# Is it the slopes that help, or only the change of interval? Given the same posterior interval, on all the data sets, flat trees cover
+# Not all of this chapter's data sets are unseen: failures on three of them led to the weights on outliers and to a limit on the
+# forests' scales. But outside the paper's scenarios, the last {glue:text}`sl_unseen_sets:.0f` of each problem were drawn after the method was
+# final. On those alone, slopes cover {glue:text}`sl_unseen_coverage:.1f`%, the score ratio is {glue:text}`sl_unseen_score:.2f`
+# ({glue:text}`sl_unseen_score_error:.2f`), and the RMSE ratio is {glue:text}`sl_unseen_rmse:.2f` ({glue:text}`sl_unseen_rmse_error:.2f`). So on problems like
+# those ten, expect a better interval, but an estimate that is hardly nearer.
+#
+# Is it the slopes that help, or only the change of interval? Given the same posterior interval, flat trees cover
 # {glue:text}`sl_same_coverage:.1f`% on average, and the score ratio is {glue:text}`sl_same_score:.2f`. So most of the gain is the model's.
 #
 # ### As the sample grows

@@ -12,6 +12,7 @@ from robust2.studies.records import read_record
 from robust2.studies.summaries import performance, rmse_ratio, with_errors
 
 FLAT, SLOPED = "bartps", "bartps_sloped"
+FIRST_UNSEEN = 300  # outside the paper's scenarios, data sets from here on came after the design
 NAMES = LABELS | {"robart": "RoBART", "boosted_aipw": "Boosted AIPW"}
 _PROBLEMS = "friedman steps skewed wide categories outliers earnings visits wages weight"
 NAMES |= {name: name.title() for name in f"{_PROBLEMS} growth reversal corners".split()}
