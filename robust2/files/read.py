@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from robust2.common import limits
@@ -27,7 +26,6 @@ from robust2.files.r_frames import read_r
 from robust2.files.spreadsheets import unescape
 from robust2.files.tables import read_grid
 from robust2.files.values import past_floats
-from robust2.inputs.codes import check_codes
 from robust2.inputs.columns import find_column
 
 _SIGNATURES = {
@@ -54,6 +52,7 @@ def read(
     *,
     missing: Any = (),
     text: str | Iterable[str] = (),
+    as_is: str | Iterable[str] = (),
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -73,6 +72,7 @@ def read(
         missing: Further codes for a missing value, such as -99 or "refused": one, a list, or a
             dict from column to codes. A labelled code may be given by its label.
         text: Columns to take as categories, exactly as they are written.
+        as_is: Columns that mean what they say, such as a price of 99. No analysis asks about them.
         sheet: Which sheet of a workbook, or which data frame of an R file.
         encoding: Such as "cp1250", for a file that is not Unicode.
         separator: The character between cells.
@@ -94,7 +94,7 @@ def read(
     [1.5, nan]
     """
     layout = Layout(skip, header, footer)
-    table = load(path, layout, missing, text, sheet, encoding, separator, decimal, labels)[0]
+    table, _ = load(path, layout, missing, text, sheet, encoding, separator, decimal, labels, as_is)
     for name, column in table.items():  # other libraries cannot take pandas' nullable numbers
         plain = getattr(column.dtype, "numpy_dtype", None)
         if (
@@ -116,6 +116,7 @@ def load(
     separator: str | None = None,
     decimal: str | None = None,
     labels: bool = True,
+    as_is: str | Iterable[str] = (),
 ) -> tuple[pd.DataFrame, Codebook]:
     """As `read`, with what else the file says about its columns."""
     if decimal is not None:
@@ -147,8 +148,7 @@ def load(
             more = apply_labels(table, codebook) if labels else []
             table = table.astype(dict.fromkeys(kept, "category"))
         notes += more + code_notes(codes, found)
-    for name, column in table.select_dtypes("number", exclude="timedelta").items():
-        notes += check_codes(name, column.to_numpy(np.float64, na_value=np.nan))
+        table.attrs["as_is"] = [find_column(table, name, "`as_is`").name for name in listed(as_is)]
     table.attrs["notes"] = notes
     return table, codebook
 

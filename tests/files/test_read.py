@@ -135,28 +135,10 @@ def test_one_column_keeps_its_empty_lines_and_codes_keep_their_zeros(read_text):
     assert list(read_text("zip,y\n01234,1\n98765,2\n")["zip"]) == ["01234", "98765"]
 
 
-@pytest.mark.parametrize(
-    ("values", "code"),
-    [
-        (np.linspace(0, 30, 200), -99),
-        (np.linspace(-300, 300, 200), -99),
-        (np.arange(200) % 5 + 1, 9),
-        (np.arange(200) % 70 + 18, 999),
-        (np.arange(200) % 70, -1),
-    ],
-)
-def test_a_pile_of_one_code_is_warned_of(read_text, values, code):
-    content = "y\n" + "\n".join(map(str, [*values, *[code] * 12]))
-    with pytest.warns(AnalysisWarning, match=f"'y' is {code} in 12 rows"):
-        read_text(content)
-    assert read_text(content, missing=code)["y"].count() == 200
-
-
-@pytest.mark.parametrize(
-    "values", [range(100), range(1, 10), [-1, 0, 1], [-1, 1], range(-120, 120)]
-)
-def test_ordinary_values_are_not(read_text, values):
-    assert not read_text("y\n" + "\n".join(map(str, list(values) * 10))).attrs["notes"]
+def test_columns_that_mean_what_they_say_are_recorded(read_text):
+    assert read_text(CLEAN, as_is="Y").attrs["as_is"] == ["y"]
+    with pytest.raises(InputError, match="no `as_is` column 'z'"):
+        read_text(CLEAN, as_is=["z"])
 
 
 WRITERS = {
