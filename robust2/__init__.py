@@ -3,7 +3,6 @@
 # Names load when first used, so that the command can handle Ctrl-C before anything slow happens.
 from importlib import import_module as _import
 
-from robust2.common import retired
 from robust2.common.version import VERSION as _VERSION
 
 TYPE_CHECKING = False  # type checkers take it as true, and `typing` is slow to load
@@ -46,7 +45,8 @@ __all__ = [
     "read",
     "sensitivity",
 ]
-_HOMES = {  # any other public name is a folder, or has a file of its name in `analyses`
+_FOLDERS = ("bart", "datasets", "plots", "studies")
+_HOMES = {  # any other public name has a file of its name in `analyses`
     "AnalysisWarning": "common.errors",
     "Imputer": "analyses.imputer",
     "InputError": "common.errors",
@@ -56,8 +56,10 @@ _HOMES = {  # any other public name is a folder, or has a file of its name in `a
 
 
 def __getattr__(name: str) -> object:
-    if name not in __all__ or name in ("bart", "datasets"):
-        return retired.attributes_of(__name__)(name)
+    if name in _FOLDERS:
+        return _import(f"robust2.{name}")
+    if name not in __all__:
+        raise AttributeError(f"module 'robust2' has no attribute {name!r}")
     home = _import(f"robust2.{_HOMES.get(name, f'analyses.{name}')}")
     return globals().setdefault(name, getattr(home, name))
 

@@ -100,11 +100,3 @@ def test_type_checkers_see_the_names_that_load():
     exec("\n".join(re.findall(r"^    (from .*)", source, re.MULTILINE)), {}, declared)
     assert declared == {name: getattr(robust2, name) for name in robust2.__all__}
     assert not hasattr(robust2, "nonsense")
-
-
-def test_modules_are_attributes_of_the_package():
-    loaded_by(
-        "import robust2.inputs.columns, robust2.models.reml\n"
-        "robust2.inputs.samples, robust2.models.spline, robust2.bart.pymc_backend\n"
-        "robust2.datasets.crashes, robust2.pooling.pool, robust2.inputs.files.read"
-    )

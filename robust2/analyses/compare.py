@@ -9,7 +9,7 @@ import pandas as pd
 from robust2.analyses.verbs import verb
 from robust2.common.display import NotedFrame
 from robust2.common.errors import InputError, Note, check_choice, is_collection, listed
-from robust2.common.settings import USUAL, read_settings
+from robust2.common.settings import read_settings
 from robust2.fitting.estimators import ESTIMATORS, PAPER_METHODS, make_recipe
 from robust2.imputing.covariates import gaps_to_impute
 from robust2.inference import estimands
@@ -25,7 +25,7 @@ def compare(
     outcome: Hashable,
     methods: Iterable[str] | Mapping[Any, Mapping[str, str]] | None = None,
     *,
-    inference: str | Sequence[str] = USUAL,
+    inference: str | Sequence[str] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate the mean by several methods, which share their resamples and their fits.

@@ -9,7 +9,7 @@ import pandas as pd
 from robust2.analyses.results import Result
 from robust2.analyses.verbs import verb
 from robust2.common.errors import check_choice
-from robust2.common.settings import EFFECT_METHOD, read_settings
+from robust2.common.settings import DEFAULT_METHOD, read_settings
 from robust2.fitting.estimators import ESTIMATORS, make_recipe
 from robust2.inference import estimands
 from robust2.inference.trials import Trial
@@ -93,7 +93,7 @@ def effect(
     *,
     versus: Any = None,
     auxiliary: Hashable | Iterable[Hashable] | None = None,
-    method: str = EFFECT_METHOD,
+    method: str = DEFAULT_METHOD,
     contrast: str = "difference",
     inference: str | None = None,
     conditional: bool = False,

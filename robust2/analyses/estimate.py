@@ -7,7 +7,7 @@ import pandas as pd
 
 from robust2.analyses.results import Result
 from robust2.analyses.verbs import verb
-from robust2.common.settings import DEFAULT_METHOD, USUAL, Settings, read_settings
+from robust2.common.settings import DEFAULT_METHOD, Settings, read_settings
 from robust2.fitting.estimators import make_recipe
 from robust2.inference import estimands
 from robust2.inference.analysis import Analysis, read_case
@@ -23,7 +23,7 @@ def estimate(
     method: str = DEFAULT_METHOD,
     propensity: str | None = None,
     mean: str | None = None,
-    inference: str = USUAL,
+    inference: str | None = None,
     resamples: int = Settings.resamples,
     level: float = Settings.level,
     weights: Hashable | None = None,

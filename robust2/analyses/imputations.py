@@ -323,7 +323,7 @@ class Imputations(Sequence[pd.DataFrame]):
         kept = {
             "data": self._data,
             "outcome": table.outcome,
-            "options": {name: getattr(table.settings, name) for name in [*names, "seed"]},
+            "options": {name: getattr(table.settings, name) for name in [*names, "seed", "as_is"]},
             "apart": table.in_order(table.apart),
             "cells": self._cells,
             "count": len(self),

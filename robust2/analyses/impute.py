@@ -105,7 +105,7 @@ def impute(
         return imputed if shifts is None else imputed.shifted(shifts)
     usual = {"method": method == DEFAULT_METHOD, "matching": matching is None}
     usual |= {name: getattr(settings, name) == getattr(Settings, name) for name in options}
-    shared = [*HEEDED["chained"], *settings.ignored]
+    shared = HEEDED["chained"]
     given = [name for name, same in usual.items() if not same and name not in shared]
     if given:
         raise InputError(

@@ -212,7 +212,9 @@ def longitudinal(
     ]:
         raise InputError(f"longitudinal takes no survey design, so leave out {listing(design)}.")
     settings = read_settings("longitudinal", imputations=imputations, **options)
-    panel = read_panel(Table(data, outcome, settings), subject, visit, arm, versus)
+    panel = read_panel(
+        Table(data, outcome, settings, repeated=[subject]), subject, visit, arm, versus
+    )
     if method == "mmrm" and panel.outcome.codes is not None:
         raise InputError(f'{panel.outcome.name!r} is binary, which needs method="bart".')
     if method == "bart" and covariance != "common":
@@ -220,6 +222,7 @@ def longitudinal(
     check_draws(panel.rows.size, imputations, "imputations")
     names = baseline_names(panel, settings.covariates)
     plan = read_treated(panel, off_treatment), read_strategies(panel, strategy)
+    panel.table.ask()
     courses, cells = read_courses(panel, names, *plan, monotone=method == "bart")
 
     def work(index: int) -> Any:

@@ -14,7 +14,7 @@ from robust2.common.errors import InputError, Note
 from robust2.inference import shifts
 from robust2.inference.summaries import Inference
 from robust2.inference.trials import Trial
-from robust2.inputs.groups import find_level
+from robust2.inputs.labels import find_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

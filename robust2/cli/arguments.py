@@ -14,7 +14,6 @@ from robust2.common.errors import InputError
 from robust2.common.settings import (
     DEFAULT_METHOD,
     EFFECT_INFERENCES,
-    EFFECT_METHOD,
     GROUPS,
     HEEDED,
     INFERENCES,
@@ -61,6 +60,7 @@ _DECIMALS: dict[str, Any] = _NAMES | {"type": decimals}
 # How an option's flag takes its value: by the option's name, or else by its type.
 _VALUES: dict[Any, dict[str, Any]] = {
     "covariates": _COLUMNS,
+    "as_is": _COLUMNS,
     "replicate_scale": {"type": decimals, "metavar": "A,B"},
     int: _COUNT,
     float: {"type": float},
@@ -75,7 +75,7 @@ _OFF = {  # the flags that turn off an option that is on by default
 
 
 def _add_options(parser: argparse.ArgumentParser, verb: str, **defaults: Any) -> None:
-    """A flag for each option that the verb heeds. One that reads a file takes the rest unseen."""
+    """A flag for each option that the verb heeds."""
     for options in GROUPS:
         group = parser.add_argument_group(str(options.__doc__).rstrip(".").lower())
         for option in fields(options):
@@ -89,8 +89,6 @@ def _add_options(parser: argparse.ArgumentParser, verb: str, **defaults: Any) ->
                 text += f" Default: {default}."
             if option.name in HEEDED[verb]:
                 group.add_argument(flag, dest=option.name, help=text, **value)
-            elif verb in robust2.__all__:
-                group.add_argument(flag, dest=option.name, help=argparse.SUPPRESS, **value)
 
 
 def _add_verb(commands: Any, verb: str, purpose: str, **defaults: Any) -> Any:
@@ -103,8 +101,7 @@ def _add_verb(commands: Any, verb: str, purpose: str, **defaults: Any) -> Any:
     if verb == "longitudinal":
         own("--method", help="bart (the default) or mmrm")
     elif verb != "compare":
-        method = EFFECT_METHOD if verb == "effect" else DEFAULT_METHOD
-        own("--method", help=f"{', '.join(METHODS)} (default: {method})")
+        own("--method", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
     if verb in ("estimate", "describe", "sensitivity", "effect"):
         kinds = ", ".join(EFFECT_INFERENCES if verb == "effect" else INFERENCES)
         own("--inference", help=f"{kinds} (default: the method's own)")

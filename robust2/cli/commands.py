@@ -26,7 +26,7 @@ def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
     data, codebook = load(file, layout, **reading)
     if "," in (given := options.get("replicate_weights", "")) and "{" not in given:
         options["replicate_weights"] = [name.strip() for name in given.split(",")]
-    for option in options.keys() & {"covariates", "by", "columns", "auxiliary"}:
+    for option in options.keys() & {"covariates", "as_is", "by", "columns", "auxiliary"}:
         options[option] = [
             name.strip()
             for given in options[option]

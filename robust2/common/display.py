@@ -79,9 +79,6 @@ class NotedFrame(pd.DataFrame):
         return table and f'<div class="{NO_MATH}">{table}{footer}</div>'
 
 
-Table = NotedFrame  # the name under which version 0.1.0 pickled it
-
-
 def plain_value(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         # A group's column may be called "estimate" or "low", and must not replace that one.

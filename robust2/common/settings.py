@@ -7,7 +7,7 @@ command's help comes at once, nothing here may load numpy when it is imported.
 import math
 import random
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field, fields, make_dataclass
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from robust2.common.errors import (
@@ -27,16 +27,11 @@ METHODS = (  # the keys of `fitting.estimators.ESTIMATORS`
     "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart", "bartps",
     "bartps_sloped", "additive", "multiply_robust",
 )  # fmt: skip
-DEFAULT_METHOD, EFFECT_METHOD = "bartps", "bartps_sloped"
+DEFAULT_METHOD = "bartps_sloped"
 INFERENCES = ("bootstrap", "paper", "mi_mean", "mi_draw", "fpbb", "none", "posterior")
 EFFECT_INFERENCES = ("posterior", "bootstrap", "fpbb", "none")
 
 
-class _Usual(str):
-    """The default inference: the bootstrap, except for a method that has its own."""
-
-
-USUAL = _Usual("bootstrap")
 BACKENDS = ("numba", "pymc")
 SINGLE_CLUSTER = ("fail", "certainty", "adjust")
 # By replicate_type: what a replicate's squared deviation is multiplied by, given their number.
@@ -92,7 +87,10 @@ class TermOptions:
     """What the models see."""
 
     covariates: Iterable[Hashable] | None = _option(
-        None, "The columns that predict; by default all that have no other role."
+        None, 'The columns that predict, or "all" that have no other role, as is the default.'
+    )
+    as_is: Iterable[Hashable] | None = _option(
+        None, "Columns that mean what they say: 99 is no code, and repeated rows are independent."
     )
     propensity: str | None = _option(
         None, 'Terms for the chance of being observed, such as "x1 * x2". BART takes their columns.'
@@ -147,22 +145,12 @@ GROUPS = (TermOptions, DesignOptions, ModelOptions, IntervalOptions, RunOptions)
 OPTIONS = {option.name: option for group in GROUPS for option in fields(group)}
 
 
-# The order in which version 0.1.0 took them by position.
-_ORDER = """covariates propensity mean weights cluster strata resamples imputations level degree
-knots clip backend max_hours trees burn draws warm_start warm_burn warm_draws seed n_jobs progress
-two_part populations population_size cluster_effects fpc single_cluster replicate_weights
-replicate_type replicate_scale replicate_mse fay impute_covariates"""
-_Ordered: Any = make_dataclass("_Ordered", _ORDER.split(), frozen=True)
-
-
-@dataclass(frozen=True)
-class Settings(TermOptions, DesignOptions, ModelOptions, IntervalOptions, RunOptions, _Ordered):
+@dataclass(frozen=True, kw_only=True)
+class Settings(TermOptions, DesignOptions, ModelOptions, IntervalOptions, RunOptions):
     """Every group's options, checked."""
 
-    ignored: tuple[str, ...] = ()  # those that were given to a verb that does not heed them
-
     def __post_init__(self) -> None:
-        for name in ("covariates", "replicate_weights", "replicate_scale"):
+        for name in ("covariates", "as_is", "replicate_weights", "replicate_scale"):
             if is_collection(given := getattr(self, name)):  # a generator can be read only once
                 object.__setattr__(self, name, list(given))
         for name, option in OPTIONS.items():
@@ -203,8 +191,15 @@ HEEDED = {
     "effect": _options_of(*GROUPS, but=["cluster_effects", "imputations"]),
     "diagnose": _options_of(*_WITHOUT_INTERVALS, but=_FOR_VARIANCES),
     "impute": [*_options_of(*_WITHOUT_INTERVALS, but=["impute_covariates"]), "imputations"],
-    "chained": [*_options_of(DesignOptions, RunOptions), "covariates", "imputations"],
-    "longitudinal": ["covariates", "level", "resamples", "imputations", *_options_of(RunOptions)],
+    "chained": [*_options_of(DesignOptions, RunOptions), "covariates", "as_is", "imputations"],
+    "longitudinal": [
+        "covariates",
+        "as_is",
+        "level",
+        "resamples",
+        "imputations",
+        *_options_of(RunOptions),
+    ],
     "simulate": _options_of(ModelOptions, IntervalOptions, RunOptions),
     "replicate": ["n_jobs", "progress"],
 }
@@ -215,6 +210,8 @@ def read_settings(verb: str = "estimate", /, **options: Any) -> Settings:
         if name in _FOREIGN:
             raise InputError(f"Unknown option {name!r}. Here it is called {_FOREIGN[name]}.")
         check_choice("option", name, OPTIONS)
+        if name not in HEEDED[verb]:
+            raise InputError(f"{name} does nothing in {verb}. Leave it out.")
     if "seed" in options and options["seed"] is None:
         options["seed"] = random.SystemRandom().getrandbits(63)
-    return Settings(**options, ignored=tuple(name for name in options if name not in HEEDED[verb]))
+    return Settings(**options)

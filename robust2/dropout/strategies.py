@@ -12,7 +12,7 @@ import numpy as np
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, check_choice
 from robust2.inputs.columns import matching_names
-from robust2.inputs.groups import find_level
+from robust2.inputs.labels import find_level
 from robust2.inputs.panels import Panel
 
 STRATEGIES = ("mar", "jump_to_reference", "copy_reference", "copy_increments", "last_mean")

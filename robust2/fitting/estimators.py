@@ -10,7 +10,6 @@ import numpy as np
 
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import check_choice
-from robust2.common.settings import DEFAULT_METHOD as DEFAULT_METHOD
 from robust2.inputs.samples import Matrix, Sample
 from robust2.models.additive import fit_additive
 from robust2.models.calibration import fit_calibrated

@@ -35,6 +35,7 @@ def complete_covariates(
     The copies share out the resamples, and each has a seed of its own.
     """
     table, settings, used = sample.table, sample.table.settings, list(used)
+    table.ask()
     gappy, assisted = gaps_to_impute(sample, used), bool(table.auxiliary and sample.n_missing)
     if assisted:
         gappy.append(table.outcome)

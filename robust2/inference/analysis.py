@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from robust2.common.errors import InputError, Note, check_choice, check_count, warn, warning_once
 from robust2.common.limits import KEPT_VALUES
-from robust2.common.settings import INFERENCES, USUAL
+from robust2.common.settings import INFERENCES
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
 from robust2.fitting.notes import collect_notes
@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
 
 def read_case(sample: Sample, recipe: Recipe, kind: str | None) -> Case:
-    kind = recipe.inference if kind is None or kind is USUAL else kind
+    kind = recipe.inference if kind is None else kind
     check_choice("inference", kind, INFERENCES)
     if kind in ("paper", "fpbb") and not sample.design.repeats_rows:
         raise InputError(
@@ -74,6 +74,7 @@ class Analysis:
         self._sample, self.kinds = sample, [case.kind for case in cases]
         if set(self.kinds) != {"none"}:
             sample.design.check_variance_is_estimable(sample.outcome.observed)
+        sample.table.questions += sample.outcome.questions
         used = {name for case in cases for name in case.recipe.covariates}
         self.samples = complete_covariates(sample, used)
         self.full, self.recipes = self._fit(self.samples[0])

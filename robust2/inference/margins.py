@@ -13,7 +13,7 @@ from robust2.inference.estimands import CONTRASTS, contrasts
 from robust2.inference.measures import read_numbers
 from robust2.inference.regressions import OTHERS, Coefficients, Regressor, linearised, plain_column
 from robust2.inputs.columns import find_column
-from robust2.inputs.groups import find_level
+from robust2.inputs.labels import find_level
 from robust2.inputs.tables import Table
 
 _NUDGE = 1e-5  # for a slope, in the column's standard deviations

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust2.common.arrays import Bools
 from robust2.common.errors import InputError, Note, check_choice, listing
 from robust2.common.settings import EFFECT_INFERENCES
 from robust2.fitting.arms import DRAWS_PER_CHAIN, Arms, fit_arms
@@ -13,8 +14,26 @@ from robust2.fitting.estimators import Recipe
 from robust2.fitting.notes import outcome_notes
 from robust2.inference.analysis import Analysis, read_case
 from robust2.inference.balance import check_arms, compare_arms
-from robust2.inputs.groups import read_arms
+from robust2.inputs.columns import where
+from robust2.inputs.labels import read_arms
 from robust2.inputs.samples import Sample
+from robust2.inputs.tables import Table
+
+
+def _two_arms(table: Table, versus: Any) -> tuple[Bools, tuple[Any, Any]]:
+    """Which rows are treated, and the labels of the control and the treated arm."""
+    column = table.column(table.roles["treatment"])
+    if column.gaps.any():
+        rows = where(column.cells, column.gaps)
+        raise InputError(f"The treatment {column.name!r} is missing in {rows}. Drop them.")
+    if len(values := column.cells.unique()) != 2:
+        advice = " Keep the rows of the two that you want to compare." if len(values) > 2 else ""
+        raise InputError(
+            f"The treatment {column.name!r} must have two values, but has {len(values):,}: "
+            f"{listing(values)}.{advice}"
+        )
+    control, treated = read_arms(column, versus, table.questions)
+    return np.asarray(column.levels == treated), (control, treated)
 
 
 class Trial(Analysis):
@@ -34,14 +53,15 @@ class Trial(Analysis):
         if (treatment := sample.table.roles.get("treatment")) is None:
             raise InputError("Name the treatment.")
         self.treatment, self.target, self.conditional = treatment, target, conditional
-        self.treated, self.labels, self._notes = read_arms(sample.table.column(treatment), versus)
+        self.treated, self.labels = _two_arms(sample.table, versus)
         self._where = [f"Where {treatment!r} is {str(label)!r}" for label in self.labels]
         counted = sample.outcome.observed & (sample.design.weights > 0)
         for arm, label in enumerate(self.labels):
             clusters = np.unique(sample.design.cluster[counted & (self.treated == arm)])
             if not len(clusters):
-                where = f"{treatment!r} is {str(label)!r}"
-                raise InputError(f"The outcome is never observed where {where}.")
+                raise InputError(
+                    f"The outcome is never observed where {treatment!r} is {str(label)!r}."
+                )
             if len(clusters) == 1 and kind != "none":
                 raise InputError(
                     f"{self._where[arm]} the outcome is observed in only one row or cluster, which "
@@ -67,11 +87,11 @@ class Trial(Analysis):
                 " These were not named, so check that all precede the treatment. Give any that "
                 "came later as `auxiliary`, or the effect will be biased."
             )
-        notes = [Note("adjusted_for", text, *names), *comparison.sample.notes, *self._notes]
+        notes = [Note("adjusted_for", text, *names), *comparison.sample.notes]
         if note := full.propensity(comparison.judge).note:
             notes.append(Note("model", f"Propensity: {note}"))
-        for where, fits in zip(self._where, full.chains[0], strict=True):
-            notes += outcome_notes(fits, comparison.outcome, where)
+        for title, fits in zip(self._where, full.chains[0], strict=True):
+            notes += outcome_notes(fits, comparison.outcome, title)
         if (clip := full.settings.clip) is not None and recipe.propensity is not None:
             notes.append(Note("clipped", f"Each arm's propensity was kept at or above {clip}."))
         if comparison.propensity.model.pools and self.target == "treated":

@@ -1,5 +1,5 @@
-"""From a frame to one checked, encoded sample."""
+"""From a user's frame to checked, encoded columns. Start at `tables.py`.
 
-from robust2.common import retired
-
-__getattr__ = retired.attributes_of(__name__)
+A `Table` reads each column once, with the survey design, and gathers the questions that the data
+cannot answer. A `Sample` is a table as the models of one outcome see it.
+"""

@@ -1,7 +1,6 @@
 """Finding a column, and reading it as numbers or as labels."""
 
 import re
-import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +12,7 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import InputError, listing, suggest
+from robust2.inputs.labels import fold
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _LARGEST = 1e100
@@ -71,15 +71,11 @@ def _are_long_codes(given: pd.Series) -> bool:
     return given.astype(float).nunique() < given.nunique() <= limits.LEVELS
 
 
-def folded(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
-
-
 def matching_names(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
     """The exact name, or else those that differ from it only in case or spacing."""
     if name in frame.columns:
         return [name]
-    return [other for other in frame.columns if folded(other) == folded(name)]
+    return [other for other in frame.columns if fold(other) == fold(name)]
 
 
 def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
@@ -93,8 +89,13 @@ def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
     return frame[matches[0]]
 
 
+def name_words(name: object) -> list[str]:
+    """Of a name such as patient_id or PatientID, in lower case."""
+    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+
+
 def named_as_identifier(name: object) -> bool:
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    words = name_words(name)
     at_an_end = _ID_WORDS.intersection(words[:1] + words[-1:])
     return bool(at_an_end or _ID_NAME.fullmatch("".join(words)))
 

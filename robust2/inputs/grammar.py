@@ -20,7 +20,7 @@ from formulaic.parser.types import Operator, OrderedSet, Token
 from formulaic.transforms import TRANSFORMS
 
 from robust2.common import limits
-from robust2.inputs.columns import folded
+from robust2.inputs.labels import fold
 
 # formulaic's exp10 is x**10.
 FUNCTIONS = TRANSFORMS | {"exp10": lambda x: 10.0**x, "factor": TRANSFORMS["C"], "sqrt": np.sqrt}
@@ -153,14 +153,14 @@ def parse(text: str, covariates: tuple[str, ...]) -> tuple[Any, list[str]]:
 
     `covariates` are those that "." stands for.
     """
-    spellings, names = {folded(name): name for name in covariates}, []
+    spellings, names = {fold(name): name for name in covariates}, []
 
     class Parser(DefaultFormulaParser):
         def get_tokens_from_formula(self, formula: str, *, context: Any) -> Iterable[Token]:
             for token in super().get_tokens_from_formula(formula, context=context):
                 if token.kind is Token.Kind.NAME:
                     name = unalias(token.token)
-                    names.append(name if name in covariates else spellings.get(folded(name), name))
+                    names.append(name if name in covariates else spellings.get(fold(name), name))
                     token.token = alias(names[-1])
                 yield token
 

@@ -1,6 +1,6 @@
 """The outcome column: numbers, or two labels."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import InputError, Note, listing
 from robust2.inputs.columns import Column, is_numeric, to_categories, to_floats
+from robust2.inputs.labels import binary_levels
 
 _LEAST_FOR_CODES = 10  # fewer observations may show only two values by chance
 
@@ -18,6 +19,7 @@ class Outcome:
     values: Floats  # NaN where missing; 0 and 1 for labels
     codes: tuple[float, float] | None  # a binary outcome's two values
     labels: tuple[object, object] | None  # what the user calls them
+    questions: list[str]  # for a verb that reports the share of one label to ask
 
     @property
     def observed(self) -> Bools:
@@ -33,8 +35,9 @@ class Outcome:
         return [Note("binary", f"{self.name!r} {text}", self.name)]
 
 
-def read_outcome(outcome: Column) -> Outcome:
+def read_outcome(outcome: Column, as_is: Container[Hashable] = ()) -> Outcome:
     column = outcome.cells
+    questions: list[str] = []
     if outcome.gaps.all():
         raise InputError(f"The outcome {column.name!r} has no observed value.")
     if outcome.kind == "time":
@@ -57,14 +60,15 @@ def read_outcome(outcome: Column) -> Outcome:
                 f"The outcome {column.name!r} has only one observed label, "
                 f"{listing(categories.categories)}. Code it as 0 or 1."
             )
-        values = outcome.numbers
+        event = binary_levels(outcome, questions, as_is)[1]
+        values = np.where(outcome.gaps, np.nan, outcome.levels == event)
     seen = values[~np.isnan(values)]
     codes = (float(seen.min()), float(seen.max()))
     two_values = codes[0] < codes[1] and np.isin(seen, codes).all()
     if not (two_values and (codes == (0, 1) or len(seen) >= _LEAST_FOR_CODES)):
-        return Outcome(column.name, values, None, None)
+        return Outcome(column.name, values, None, None, questions)
     first, second = (column.iloc[int(np.argmax(values == code))] for code in codes)
-    return Outcome(column.name, values, codes, (first, second))
+    return Outcome(column.name, values, codes, (first, second), questions)
 
 
 def check_survival(time: Column, event: Column) -> list[Note]:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from robust2.common import limits
 from robust2.common.arrays import Floats, Ints
-from robust2.common.errors import InputError, Note, listed, listing
+from robust2.common.errors import InputError, listed, listing
 from robust2.inputs.columns import Column, to_categories, where
-from robust2.inputs.groups import find_control, find_level
+from robust2.inputs.labels import plain_levels, read_arms
 from robust2.inputs.numerals import blank_missing
 from robust2.inputs.outcomes import Outcome, read_outcome
 from robust2.inputs.tables import Table
@@ -82,11 +82,12 @@ def read_panel(
     if arm is not None:
         column = table.column(names["arm"])
         arms, codes = _read_arms(
-            column, _holders(column, rows, who.categories), versus, table.notes
+            column, _holders(column, rows, who.categories), versus, table.questions
         )
         for lost in np.flatnonzero(codes < 0):
             raise InputError(f"Subject {str(who.categories[lost])!r} has no {names['arm']!r}.")
-    outcome = read_outcome(table.column(table.outcome))
+    outcome = read_outcome(table.column(table.outcome), table.as_is)
+    table.questions += outcome.questions
     return Panel(table, names, who.categories, visits, rows, outcome, arms, codes)
 
 
@@ -108,19 +109,12 @@ def _whole(levels: pd.Index) -> list[Any]:
 
 
 def _read_arms(
-    column: Column, rows: Ints, versus: Any, notes: list[Note]
+    column: Column, rows: Ints, versus: Any, questions: list[str]
 ) -> tuple[list[Any], Ints]:
-    levels, name = _whole(column.levels.categories), column.name
+    levels, name = plain_levels(column), column.name
     if not 2 <= len(levels) <= _MOST_ARMS:
         raise InputError(f"{name!r} has {len(levels):,} arms, not 2 to {_MOST_ARMS}.")
-    first = (
-        find_control(levels) if versus is None else levels.index(find_level(versus, levels, name))
-    )
-    if first is None:
-        text = f"In {name!r}, {str(levels[0])!r} was taken as the reference. If not, set versus."
-        first = 0
-        notes.append(Note("control_arm", text, name))
-    order = [first, *(k for k in range(len(levels)) if k != first)]
+    order = [levels.index(arm) for arm in read_arms(column, versus, questions)]
     return [levels[k] for k in order], np.append(np.argsort(order), -1)[column.levels.codes[rows]]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Floats, Ints
-from robust2.common.errors import InputError, check_between, check_choice, listed, listing, warn
+from robust2.common.errors import InputError, check_between, check_choice, listed, listing
 from robust2.common.settings import SCALES, Settings
 from robust2.common.spreads import Spread
 from robust2.inputs.columns import find_column, is_numeric, to_floats, where
@@ -93,7 +93,9 @@ def read_replicates(
             "column as `weights`; if the replicates are factors, multiply them by it first."
         )
     multiples = np.divide(values, weights, out=np.ones_like(values), where=weights > 0)
-    notes = _doubts(kind, multiples) if settings.replicate_scale is None else []
+    if settings.replicate_scale is None:
+        _check_type(kind, multiples, scales[0])
+    notes = []
     if not complete and (negative := int(np.sum(multiples < 0))):
         notes.append(f"{negative:,} negative replicate weights were set to 0 for the models.")
         multiples = multiples.clip(0)
@@ -151,7 +153,7 @@ def _read_scales(settings: Settings, count: int) -> tuple[str, Floats]:
     return kind, np.full(count, rule(count) / (1 - (settings.fay or 0)) ** 2)
 
 
-def _doubts(kind: str, multiples: Floats) -> list[str]:
+def _check_type(kind: str, multiples: Floats, scale: float) -> None:
     """The wrong type can halve or double a standard error."""
     if kind == "brr" and np.mean(multiples == 0) < 0.1:
         seen = 'are seldom 0, as with replicate_type="fay"'
@@ -163,8 +165,11 @@ def _doubts(kind: str, multiples: Floats) -> list[str]:
             "replicate_scale=0.5, standard errors are then 1.41 times too large"
         )
     else:
-        return []
-    return [warn(f"These are taken as {kind} replicates, but they {seen}. Check the type.")]
+        return
+    raise InputError(
+        f"These are given as {kind} replicates, but they {seen}. Check the type. If it is right, "
+        f"add replicate_scale={scale:.6g}."
+    )
 
 
 def _complementary(multiples: Floats) -> bool:
@@ -176,24 +181,24 @@ def _complementary(multiples: Floats) -> bool:
     return bool(twinned.sum() > np.count_nonzero(sizes) / 2)
 
 
-def check_undeclared(
-    frame: pd.DataFrame, weights: Floats | None, taken: set[Hashable]
+def ask_of_replicates(
+    frame: pd.DataFrame, weights: Floats | None, taken: set[Hashable], as_is: set[Hashable]
 ) -> list[str]:
-    """Warn of numbered columns that average to the weights, or are named as replicates are."""
+    """A question, if numbered columns average to the weights or are named as replicates are."""
     families = defaultdict(list)
     for name in frame:
         if name not in taken and (found := re.fullmatch(r"(.*?)[_. ]?\d+", str(name).lower())):
             families[found[1]].append(name)
     for stem, names in families.items():
-        if len(names) < _LEAST_ALIKE or any(frame[name].dtype.kind not in "iuf" for name in names):
+        if len(names) < _LEAST_ALIKE or as_is.intersection(names):
+            continue
+        if any(frame[name].dtype.kind not in "iuf" or frame[name].hasnans for name in names):
             continue
         if _USUAL_STEM.fullmatch(stem) or (weights is not None and _follow(frame[names], weights)):
             return [
-                warn(
-                    f"The columns {listing(names, 2)} look like replicate weights. Unless they "
-                    "are given as replicate_weights, with a replicate_type, the standard error "
-                    "does not use them, and they may be taken for covariates."
-                )
+                f"The columns {listing(names, 2)} look like replicate weights. If they are, give "
+                f"replicate_weights={re.escape(stem)!r} and the replicate_type that the survey's "
+                f"documentation names. If not, give as_is={names[:1]!r}."
             ]
     return []
 

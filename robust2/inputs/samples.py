@@ -33,7 +33,7 @@ class Sample:
         if table.outcome is None:
             raise InputError("Name the outcome.")
         self.table, self.design = table, table.design
-        self.outcome = read_outcome(table.column(table.outcome))
+        self.outcome = read_outcome(table.column(table.outcome), table.as_is)
         if not self.design.weights[table.observed].any():
             raise InputError(f"Every row where {table.outcome!r} is observed has weight 0.")
         self.groups = [table.name(name, "by") for name in groups]

@@ -1,36 +1,11 @@
-"""Columns that cannot serve as covariates, and notes on those that will give trouble."""
+"""Notes on covariates that will give trouble."""
 
 import numpy as np
-import pandas as pd
 
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import Note, listing
 from robust2.common.regression import orthonormal_basis
-from robust2.inputs.columns import is_numeric, named_as_identifier
 from robust2.inputs.covariates import Covariate
-
-_LEAST_ROWS = 20  # with fewer, any column may have a different value in every row
-_MANY_IDS = 50  # under a name like region_id, fewer values are more likely to be categories
-
-
-def is_identifier(column: pd.Series, alone: bool) -> bool:
-    """Text that seldom repeats, whole numbers named as an identifier, or the rows' numbers.
-
-    A column that is `alone` as a covariate is more likely to be a year or a day than a row number.
-    """
-    given = column.dropna()
-    if column.dtype.kind in "mMb" or given.nunique() < 3:
-        return False
-    distinct = given.nunique()
-    named = named_as_identifier(column.name)
-    if not is_numeric(given):
-        seldom_repeats = distinct > len(given) / 2 and distinct >= _LEAST_ROWS
-        return seldom_repeats or (named and distinct >= min(len(given), _MANY_IDS))
-    values = given.to_numpy(np.float64)
-    if (values % 1 != 0).any():
-        return False
-    numbers_rows = distinct == len(column) >= _LEAST_ROWS and np.ptp(values) == distinct - 1
-    return (named and distinct >= min(len(given) / 2, _MANY_IDS)) or (numbers_rows and not alone)
 
 
 def unseen_levels(covariate: Covariate, observed: Bools) -> list[Note]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,30 +10,28 @@ import numpy as np
 import pandas as pd
 
 from robust2.common import limits
-from robust2.common.errors import InputError, Note, listed, listing, warn, warning_once
+from robust2.common.errors import InputError, Note, listed, listing
 from robust2.common.settings import Settings
-from robust2.inputs.codes import check_codes
-from robust2.inputs.columns import Column, find_column
+from robust2.inputs.columns import Column, find_column, named_as_identifier
 from robust2.inputs.designs import Design, read_design
+from robust2.inputs.identifiers import ask_of_repeats, ask_of_stacking, is_identifier
+from robust2.inputs.missing_codes import ask_of_codes
 from robust2.inputs.numerals import blank_missing
-from robust2.inputs.replicates import check_undeclared, replicate_names
-from robust2.inputs.screening import is_identifier
-from robust2.inputs.texts import interpret, is_text, merge_spellings
+from robust2.inputs.replicates import ask_of_replicates, replicate_names
+from robust2.inputs.texts import ask_of_case, interpret, is_text, merge_spellings
 
 _DESIGN_ROLES = ("weights", "cluster", "strata", "fpc")
-_IMPUTATION_NUMBERS = (
-    ".imp",
-    "Imputation_",
-    "_Imputation_",
-    "mi_m",
-    "_mi_m",
-)  # R, SPSS, SAS, Stata
 
 
 class Table:
     """The design is read at once, and any other column when it is first asked for.
 
     Columns that are set `apart` are no covariates. Nor are `auxiliary` ones, which serve to impute.
+    Where the caller knows that an identifier is `repeated`, no question is asked about any.
+
+    Attributes:
+        notes: What was recoded or left out.
+        questions: What the data cannot tell. Each gives its evidence, and the ways to go on.
     """
 
     def __init__(
@@ -43,10 +42,21 @@ class Table:
         treatment: Hashable | None = None,
         apart: Iterable[Hashable] = (),
         auxiliary: Any = None,
+        repeated: Iterable[Hashable] = (),
     ) -> None:
-        self.frame, self.settings = checked_frame(data), settings or Settings()
+        self.frame = checked_frame(data)
+        self.settings = settings or Settings()
+        covariates = self.settings.covariates
+        self.all_covariates = covariates == "all" and "all" not in self.frame.columns
+        if self.all_covariates:
+            self.settings = replace(self.settings, covariates=None)
         self._columns: dict[Hashable, Column] = {}
-        self.notes = _first_notes(self.frame, self.settings)
+        self.notes = [Note("file", str(text)) for text in _from_reading(self.frame, "notes")]
+        self.questions: list[str] = []
+        self.as_is = set(_from_reading(self.frame, "as_is"))
+        if self.settings.as_is is not None:
+            names = listed(self.settings.as_is)
+            self.as_is.update(find_column(self.frame, name, "as_is").name for name in names)
         self.outcome = None if outcome is None else find_column(self.frame, outcome, "outcome").name
         self.roles = {
             role: self.name(given, role)
@@ -67,9 +77,32 @@ class Table:
         if self.outcome is not None:
             self.observed = ~self.column(self.outcome).gaps
         self.design = self._read_design()
+        self._ask_of_rows(repeated)
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def ask(self) -> None:
+        """Raise all the questions so far, as one error. Every verb does so before it fits."""
+        if self.questions:
+            raise self.refusal()
+
+    def refusal(self) -> InputError:
+        questions = list(dict.fromkeys(self.questions))
+        if len(questions) == 1:
+            return InputError(questions[0])
+        numbered = (f"{number}. {text}" for number, text in enumerate(questions, 1))
+        return InputError("\n".join([f"The data leave {len(questions)} things open.", *numbered]))
+
+    def require_covariates(self, candidates: list[Hashable]) -> None:
+        """Only the user knows which columns came before a treatment."""
+        if candidates and self.settings.covariates is None and not self.all_covariates:
+            self.questions.append(
+                f"Which columns were measured before the treatment? The data have "
+                f"{listing(candidates, 12)}. Adjusting for a later one biases the effect, and so "
+                f"does leaving out a confounder. List them, as in covariates={candidates[:2]!r}, "
+                "or give covariates='all' or covariates=[]."
+            )
 
     def name(self, given: Hashable, role: str = "covariate") -> Hashable:
         """The name, as the data spell it, of a column other than the outcome."""
@@ -85,7 +118,10 @@ class Table:
 
     def column(self, name: Hashable) -> Column:
         if name not in self._columns:
-            self._columns[name] = self._read(name)
+            column, changes = self._read(name)
+            self._columns[name] = column
+            self.notes += [Note("recoded", text, name) for text in changes]
+            self.questions += self._ask_of_values(column, recoded=bool(changes))
         return self._columns[name]
 
     @cached_property
@@ -93,7 +129,7 @@ class Table:
         """Those that have no role, and are no identifiers."""
         names = [name for name in self.frame.columns if name not in self.taken]
         limits.check_size("The model", len(self), len(names), "Name the covariates.")
-        left_out = [n for n in names if is_identifier(self.column(n).cells, len(names) == 1)]
+        left_out = [name for name in names if is_identifier(self.column(name).cells)]
         if left_out:
             text = f"Left out as identifiers or free text: {listing(left_out, len(left_out))}. "
             text += "To use one, name the covariates."
@@ -103,25 +139,46 @@ class Table:
     def completed(self, frame: pd.DataFrame, imputed: Iterable[Hashable]) -> Self:
         """The same table, with some columns read again from a frame in which they are imputed."""
         other = copy(self)
-        other.frame, other._columns, other.notes = frame, dict(self._columns), []
-        with warning_once(quiet=True):  # whatever is odd about them has been said
-            other._columns |= {name: other._read(name) for name in imputed}
+        other.frame = frame
         other.notes = list(self.notes)
+        other.questions = []
+        other._columns = self._columns | {name: other._read(name)[0] for name in imputed}
         return other
 
-    def _read(self, name: Hashable) -> Column:
-        cells, changes = self.frame[name], list[str]()
-        # A label is never taken for a number, which would merge 1.1 with 1.10.
-        is_label = name in [self.roles[r] for r in ("cluster", "strata") if r in self.roles]
-        if not is_label:
-            cells, changes = interpret(cells)
-        elif is_text(cells):
-            cells, changes = merge_spellings(blank_missing(cells))
-        self.notes += [Note("recoded", text, name) for text in changes]
-        column = Column(cells)
-        if column.kind == "number" and not is_label:
-            self.notes += [Note("missing_code", t, name) for t in check_codes(name, column.numbers)]
-        return column
+    def _read(self, name: Hashable) -> tuple[Column, list[str]]:
+        """A column, and what reading it changed."""
+        cells = self.frame[name]
+        changes: list[str] = []
+        if name not in self._design_labels:
+            cells, changes = interpret(cells, name in self.as_is)
+        elif is_text(cells):  # a label is never taken for a number, which would merge 1.1 and 1.10
+            cells = blank_missing(cells)
+            if name not in self.as_is:
+                cells, changes = merge_spellings(cells)
+        return Column(cells), changes
+
+    @property
+    def _design_labels(self) -> list[Hashable]:
+        return [self.roles[role] for role in ("cluster", "strata") if role in self.roles]
+
+    def _ask_of_values(self, column: Column, recoded: bool) -> list[str]:
+        name = column.name
+        if name in self.as_is or named_as_identifier(name):
+            return []
+        if column.kind == "number" and name not in self.roles.values():
+            return ask_of_codes(name, column.numbers)
+        if column.kind == "nominal" and recoded:
+            return ask_of_case(self.frame[name], column.cells)
+        return []
+
+    def _ask_of_rows(self, repeated: Iterable[Hashable]) -> None:
+        """Whether the rows are as many people as they seem."""
+        settled = self.taken | self.as_is
+        names = [name for name in self.frame.columns if name not in settled]
+        stacked = ask_of_stacking(self.frame, names)
+        self.questions += stacked
+        if not (stacked or list(repeated) or "cluster" in self.roles or self.design.replicates):
+            self.questions += ask_of_repeats(self.frame, names)
 
     def _read_design(self) -> Design:
         settings = self.settings
@@ -138,28 +195,17 @@ class Table:
         texts = list(design.notes)
         if not replicates and (settings.covariates is None or not design.complex):
             given = None if weights is None else design.given_weights
-            texts += check_undeclared(self.frame, given, self.taken)
+            self.questions += ask_of_replicates(self.frame, given, self.taken, self.as_is)
         if weightless := int(np.sum(design.weights == 0)):
             texts.append(f"{weightless:,} rows have weight 0, and count for nothing.")
         self.notes += [Note("design", text) for text in texts]
         return design
 
 
-def _first_notes(frame: pd.DataFrame, settings: Settings) -> list[Note]:
-    earlier = frame.attrs.get("notes")
-    notes = [Note("file", str(text)) for text in earlier] if isinstance(earlier, list) else []
-    if settings.ignored:
-        text = f"These options do nothing here, and were ignored: {', '.join(settings.ignored)}."
-        notes.append(Note("ignored_option", text))
-    for name in _IMPUTATION_NUMBERS:
-        if name in frame.columns and frame[name].nunique() > 1:
-            text = (
-                f"{name!r} shows that these data are stacked imputations. Each person then counts "
-                "several times, and intervals are far too short. Keep to the original rows, where "
-                "it is 0, or analyse each imputation and pool."
-            )
-            notes.append(warn(Note("stacked", text, name)))
-    return notes
+def _from_reading(frame: pd.DataFrame, key: str) -> list[Any]:
+    """What `read` left in the frame's attributes."""
+    found = frame.attrs.get(key)
+    return found if isinstance(found, list) else []
 
 
 def checked_frame(data: Any) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import pandas as pd
 from robust2.common.arrays import Bools
 from robust2.common.errors import InputError, listing, warn
 from robust2.inputs.columns import is_numeric, to_categories
+from robust2.inputs.labels import PLAIN_WORDS, fold
 from robust2.inputs.numerals import blank_missing, examples, longest_list, read_numerals
 
 _ADVICE = "Correct them, make them missing, or give the column the category dtype."
@@ -16,6 +17,10 @@ _DURATION = (
     r"(?:(-?[0-9]{1,4}) days?,? )?([+-]?)([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?"
 )
 _FEW_TIMES = 20  # so few times of day serve as categories
+_SLIPS, _SLIP_SHARE = (
+    5,
+    0.05,
+)  # a spelling with fewer rows, or a smaller share of its label, is a slip
 
 
 def is_text(column: pd.Series) -> bool:
@@ -29,8 +34,11 @@ def find_gaps(column: pd.Series) -> Bools:
     return (blank_missing(column) if is_text(column) else column).isna().to_numpy()
 
 
-def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
-    """The column as numbers, dates or tidy labels, and notes on what that changed."""
+def interpret(column: pd.Series, as_is: bool = False) -> tuple[pd.Series, list[str]]:
+    """The column as numbers, dates or tidy labels, and notes on what that changed.
+
+    Labels that are `as_is` keep their spelling.
+    """
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if not is_text(column):
@@ -49,18 +57,22 @@ def interpret(column: pd.Series) -> tuple[pd.Series, list[str]]:
     ):
         return durations, [*notes, f"{column.name!r} was read as hours, minutes and seconds."]
     choices = longest_list(cells)
-    numerals = None if choices > 2 else read_numerals(cells, _ADVICE)
+    numerals = None if choices > (1 if as_is else 2) else read_numerals(cells, _ADVICE)
     if numerals is None or numerals.are_too_long:
-        labels, merged = merge_spellings(cells)
+        labels, merged = (cells, []) if as_is else merge_spellings(cells)
         return labels, notes + merged
     if len(doubtful := numerals.doubtful) and "," in doubtful.iloc[0]:
         raise InputError(
             f"In {column.name!r}, {examples(doubtful, 1)} could have a decimal mark or a thousands "
             "mark. Convert the column to numbers."
         )
-    notes.append(f"{column.name!r} holds text, which was read as numbers.")
     if choices == 2:
-        notes.append(warn_of_lists(cells, "give the column the category dtype"))
+        example = examples(cells[cells.str.contains(",", na=False)], 1)
+        raise InputError(
+            f"In {column.name!r}, {example} could have a decimal comma or be a list of choices. "
+            f"Convert the column to numbers, or for choices give as_is={[column.name]!r}."
+        )
+    notes.append(f"{column.name!r} holds text, which was read as numbers.")
     return numerals.values("."), notes + numerals.notes()
 
 
@@ -94,20 +106,34 @@ def passes_a_day(durations: pd.Series) -> bool:
 
 def merge_spellings(cells: pd.Series) -> tuple[pd.Series, list[str]]:
     """Labels that differ only in case, spacing or a full stop take their commonest spelling."""
-    counts = cells.value_counts()
-    spellings = pd.Series(counts.index, counts.index, dtype="string")
-    spaced = spellings.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True)
-    keys = spaced.str.strip().str.rstrip(".").str.casefold()
-    if keys.is_unique:
-        return cells, []
-    commonest = spellings.groupby(keys).transform("first")
+    spellings = cells.value_counts().index.to_series()  # the commonest first
+    commonest = spellings.groupby(spellings.map(fold)).transform("first")
     changed = commonest[commonest != spellings]
+    if changed.empty:
+        return cells, []
     note = (
         f"In {cells.name!r}, labels that differ only in case, spacing or a full stop were merged, "
-        f"such as {changed.index[0]!r} into {changed.iloc[0]!r}. To keep them apart, give the "
-        "column the category dtype, or list it under `text` when reading the file."
+        f"such as {changed.index[0]!r} into {changed.iloc[0]!r}."
     )
-    return cells.map(commonest), [warn(note)]
+    return cells.map(commonest), [note]
+
+
+def ask_of_case(given: pd.Series, merged: pd.Series) -> list[str]:
+    """A question, if labels were merged whose difference in case is too common to be a slip."""
+    name = given.name
+    spellings = blank_missing(given).str.replace(r"[\s.]", "", regex=True)
+    counts = spellings.groupby(merged.to_numpy()).value_counts()  # by label and spelling
+    shares = counts / counts.groupby(level=0).transform("sum")
+    common = (counts >= _SLIPS) & (shares >= _SLIP_SHARE) | (merged.nunique() == 1)
+    for label, rivals in counts[common].groupby(level=0):
+        if len(rivals) > 1 and fold(label) not in PLAIN_WORDS:
+            evidence = ", ".join(f"{text!r} in {n:,} rows" for (_, text), n in rivals.items())
+            return [
+                f"{name!r} has labels that differ only in case: {evidence}. If they differ in "
+                f"meaning, give as_is={[name]!r}. If not, first set "
+                f"data[{name!r}] = data[{name!r}].str.lower()."
+            ]
+    return []
 
 
 def _dates(cells: pd.Series) -> pd.Series | None:

@@ -104,7 +104,7 @@ def _all_settings(protocol: Protocol) -> dict[str, Any]:
     """With the defaults added, so that a changed default counts as a changed setting."""
     models = asdict(read_settings(resamples=protocol.resamples, **protocol.options))
     own = asdict(protocol) | {"intervals": sorted(protocol.intervals)}
-    del own["options"], models["ignored"]
+    del own["options"]
     return {name: value for name, value in models.items() if name not in _PER_DATA_SET} | own
 
 

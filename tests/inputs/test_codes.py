@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from robust2.inputs.codes import check_codes
 
 import robust2
-from robust2.inputs.codes import check_codes
 
 
 @pytest.mark.parametrize(

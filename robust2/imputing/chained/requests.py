@@ -16,9 +16,9 @@ from robust2.imputing.chained.derived import Derived, deduce, read_derived
 from robust2.imputing.chained.skips import read_skips
 from robust2.imputing.chained.systems import Structure, System, learnt_rows, read_system
 from robust2.inputs.columns import find_column
+from robust2.inputs.identifiers import is_identifier
 from robust2.inputs.outcomes import check_survival
 from robust2.inputs.row_formulas import read_flags, read_formula
-from robust2.inputs.screening import is_identifier
 from robust2.inputs.tables import Table
 from robust2.inputs.texts import find_gaps
 
@@ -139,7 +139,7 @@ def _other_incomplete(table: Table, predictors: set[Hashable]) -> set[Hashable]:
             continue
         try:
             column = table.column(name)
-            if not is_identifier(column.cells, False) and len(column.numbers):
+            if not is_identifier(column.cells) and len(column.numbers):
                 found.add(name)
         except InputError as error:
             table.notes.append(Note("not_imputed", f"{name!r} was not imputed. {error}", name))

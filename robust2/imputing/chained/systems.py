@@ -180,6 +180,7 @@ def read_system(
     variables = [supports[name].variable for name in gappy]
     table.notes += thin_data(variables, [supports[name].variable for name in names], table.frame)
     table.notes += seldom_together(variables, learnt)
+    table.ask()
     return System(table, supports, gappy, learnt, cluster, structure, conditions, pairs, unasked)
 
 

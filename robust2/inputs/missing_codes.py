@@ -1,11 +1,10 @@
 """Numbers such as -99 that may stand for a missing value."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
 from robust2.common.arrays import Floats, Ints
-from robust2.common.errors import warn
 
 _NINES = [sign * (10**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
 _OTHERS = [-1, -7, -8, -9, -77, -88, -98, -777, -888, -998, 9, 77, 88, 98, 777, 888, 997, 998]
@@ -21,18 +20,21 @@ _CHANCE_GAP = 3  # a small sample can miss so many of a scale's values
 _LEAST_EDGE = 20  # rows at a scale's last value: with so many, no thin tail explains a gap after it
 
 
-def check_codes(name: object, values: Floats) -> list[str]:
-    """Warn of each usual code that stands far from the other values, or piles up among them."""
+def ask_of_codes(name: Hashable, values: Floats) -> list[str]:
+    """A question, if a usual code stands far from the other values or piles up among them."""
     if not np.isin(values, _ANY_CODE).any():
         return []
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    places = sorted({*_singly(distinct, counts), *_side_by_side(distinct, counts)})
+    if not places:
+        return []
+    codes = f"[{', '.join(f'{code:.15g}' for code in distinct[places])}]"
+    others = np.delete(distinct, places)
     return [
-        warn(
-            f"{name!r} is {distinct[place]:.15g} in {counts[place]:,} rows, which looks like a "
-            "code for a missing value but was taken as a number. If it is a code, give it as "
-            "`missing` when reading the file, or replace it with NaN."
-        )
-        for place in sorted({*_singly(distinct, counts), *_side_by_side(distinct, counts)})
+        f"{name!r} holds {codes} in {counts[places].sum():,} rows, and otherwise runs from "
+        f"{others.min():.6g} to {others.max():.6g}. If that stands for a missing value, first set "
+        f"data = data.replace({{{name!r}: {codes}}}, float('nan')), or read the file with "
+        f"missing={codes}. If it is a real value, give as_is={[name]!r}."
     ]
 
 
