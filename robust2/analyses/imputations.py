@@ -1,7 +1,7 @@
 """What `impute` returns: completed frames, with their plot and their pooled regressions."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import fields, replace
 from functools import cached_property
 from itertools import chain
@@ -61,8 +61,19 @@ class Imputations(Sequence[pd.DataFrame]):
         terms: Floats | None = None,
         traces: Mapping[Hashable, Floats] | None = None,
         derived: Mapping[Hashable, str] | None = None,
+        *,
+        request: dict[str, Any] | None = None,
+        original: pd.DataFrame | None = None,
+        shifts: Iterable[Mapping[Hashable, Any]] = (),
     ) -> None:
-        """`terms` are those of an imputation model that learns no interaction by itself."""
+        """`terms` are those of an imputation model that learns no interaction by itself.
+
+        `impute(original, **request)` gives these imputations again, as they were before the
+        `shifts`. Without an `original`, the table's frame serves.
+        """
+        self._request = request
+        self._original = original
+        self._shifts = list(shifts)
         self._table, self._data, self._cells, self._count = table, table.frame, cells, count
         self._predictors, self._terms = {*predictors, table.outcome}, terms
         self._derived = dict(derived or {})
@@ -269,6 +280,7 @@ class Imputations(Sequence[pd.DataFrame]):
         """
         other, tables = copy(self), list(self._tables())
         other._cells, notes = shift_cells(self._table, tables, self._cells, self._derived, shifts)
+        other._shifts = [*self._shifts, deepcopy(shifts)]
         other.notes = (*self.notes, *notes)
         return other
 
@@ -332,6 +344,9 @@ class Imputations(Sequence[pd.DataFrame]):
             "terms": self._terms,
             "traces": self._traces,
             "derived": self._derived,
+            "request": self._request,
+            "original": self._original,
+            "shifts": self._shifts,
         }
         write_archive(path, "imputations", kept)
 

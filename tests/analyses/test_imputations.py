@@ -77,3 +77,15 @@ def test_bad_regressions_are_named(imputed, formula, family, message):
 def test_an_unknown_term_is_named(imputed):
     with pytest.raises(InputError, match="no term 'x2'"):
         imputed.test("y ~ x1", "x2")
+
+
+def test_a_saved_file_keeps_the_request_and_the_shifts(tmp_path):
+    data = pd.DataFrame({"x": [1.5, 2.5, np.nan, 0.5], "y": [1.0, 2.0, 4.0, 3.0]})
+    cells = {"x": Cells(np.array([2]), pd.Series([3.5, 4.5]))}
+    request = {"outcome": None, "event": None, "bounds": {"x": (0, None)}}
+    imputed = Imputations(Table(data), cells, 2, [], data.columns, request=request, original=data)
+    imputed.shifted({"x": {"y > 3": 2}}).save(tmp_path / "imputed.zip")
+    loaded = robust2.load(tmp_path / "imputed.zip")
+    assert (loaded._request, loaded._shifts) == (request, [{"x": {"y > 3": 2}}])
+    assert loaded._original.equals(data)
+    assert loaded[1]["x"].iloc[2] == 6.5
