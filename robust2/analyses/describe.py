@@ -80,7 +80,7 @@ def describe(
     [('right', 'mean')]
     """
     settings = read_settings("describe", **options)
-    check_choice("contrast", contrast, CONTRASTS)
+    check_choice("contrast", contrast, ["difference", "ratio"])
     table = Table(data, outcome, settings)
     names = [] if by is None else listed(by)
     if isinstance(by, tuple) and by in table.frame.columns:
@@ -94,8 +94,7 @@ def describe(
     asked = read_numbers("quantiles", quantiles), read_numbers("above", above)
     groups = cross(table, names)
     reference = _reference(table, groups, versus, contrast, logit)
-    regroup = cache(partial(cross, names=names)) if settings.impute_covariates else lambda _: groups
-    statistics = Statistics(*asked, total, function, regroup)
+    statistics = Statistics(*asked, total, function, cache(partial(cross, names=names)))
 
     analysis = Analysis(sample, [case], imputes=True, matching=matching)
     estimand = Estimand(
@@ -104,10 +103,13 @@ def describe(
     if reference is not None:
         estimand = replace(estimand, derive=partial(_against, groups, reference, contrast))
     (found,) = analysis.infer(estimand)
+    if names and table.outcome not in table.as_is:
+        empty = groups.without_respondents(table)
+        found = found.only(label for label in found.labels if label[:-1] not in empty)
 
     notes = [*found.notes, *_cautions(analysis.full.sample, statistics, case.recipe)]
     if reference is not None:
-        text = f"Each row is a {CONTRASTS[contrast]} where {groups.where(reference)}."
+        text = f"Each row is a {CONTRASTS[contrast]} the group where {groups.where(reference)}."
         notes.insert(0, Note("contrast", text, *sample.groups))
         if case.recipe.fills and sample.n_missing:
             notes += _unmodelled(sample, case.recipe)
@@ -183,7 +185,8 @@ def _reference(
 def _cautions(sample: Sample, statistics: Statistics, recipe: Recipe) -> list[Note]:
     groups, replicates, notes = statistics.groups(sample.table), sample.design.replicates, []
     if empty := groups.without_respondents(sample.table):
-        fate = "rest on other groups alone" if recipe.fills else "are left out"
+        predicted = recipe.fills and sample.table.outcome in sample.table.as_is
+        fate = "rest on other groups alone" if predicted else "are left out"
         text = f"Groups with no observed outcome {fate}: {len(empty):,}, such as that where "
         notes.append(Note("unseen_level", f"{text}{groups.where(empty[0])}.", *sample.groups))
     if statistics.total and not recipe.fills and sample.n_missing:

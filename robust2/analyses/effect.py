@@ -8,7 +8,8 @@ import pandas as pd
 
 from robust2.analyses.results import Result
 from robust2.analyses.verbs import verb
-from robust2.common.errors import check_choice
+from robust2.common.display import plain_value
+from robust2.common.errors import InputError, check_choice
 from robust2.common.settings import DEFAULT_METHOD, read_settings
 from robust2.fitting.estimators import ESTIMATORS, make_recipe
 from robust2.inference import estimands
@@ -54,7 +55,7 @@ class Effect(Result):
         """The result as plain values that JSON can hold, with None in place of NaN."""
         names = {"treatment": self.treatment, "control": self.arms[0], "treated": self.arms[1]}
         asked = {"target": self.target, "conditional": self.conditional, "contrast": self.contrast}
-        means = {"means": self.means["estimate"].to_dict()}
+        means = {"means": self.means["estimate"].to_dict(), "p_value": plain_value(self.p_value)}
         return super().to_dict() | {key: str(name) for key, name in names.items()} | asked | means
 
     def _title(self) -> str:
@@ -66,8 +67,11 @@ class Effect(Result):
         if self.conditional:
             who += " in this sample"
         link = "less" if self.contrast == "difference" else "over"
-        lines = {"Contrast": f"mean under {treated} {link} mean under {control}, for {who}"}
+        what = "odds" if self.contrast == "odds_ratio" else "mean"
+        lines = {"Contrast": f"{what} under {treated} {link} {what} under {control}, for {who}"}
         lines |= super()._lines()
+        if self.inference != "none":
+            lines["p-value"] = f"{self.p_value:.2g}" if self.p_value >= 0.001 else "below 0.001"
         means, arms = map(self._rounded, self.means["estimate"]), self.overlap
         lines["Means"] = "{} under control, {} under treatment".format(*means)
         ranges = "propensity {:.2f} to {:.2f} in controls, {:.2f} to {:.2f} in the treated"
@@ -108,40 +112,41 @@ def effect(
         outcome: Numbers, booleans or two labels. It may have missing values.
         treatment: A column of two values.
         target: Whose average: that of "all", or of the "treated".
-        versus: The control arm's value. By default one such as "placebo" or "no", or the first.
+        versus: The control arm's value. It is needed unless a label such as "placebo", numbers or
+            a declared order tell it.
         auxiliary: Columns measured after the treatment, such as earlier visits. They help to
             impute missing outcomes, and are never adjusted for.
         method: Any of `estimate`'s; by default trees with slopes, which are fitted to both arms
             at once. The others fit each alone. "complete_case" gives the unadjusted difference.
-        contrast: "difference", or "ratio", whose interval is made on the log scale.
+        contrast: "difference", "ratio" or, for a binary outcome, "odds_ratio". A ratio's interval
+            is made on the log scale.
         inference: "posterior" adds the sampling variance of the doubly robust estimate to its
             variance over posterior draws, with no refitting. It is the default for trees with
             slopes, and for other trees without clusters. Otherwise that is "bootstrap". "fpbb"
             and "none" are as in `estimate`.
         conditional: Make the interval for the effect on people with this sample's covariates, and
             not on the population from which they came.
-        options: The other keywords are those of `estimate`. Formulas leave the treatment out.
+        options: The other keywords are those of `estimate`. If the data have other columns,
+            `covariates` is needed: a list, [] or "all". Formulas leave the treatment out.
             `fpc` takes out only the error of having sampled people, not that of seeing one arm.
 
     Returns:
-        An `Effect`, with the estimate, its interval, overlap, balance and a `plot` method.
+        An `Effect`, with the estimate, its interval and `p_value`, overlap, balance and a `plot`.
 
     >>> import robust2
     >>> data = robust2.datasets.simulate("linear", n=500, seed=1)
     >>> data["z"] = data.index % 2
     >>> data["y"] += 3 * data["z"]
-    >>> low, high = robust2.effect(data, "y", "z").interval
+    >>> low, high = robust2.effect(data, "y", "z", covariates=["x1", "x2"]).interval
     >>> low < 3 < high
     True
     """
     settings = read_settings("effect", **options)
     check_choice("contrast", contrast, estimands.CONTRASTS)
     sample = Sample(Table(data, outcome, settings, treatment, auxiliary=auxiliary))
-    recipe = make_recipe(sample, method)
-    if inference is None:
-        quick = conditional or (recipe.outcome.model.trees and settings.cluster is None)
-        inference = "posterior" if quick else recipe.inference
-    trial = Trial(sample, recipe, inference, target, versus, conditional)
+    if contrast == "odds_ratio" and sample.outcome.codes is None:
+        raise InputError(f"An odds ratio needs a binary outcome, which {outcome!r} is not.")
+    trial = Trial(sample, make_recipe(sample, method), inference, target, versus, conditional)
     (found,) = trial.infer(estimands.effect(sample, trial.treated, contrast))
     return Effect.of(
         sample,

@@ -39,14 +39,15 @@ def estimate(
     Args:
         data: One row for each sampled unit. It is never changed.
         outcome: The column with missing values: numbers, booleans or two labels.
-        method: "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" or "bartps";
-            "bartps_sloped", which continues a trend past the respondents; "additive" or
-            "multiply_robust".
+        method: "bartps_sloped" has trees that continue a trend past the respondents. The paper's
+            are "complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart" and
+            "bartps". There are also "additive" and "multiply_robust".
         inference: "bootstrap" refits everything on each resample. "paper" is the rule of Tan,
             Flannagan and Elliott. "mi_mean" and "mi_draw" are multiple imputation, with the
             propensity at its posterior mean or drawn anew each time. "fpbb" is the
             finite-population Bayesian bootstrap, for surveys. "none" skips the interval.
-            "posterior" refits nothing, and is the default for "bartps_sloped".
+            "posterior" refits nothing. It is the default for "bartps_sloped", and "bootstrap" is
+            for the others.
         OPTIONS
 
     `seed=None` takes a fresh seed, which the result records.

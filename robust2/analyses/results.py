@@ -21,6 +21,7 @@ _DESCRIPTIONS = {
     "mi_mean": "{} imputations, propensity at its mean",
     "mi_draw": "{} imputations, propensity drawn",
     "fpbb": "finite-population Bayesian bootstrap, {} replicates",
+    "jackknife": "jackknife, {} replicates",
     "posterior": "posterior, {} draws",
     "none": "none",
 }
@@ -79,6 +80,11 @@ class Result(Report):
             _inference=found,
             **more,
         )
+
+    @property
+    def p_value(self) -> float:
+        """Two-sided, of the estimate against 0, or against 1 if it is a ratio."""
+        return float(self._inference.p_values()[-1])
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each quantity, with its estimate, standard error and interval."""

@@ -84,7 +84,7 @@ def sensitivity(
 
     Each missing outcome is taken to exceed its prediction by delta. For a binary outcome, delta is
     added to the predicted log odds, and under `two_part` to the log odds of a positive value.
-    At delta 0 this is `estimate`, or `effect`, with the same method and inference.
+    At delta 0 this is `estimate`, or `effect`, with the same options.
 
     Args:
         deltas: The shifts to try. By default nine, up to one standard deviation of the observed
@@ -99,7 +99,8 @@ def sensitivity(
         versus: The control arm's value, as in `effect`.
         auxiliary: With a treatment, columns that help to impute and are never adjusted for.
         target: "all" or "treated", as in `effect`.
-        options: The other keywords are those of `estimate`.
+        options: The other keywords are those of `estimate`. With a treatment, `covariates` is
+            needed as in `effect`.
 
     Returns:
         A `Sensitivity`, with the estimate at each delta, the tipping points and a `plot` method.
@@ -117,7 +118,7 @@ def sensitivity(
     sample = Sample(Table(data, outcome, settings, treatment, auxiliary=auxiliary))
     recipe = make_recipe(sample, method)
     if treatment is not None:
-        trial = Trial(sample, recipe, inference or recipe.inference, target, versus)
+        trial = Trial(sample, recipe, inference, target, versus)
         return tipping_map(trial, deltas, value or 0.0)
     if (
         versus is not None
@@ -129,9 +130,7 @@ def sensitivity(
     given = None if deltas is None else shifts.read_deltas(deltas, "deltas")
     analysis = Analysis(sample, [read_case(sample, recipe, inference)])
     asked = shifts.default_deltas(analysis, value) if given is None else given
-    (found,) = analysis.infer(
-        shifts.shifted(analysis.full, recipe, [shifts.refined(asked, _FINE_STEPS)])
-    )
+    (found,) = analysis.infer(shifts.shifted(analysis, [shifts.refined(asked, _FINE_STEPS)]))
     table = found.frame(settings.level, ["delta"])
     return Sensitivity(
         outcome=sample.outcome.name,

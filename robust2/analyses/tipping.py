@@ -77,7 +77,7 @@ def tipping_map(
     if deltas is None:
         deltas = shifts.default_deltas(trial, value)
     return make_map(
-        lambda fine: trial.infer(shifts.shifted(trial.full, recipe, fine))[0],
+        lambda fine: trial.infer(shifts.shifted(trial, fine))[0],
         read_pair(deltas, trial.labels, trial.treatment),
         value,
         sample.table.settings.level,

@@ -87,7 +87,7 @@ class TermOptions:
     """What the models see."""
 
     covariates: Iterable[Hashable] | None = _option(
-        None, 'The columns that predict, or "all" that have no other role, as is the default.'
+        None, 'The columns that predict, or "all" that have no other role.'
     )
     as_is: Iterable[Hashable] | None = _option(
         None, "Columns that mean what they say: 99 is no code, and repeated rows are independent."
@@ -97,7 +97,7 @@ class TermOptions:
     )
     mean: str | None = _option(None, "The same for the outcome. Both default to main effects.")
     impute_covariates: bool = _option(
-        False, "Multiply impute the covariates. By default a gap gets an indicator, which can bias."
+        True, "Multiply impute missing covariates. Otherwise they get an indicator, which can bias."
     )
 
 

@@ -76,7 +76,7 @@ ESTIMATORS = {
     # Its weights balance m, so augmenting gives the respondents' weighted mean.
     "multiply_robust": Estimator("Multiply robust", CALIBRATION, REGRESSION, augment),
 }
-PAPER_METHODS = tuple(ESTIMATORS)[:8]
+PAPER_METHODS = ("complete_case", "mlr", "pspp", "aipwt", "psbpp", "aipwt_bart", "bart", "bartps")
 
 
 @dataclass(frozen=True)

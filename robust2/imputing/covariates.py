@@ -1,4 +1,4 @@
-"""Gaps in covariates, as a layer under every analysis: it runs on each imputation of them."""
+"""Missing covariates, as a layer under every analysis: it runs on each imputation of them."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -6,24 +6,26 @@ from dataclasses import replace
 import pandas as pd
 
 from robust2.common.errors import Note, listing
+from robust2.common.settings import Settings
 from robust2.imputing.cells import completed
 from robust2.imputing.chained.results import drawn_cells
 from robust2.imputing.chained.running import check_settled, run_chains, stack_traces
+from robust2.imputing.chained.skips import find_skips
 from robust2.imputing.chained.systems import read_system
-from robust2.inputs.samples import MOST_IMPUTED, Sample
+from robust2.inputs.samples import Sample
+from robust2.inputs.tables import Table
 
 COMPLETIONS = 10
-_LEAST_SHARE = 10  # of the resamples, or of the outcome's imputations, for each completion
-_FEW = 0.1  # of the missing rows: taking so few imputed values as known hardly shortens an interval
+# The completions share out the resamples, imputations and posterior draws, but each keeps so many.
+_LEAST_SHARES = {"resamples": 10, "imputations": 10, "draws": 100}
+_ENOUGH_ROWS, _ENOUGH_SHARE = 10, 0.2  # of the nonrespondents, to show how their covariates differ
 
 
 def gaps_to_impute(sample: Sample, used: Iterable[Hashable]) -> list[Hashable]:
-    """Of the covariates that the models use: all that have gaps, or those that need it."""
+    """Of the groups, and of the covariates that the models use."""
     table = sample.table
-    if not table.settings.impute_covariates:
-        return [name for name in table.in_order(used) if sample.unexplained(name)]
-    gaps = {name: table.column(name).gaps for name in table.in_order([*used, *sample.groups])}
-    return [name for name, rows in gaps.items() if rows.any() and not rows.all()]
+    names = table.in_order([*used, *sample.groups]) if table.settings.impute_covariates else []
+    return [name for name in names if 0 < table.column(name).gaps.sum() < len(table)]
 
 
 def complete_covariates(
@@ -32,45 +34,72 @@ def complete_covariates(
     """The sample itself, or copies whose covariates are imputed and whose outcome is not.
 
     Given auxiliary columns, the outcome is imputed too, so that the analysis need not see them.
-    The copies share out the resamples, and each has a seed of its own.
     """
-    table, settings, used = sample.table, sample.table.settings, list(used)
+    table = sample.table
+    used = list(used)
+    imputed = gaps_to_impute(sample, used)
     table.ask()
-    gappy, assisted = gaps_to_impute(sample, used), bool(table.auxiliary and sample.n_missing)
+    response = []
+    if all(_shows_nonresponse(table, name) for name in imputed):
+        response = [pd.Series(table.observed, name=object())]
+    assisted = bool(table.auxiliary and sample.n_missing)
     if assisted:
-        gappy.append(table.outcome)
-    if not gappy:
+        imputed.append(table.outcome)
+        response = []  # no nonrespondent has the outcome
+    if not imputed:
         return [sample]
-    unexplained = max(map(sample.unexplained, gappy))  # all of the missing rows lack the outcome
-    count = min(most, COMPLETIONS) if settings.impute_covariates or unexplained >= _FEW else 1
-    # Being observed may depend on the missing covariate. That shows only if enough of the
-    # missing rows have it.
-    response = [pd.Series(table.observed, name=object())] if unexplained <= MOST_IMPUTED else []
-    predictors = [*used, *sample.covariate_names, table.roles.get("treatment"), *table.auxiliary]
-    quiet = table.completed(table.frame, [])  # its notes are about the imputations alone
-    system = read_system(quiet, gappy, predictors, also=response)
-    chains = run_chains(system, count, None)
 
-    text = f"The missing values in {listing(gappy)} were imputed "
+    count = min(most, COMPLETIONS)
+    predictors = [*used, *sample.covariate_names, table.roles.get("treatment"), *table.auxiliary]
+    for name in table.in_order(predictors):
+        table.column(name)  # so that its notes and questions are the table's own
+    table.ask()
+    quiet = table.completed(table.frame, [])  # its notes are about the imputations alone
+    system = read_system(quiet, imputed, predictors, also=response)
+    chains = run_chains(system, count, None)
+    cells = drawn_cells(system, chains)
+
+    text = f"The missing values in {listing(imputed)} were imputed "
     text += f"{count} times, for Rubin's rules to pool." if count > 1 else "once."
     if assisted:
         text += f" The auxiliary {listing(table.auxiliary)} helped with that alone."
-    elif not settings.impute_covariates:
-        text += " Too few respondents lack them for an indicator to serve."
-    notes = [Note("covariates_imputed", text, *gappy)]
+    notes = [Note("covariates_imputed", text, *imputed)]
     if count > 2:
-        notes += check_settled({n: t for n, t in stack_traces(chains).items() if n in gappy})
-
-    samples, cells = [], drawn_cells(system, chains)
-    for index, seed in enumerate(settings.rng(count).integers(2**63, size=count)):
-        each = table.completed(completed(table.frame, cells, index), gappy)
-        each.notes = [*notes, *each.notes]
-        if count > 1:
-            each.settings = replace(
-                settings,
-                seed=int(seed),
-                resamples=max(settings.resamples // count, _LEAST_SHARE),
-                imputations=max(settings.imputations // count, _LEAST_SHARE),
-            )
-        samples.append(Sample(each, sample.groups))
+        notes += check_settled({n: t for n, t in stack_traces(chains).items() if n in imputed})
+    samples = []
+    for index, seed in enumerate(table.settings.rng(count).integers(2**63, size=count)):
+        completion = table.completed(completed(table.frame, cells, index), imputed)
+        completion.notes += notes
+        completion.settings = _shared(table.settings, count, int(seed))
+        samples.append(Sample(completion, sample.groups))
     return samples
+
+
+def _shows_nonresponse(table: Table, name: Hashable) -> bool:
+    """Response may depend on the missing covariate. That shows if enough nonrespondents have it."""
+    having = ~table.column(name).gaps[~table.observed]
+    return having.sum() >= min(_ENOUGH_ROWS, _ENOUGH_SHARE * len(having))
+
+
+def _shared(settings: Settings, count: int, seed: int) -> Settings:
+    """One completion's settings."""
+    shares = {}
+    for name, least in _LEAST_SHARES.items():
+        whole = getattr(settings, name)
+        shares[name] = max(whole // count, min(least, whole))
+    return replace(settings, seed=seed, **shares)
+
+
+def ask_if_skipped(sample: Sample, used: Iterable[Hashable]) -> None:
+    """An outcome that is never observed at some values of a covariate may not apply there."""
+    table = sample.table
+    if table.outcome in table.as_is:
+        return
+    columns = [table.column(name) for name in table.in_order([*used, *sample.groups])]
+    skips = find_skips([*columns, table.column(table.outcome)], table.design.weights > 0)
+    for gate in skips.get(table.outcome, [])[:1]:
+        table.questions.append(
+            f"{table.outcome!r} is never observed where {gate.text}. If the question was skipped "
+            "there, leave those rows out, or fill in the value that applies, such as 0. To "
+            f"predict it there from the other rows, give as_is={[table.outcome]!r}."
+        )

@@ -5,14 +5,16 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from robust2.common.arrays import Bools
 from robust2.common.errors import InputError, Note, check_choice, check_count, warn, warning_once
 from robust2.common.limits import KEPT_VALUES
+from robust2.common.parallel import run_all
 from robust2.common.settings import INFERENCES
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.preparation import fit_all
-from robust2.imputing.covariates import complete_covariates
+from robust2.imputing.covariates import ask_if_skipped, complete_covariates
 from robust2.imputing.outcome import decide_matching
 from robust2.inference.estimands import Estimand
 from robust2.inference.evaluators import Evaluator
@@ -63,6 +65,8 @@ class Analysis:
     `imputes` says that the estimand will be no mean, and so needs values with their noise.
     """
 
+    groups: list[Bools] | None = None  # the rows of those that are compared, if any are
+
     def __init__(
         self,
         sample: Sample,
@@ -71,11 +75,12 @@ class Analysis:
         matching: bool | None = None,
     ) -> None:
         self.cases, self.imputes, self._matching = cases, imputes, matching
-        self._sample, self.kinds = sample, [case.kind for case in cases]
+        self.sample, self.kinds = sample, [case.kind for case in cases]
         if set(self.kinds) != {"none"}:
             sample.design.check_variance_is_estimable(sample.outcome.observed)
         sample.table.questions += sample.outcome.questions
         used = {name for case in cases for name in case.recipe.covariates}
+        ask_if_skipped(sample, used)
         self.samples = complete_covariates(sample, used)
         self.full, self.recipes = self._fit(self.samples[0])
 
@@ -95,17 +100,21 @@ class Analysis:
 
     def infer(self, estimand: Estimand) -> list[Inference]:
         """For each case, what was found, with all its notes."""
+
+        def on_another_completion(index: int) -> list[Inference]:
+            with warning_once(quiet=True):
+                return self._infer(*self._fit(self.samples[1 + index]), estimand)
+
         each = [self._infer(self.full, self.recipes, estimand)]
-        with warning_once(quiet=True):
-            each += [self._infer(*self._fit(sample), estimand) for sample in self.samples[1:]]
+        if others := len(self.samples) - 1:
+            each += run_all(on_another_completion, others, "Completions", self.full.settings)
         checks = {recipe: self.check(recipe) for recipe in dict.fromkeys(self.recipes)}
         results = []
         for recipe, found in zip(self.recipes, zip(*each, strict=True), strict=True):
             pooled = pool_completions(found, self.full.sample.design.degrees_of_freedom)
             own = [warn(note) if note.kind == "undefined" else note for note in pooled.notes]
             if pooled.spread is not None:
-                pooled, doubts = check_support(pooled, self._sample, recipe)
-                own += doubts
+                own += check_support(pooled, self.sample)
             results.append(replace(pooled, notes=list(dict.fromkeys([*checks[recipe], *own]))))
         return results
 

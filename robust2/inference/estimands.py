@@ -15,7 +15,7 @@ from robust2.fitting.weightings import Weighting
 from robust2.inference.events import Count, count_events
 from robust2.inputs.samples import Sample
 
-CONTRASTS = {"difference": "difference from the group", "ratio": "ratio to the group"}
+CONTRASTS = {"difference": "difference from", "ratio": "ratio to", "odds_ratio": "odds ratio to"}
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,10 @@ def outcome_range(sample: Sample, scale: str = "linear") -> Range:
     return Range(*sample.outcome.codes, scale) if sample.outcome.codes else Range()
 
 
-def contrast_range(contrast: str) -> Range:
-    return Range(0, math.inf, "log") if contrast == "ratio" else Range()
+def contrast_range(contrast: str, counts: tuple[Count, ...] = ()) -> Range:
+    """`counts` are the events of the two groups that are compared, if the outcome has events."""
+    counts = tuple(count._replace(as_odds=contrast == "odds_ratio") for count in counts)
+    return Range(counts=counts) if contrast == "difference" else Range(0, math.inf, "log", counts)
 
 
 def mean(sample: Sample) -> Estimand:
@@ -95,14 +97,15 @@ def mean(sample: Sample) -> Estimand:
 def effect(sample: Sample, treated: Bools, contrast: str) -> Estimand:
     """The means under two arms, and the contrast of the second with the first."""
     counts = count_events(sample, [treated, ~treated])
+    codes = sample.outcome.codes or (0.0, 1.0)
     ranges = {
         "control": outcome_range(sample)._replace(counts=counts[1:]),
         "treated": outcome_range(sample)._replace(counts=counts[:1]),
-        "effect": contrast_range(contrast)._replace(counts=counts),
+        "effect": contrast_range(contrast, counts),
     }
 
     def derive(_: list[Any], means: Floats) -> Linearised:
-        found = contrasts(means, {"The mean under treatment": (1, 0)}, contrast)
+        found = contrasts(means, {"The mean under treatment": (1, 0)}, contrast, codes=codes)
         return Linearised(
             list(ranges),
             np.append(means, found.estimates),
@@ -117,19 +120,38 @@ def contrasts(
     pairs: Mapping[Any, tuple[int, int]],
     contrast: str,
     describe: Callable[[Any], str] = str,
+    codes: tuple[float, float] = (0.0, 1.0),
 ) -> Linearised:
     """For each pair of places, the first estimate against the second.
 
-    A ratio is linearised, so that a resample whose divisor is 0 still counts.
+    A ratio is linearised, so that a resample whose divisor is 0 still counts. An odds ratio is
+    of shares, which lie between a binary outcome's two `codes`.
     """
-    labels, (own, base) = list(pairs), np.array(list(pairs.values())).T
-    first, second = estimates[own], estimates[base]
+    labels = list(pairs)
+    own, base = np.array(list(pairs.values())).T
     if contrast == "difference":
-        return Linearised(labels, first - second, lambda d: d[..., own] - d[..., base])
-    for place in np.flatnonzero(np.sign(first) * np.sign(second) <= 0):
+        differences = estimates[own] - estimates[base]
+        return Linearised(labels, differences, lambda d: d[..., own] - d[..., base])
+    if contrast == "ratio":
+        undefined = np.sign(estimates[own]) * np.sign(estimates[base]) <= 0
+        needs = "a ratio needs two values of one sign"
+    else:
+        at_an_end = (estimates <= codes[0]) | (estimates >= codes[1])
+        undefined = at_an_end[own] | at_an_end[base]
+        needs = "an odds ratio needs two shares between 0 and 1"
+    for place in np.flatnonzero(undefined):
         raise InputError(
-            f"{describe(labels[place])} is {first[place]:.4g}, against {second[place]:.4g}, but a "
-            "ratio needs two values of one sign. Use a difference."
+            f"{describe(labels[place])} is {estimates[own[place]]:.4g}, against "
+            f"{estimates[base[place]]:.4g}, but {needs}. Use a difference."
         )
-    ratios = first / second
-    return Linearised(labels, ratios, lambda d: (d[..., own] - ratios * d[..., base]) / second)
+    values = estimates
+    slopes = np.ones(len(estimates))  # of the values, in the estimates
+    if contrast == "odds_ratio":
+        values = (estimates - codes[0]) / (codes[1] - estimates)
+        slopes = (codes[1] - codes[0]) / (codes[1] - estimates) ** 2
+    ratios = values[own] / values[base]
+
+    def change(d: Floats) -> Floats:
+        return (d[..., own] * slopes[own] - ratios * d[..., base] * slopes[base]) / values[base]
+
+    return Linearised(labels, ratios, change)

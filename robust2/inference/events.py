@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, expit, logit
 
 from robust2.common.arrays import Bools, Floats
 from robust2.inputs.samples import Sample
@@ -19,6 +19,9 @@ class Count(NamedTuple):
     events: float
     size: float
     values: tuple[float, float] = (0.0, 1.0)  # without the event, and with it
+    missing: float = 0.0  # the share of the group that lacks the outcome
+    delta: float = 0.0  # what is added to their log odds
+    as_odds: bool = False  # whether its limits are to be odds, and not means
 
     @property
     def is_few(self) -> bool:
@@ -29,6 +32,10 @@ class Count(NamedTuple):
         a, b = self.events, self.size - self.events
         a, b = (a + 1, b) if upper else (a, b + 1)
         share = betaincinv(a, b, chance) if a > 0 and b > 0 else np.full(np.shape(chance), a > 0)
+        if self.delta:
+            share = share + self.missing * (expit(logit(share) + self.delta) - share)
+        if self.as_odds:
+            return np.exp(logit(share))
         return self.values[0] + (self.values[1] - self.values[0]) * share
 
 
@@ -47,13 +54,16 @@ def count_events(
             return ()
         values = sample.outcome.codes or values
         threshold = values[0]
-    counts, counted = [], sample.design.weights * sample.outcome.observed
-    for weights in [counted] if groups is None else [counted * rows for rows in groups]:
+    counts = []
+    for rows in groups or [np.ones(len(y), bool)]:
+        everyone = sample.design.weights * rows
+        weights = everyone * sample.outcome.observed
         if not weights.any():
             return ()
         scale = weights.sum() / (weights @ weights)
-        events, others = (scale * weights[rows].sum() for rows in (y > threshold, y <= threshold))
-        counts.append(Count(events, events + others, values))
+        events = scale * weights[y > threshold].sum()
+        others = scale * weights[y <= threshold].sum()
+        counts.append(Count(events, events + others, values, 1 - weights.sum() / everyone.sum()))
     return tuple(counts)
 
 
@@ -62,10 +72,26 @@ def exact_interval(counts: tuple[Count, ...], ratio: bool, level: float) -> list
     ends = []
     for chance, upper in ((1 - level) / 2, False), ((1 + level) / 2, True):
         if len(counts) == 1:
-            ends.append(float(counts[0].limit(chance, upper)))
-            continue
-        first, second = counts[0].limit(_CENTILES, upper), counts[1].limit(_CENTILES, not upper)
-        with np.errstate(divide="ignore"):  # with no event, a ratio has no upper limit
-            pairs = (np.divide if ratio else np.subtract).outer(first, second)
-        ends.append(float(np.quantile(pairs, chance, method="nearest")))
+            end = counts[0].limit(chance, upper)
+        else:
+            end = np.quantile(_contrasts(counts, ratio, upper), chance, method="nearest")
+        ends.append(float(end))
     return ends
+
+
+def exact_p_value(counts: tuple[Count, ...], ratio: bool) -> float:
+    """Of no difference between two shares. One share has none, and gives 0."""
+    if len(counts) == 1:
+        return 0.0
+    null = 1.0 if ratio else 0.0
+    below = np.mean(_contrasts(counts, ratio, upper=False) <= null)
+    above = np.mean(_contrasts(counts, ratio, upper=True) >= null)
+    return min(2 * below, 2 * above, 1.0)
+
+
+def _contrasts(counts: tuple[Count, ...], ratio: bool, upper: bool) -> Floats:
+    """Equally likely values of one limit of the contrast: each of one share against the other's."""
+    first = counts[0].limit(_CENTILES, upper)
+    second = counts[1].limit(_CENTILES, not upper)
+    with np.errstate(divide="ignore"):  # with no event, a ratio has no upper limit
+        return (np.divide if ratio else np.subtract).outer(first, second)

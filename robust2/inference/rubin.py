@@ -1,16 +1,58 @@
-"""Rubin's rules."""
+"""Rubin's rules. The names are those of Barnard and Rubin (1999)."""
 
 import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, check_between
+from robust2.common.spreads import Spread
 
-_LEAST_SHARE = 1e-4  # as in mice: keeps the degrees of freedom finite when imputations agree
+_LEAST_LAMBDA = 1e-4  # as in mice: keeps the degrees of freedom finite when imputations agree
+
+
+class Combined(NamedTuple):
+    """Each array has an entry for each quantity."""
+
+    estimates: Floats
+    total: Spread
+    df: Floats
+    fmi: Floats  # the fraction of missing information
+
+
+def combine(
+    estimates: Floats, within: Spread, df_complete: Floats, capped: bool = False
+) -> Combined:
+    """From (imputations, quantities) estimates, and their mean covariance within an imputation.
+
+    The degrees of freedom are Barnard and Rubin's, or Rubin's own `capped` at the complete data's.
+    With few clusters and much missing, the former can fall below 1.
+    """
+    m = len(estimates)
+    added = Spread.between(estimates) * (1 + 1 / m)
+    total = within + added
+    differ = added.variances > 0
+    lambda_ = np.divide(added.variances, total.variances, np.zeros(len(differ)), where=differ)
+    floored = lambda_.clip(_LEAST_LAMBDA)
+    df = (m - 1) / floored**2
+    if capped:
+        df = np.minimum(df, df_complete)
+    else:
+        with np.errstate(invalid="ignore", divide="ignore"):  # df_complete may be 0 or infinite
+            df_observed = (df_complete + 1) / (df_complete + 3) * df_complete * (1 - floored)
+            df = np.where(df_observed > 0, df * df_observed / (df + df_observed), df)
+    fmi = differ * (lambda_ + (1 - lambda_) * 2 / (df + 3))
+    return Combined(np.nanmean(estimates, axis=0), total, df, fmi)
+
+
+def t_interval(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float]:
+    margin = float(stdtrit(df, (1 + level) / 2)) * std_error
+    return estimate - margin, estimate + margin
 
 
 @dataclass(frozen=True)
@@ -36,41 +78,28 @@ class Pooled:
     between: float
 
 
-def degrees_of_freedom(share: float, count: int, df_complete: float | None) -> float:
-    """Barnard and Rubin's, given the `share` of the variance that lies between imputations."""
-    share = max(share, _LEAST_SHARE)
-    df = (count - 1) / share**2
-    if df_complete is None or not math.isfinite(df_complete) or share == 1:
-        return df
-    observed = (df_complete + 1) / (df_complete + 3) * df_complete * (1 - share)
-    return df * observed / (df + observed)
-
-
 def rubins_rules(
     estimates: ArrayLike, variances: ArrayLike, df_complete: float | None, level: float
 ) -> Pooled:
+    """`combine`, for one quantity whose estimates and variances come from the user."""
     q, u = _checked(estimates, variances)
     check_between("level", level, 0, 1)
     if df_complete is not None and not (isinstance(df_complete, Real) and df_complete > 0):
         raise InputError(f"df_complete must be positive, not {df_complete!r}.")
-    count, estimate = len(q), float(q.mean())
-    within, between = float(u.mean()), float((q - q[0]).var(ddof=1))
-    added = (1 + 1 / count) * between
-    share = added / (within + added) if added else 0.0
-    df, std_error = degrees_of_freedom(share, count, df_complete), math.sqrt(within + added)
-    fmi = share + (1 - share) * 2 / (df + 3)
+    within = float(u.mean())
+    combined = combine(q[:, None], Spread.of(np.c_[within]), np.r_[df_complete or math.inf])
+    estimate = combined.estimates.item()
+    std_error = math.sqrt(combined.total.variances.item())
+    df = combined.df.item()
     interval = t_interval(estimate, std_error, df, level)
-    return Pooled(estimate, std_error, df, fmi, interval, within, between)
+    between = float(np.var(q - q[0], ddof=1))
+    return Pooled(estimate, std_error, df, combined.fmi.item(), interval, within, between)
 
 
-def t_interval(estimate: float, std_error: float, df: float, level: float) -> tuple[float, float]:
-    margin = float(stdtrit(df, (1 + level) / 2)) * std_error
-    return estimate - margin, estimate + margin
-
-
-def _checked(estimates: ArrayLike, variances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def _checked(estimates: ArrayLike, variances: ArrayLike) -> tuple[Floats, Floats]:
     try:
-        q, u = np.asarray(estimates, np.float64), np.asarray(variances, np.float64)
+        q = np.asarray(estimates, np.float64)
+        u = np.asarray(variances, np.float64)
     except (TypeError, ValueError):
         raise InputError("estimates and variances must be lists of numbers.") from None
     if q.ndim != 1 or q.shape != u.shape:

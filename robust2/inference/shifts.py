@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from robust2.fitting.fits import Fits, Part
 from robust2.inference.analysis import Analysis
 from robust2.inference.estimands import Completed, Estimand, Linearised, Range, outcome_range
 from robust2.inference.evaluators import Evaluator
+from robust2.inference.events import count_events
 from robust2.inference.measures import read_numbers
 from robust2.models.two_part import TwoPart
 
@@ -23,8 +25,10 @@ _MOST_DOUBLINGS, _MOST_DOUBLINGS_OF_LOG_ODDS = 60, 2  # past 8 in log odds, noth
 _SAME_DELTA = 1e-9  # of their range: what rounding leaves between two that are meant to be equal
 
 
-def shifted(full: Fits, recipe: Recipe, deltas: Sequence[Floats]) -> Estimand:
+def shifted(analysis: Analysis, deltas: Sequence[Floats]) -> Estimand:
     """For one list of `deltas`, the mean at each. For two arms' lists, the effect at each pair."""
+    full = analysis.full
+    recipe = analysis.recipes[0]
     if odds := shifts_odds(full, recipe):
         nodes, blends = deltas, [np.eye(len(own)) for own in deltas]
     else:  # the mean is linear in delta, so two shifts give all the others
@@ -48,8 +52,14 @@ def shifted(full: Fits, recipe: Recipe, deltas: Sequence[Floats]) -> Estimand:
 
     labels = list(deltas[0] if len(deltas) == 1 else product(*deltas))
     bounds = outcome_range(full.sample) if len(deltas) == 1 else Range()
+    counts = count_events(analysis.sample, analysis.groups)  # the treated arm's come first
+
+    def shifted_range(label: Any) -> Range:
+        moved = zip(counts, np.atleast_1d(label)[::-1], strict=False)
+        return bounds._replace(counts=tuple(count._replace(delta=d) for count, d in moved))
+
     return Estimand.of_means(
-        terms, lambda _: bounds, lambda _, found: Linearised(labels, slopes(found), slopes)
+        terms, shifted_range, lambda _, found: Linearised(labels, slopes(found), slopes)
     )
 
 
@@ -106,7 +116,7 @@ def default_deltas(analysis: Analysis, value: float | None) -> Floats:
     if shifts_odds(full, recipe):
         reach, doublings = LOG_ODDS_REACH, _MOST_DOUBLINGS_OF_LOG_ODDS
     for _ in range(0 if value is None else doublings):
-        estimand = shifted(full, recipe, [reach * np.array([-1, 1])] * arms)
+        estimand = shifted(analysis, [reach * np.array([-1, 1])] * arms)
         ends = Evaluator(full, recipe, estimand).point.estimates
         if not np.ptp(ends) or ends.min() < value < ends.max():
             break

@@ -3,20 +3,19 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import repeat
 from operator import add
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit, logit, stdtr
 
 from robust2.common.arrays import Floats
 from robust2.common.errors import Note
 from robust2.common.spreads import Spread
 from robust2.inference.estimands import Range
-from robust2.inference.events import exact_interval
-from robust2.inference.rubin import degrees_of_freedom, t_interval
+from robust2.inference.events import exact_interval, exact_p_value
+from robust2.inference.rubin import combine, t_interval
 
 COLUMNS = ["estimate", "std_error", "low", "high"]
 
@@ -30,6 +29,7 @@ class Inference:
     df: Floats  # NaN for a percentile interval
     spread: Spread | None = None  # None if no interval was asked for
     notes: Sequence[Note] = ()
+    fmi: Floats | None = None  # the fraction of missing information, after Rubin's rules
 
     def only(self, labels: Iterable[Any]) -> "Inference":
         places = {label: place for place, label in enumerate(self.labels)}
@@ -41,6 +41,7 @@ class Inference:
             estimates=self.estimates[kept],
             replicates=self.replicates[:, kept],
             df=self.df[kept],
+            fmi=None if self.fmi is None else self.fmi[kept],
             spread=self.spread and Spread(self.spread.deviations[:, kept], self.spread.scales),
         )
 
@@ -71,6 +72,23 @@ class Inference:
             row[2:] = row[2:].clip(min(bounds.low, row[0]), max(bounds.high, row[0]))
         return rows
 
+    def p_values(self) -> Floats:
+        """Of no effect, which is 0, or 1 for a ratio. They agree with the intervals."""
+        p_values = np.full(len(self.labels), np.nan)
+        if self.spread is None:
+            return p_values
+        errors = np.sqrt(self.spread.variances.clip(0))
+        for place, bounds in enumerate(self.ranges):
+            estimate = self.estimates[place]
+            is_ratio = bounds.scale == "log"
+            # The error of a logarithm is the error over the estimate.
+            distance = abs(estimate * np.log(estimate) if is_ratio else estimate)
+            t = distance / errors[place] if errors[place] else np.inf if distance else 0.0
+            p_values[place] = 2 * stdtr(self.df[place], -t)
+            if bounds.has_few_events:
+                p_values[place] = max(p_values[place], exact_p_value(bounds.counts, is_ratio))
+        return p_values
+
     def frame(self, level: float, names: Sequence[Any] = (None,)) -> pd.DataFrame:
         """`names` are those of a label's parts."""
         if len(names) > 1:
@@ -100,22 +118,9 @@ def _interval(estimate: float, error: float, df: float, level: float, bounds: Ra
 def by_rubins_rules(
     point: Inference, estimates: Floats, within: Spread, df_complete: float, capped: bool = False
 ) -> Inference:
-    """From each imputation's `estimates`, and their mean covariance.
-
-    The degrees of freedom are Barnard and Rubin's, or Rubin's own `capped` at the complete data's.
-    With few clusters and much missing, the former can fall below 1.
-    """
-    count = len(estimates)
-    between = Spread.between(estimates) * (1 + 1 / count)
-    added, total = between.variances, (within + between).variances
-    shares = np.divide(added, total, np.zeros(len(added)), where=added > 0)
-    complete = point.df_complete(df_complete)
-    if capped:
-        df = np.minimum([degrees_of_freedom(share, count, None) for share in shares], complete)
-    else:
-        df = np.array(list(map(degrees_of_freedom, shares, repeat(count), complete)))
-    means = np.nanmean(estimates, axis=0)
-    return replace(point, estimates=means, replicates=estimates, df=df, spread=within + between)
+    """From each imputation's `estimates`, and their mean covariance. See `rubin.combine`."""
+    means, total, df, fmi = combine(estimates, within, point.df_complete(df_complete), capped)
+    return replace(point, estimates=means, replicates=estimates, df=df, spread=total, fmi=fmi)
 
 
 def pool_completions(each: Sequence[Inference], df_complete: float) -> Inference:

@@ -43,17 +43,27 @@ class Trial(Analysis):
         self,
         sample: Sample,
         recipe: Recipe,
-        kind: str,
+        kind: str | None,
         target: str,
         versus: Any,
         conditional: bool = False,
     ) -> None:
         check_choice("target", target, ["all", "treated"])
+        table = sample.table
+        if kind is None:
+            quick = conditional or (recipe.outcome.model.trees and table.settings.cluster is None)
+            kind = "posterior" if quick else recipe.inference
         check_choice("inference", kind, EFFECT_INFERENCES)
         if (treatment := sample.table.roles.get("treatment")) is None:
             raise InputError("Name the treatment.")
         self.treatment, self.target, self.conditional = treatment, target, conditional
-        self.treated, self.labels = _two_arms(sample.table, versus)
+        self.treated, self.labels = _two_arms(table, versus)
+        self.groups = [self.treated, ~self.treated]
+        modelled = zip(recipe.formulas, (recipe.propensity, recipe.outcome), strict=True)
+        if any(job and not job.model.constant and formula is None for formula, job in modelled):
+            table.require_covariates(
+                table.free_columns if table.settings.covariates is None else []
+            )
         self._where = [f"Where {treatment!r} is {str(label)!r}" for label in self.labels]
         counted = sample.outcome.observed & (sample.design.weights > 0)
         for arm, label in enumerate(self.labels):
@@ -82,11 +92,6 @@ class Trial(Analysis):
         full, comparison, balance = self.full, self.full.comparison, self.tables["balance"]
         names = comparison.sample.table.in_order(recipe.covariates)
         text = f"Adjusted for {listing(names, len(names)) or 'nothing'}."
-        if names and full.settings.covariates is None and None in recipe.formulas:
-            text += (
-                " These were not named, so check that all precede the treatment. Give any that "
-                "came later as `auxiliary`, or the effect will be biased."
-            )
         notes = [Note("adjusted_for", text, *names), *comparison.sample.notes]
         if note := full.propensity(comparison.judge).note:
             notes.append(Note("model", f"Propensity: {note}"))

@@ -8,14 +8,11 @@ import numpy as np
 
 from robust2.common import limits
 from robust2.common.arrays import Floats
-from robust2.common.errors import InputError, Note, listed, listing, warn
+from robust2.common.errors import InputError, Note, listed, listing
 from robust2.inputs.covariates import Covariate, encode, read_covariate
 from robust2.inputs.outcomes import read_outcome
 from robust2.inputs.screening import collinearity, unseen_levels
 from robust2.inputs.tables import Table
-
-MOST_IMPUTED = 0.8  # of the missing rows; past it a covariate says too little about them
-_LEAST_RATE = 1 / 3  # of response among a covariate's gaps, over that among the other rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,30 +89,17 @@ class Sample:
             self._matrices[formula] = Matrix(parsed.evaluate(covariates, len(self)), names)
         return self._main_effects(names) if main_effects else self._matrices[formula]
 
-    def unexplained(self, name: Hashable) -> float:
-        """The share of the missing rows that lack a covariate, if too few respondents do; else 0.
-
-        A median and an indicator serve only where respondents have the gap as well, and so show a
-        model what it means. Without them the model takes the median for a measurement.
-        """
-        weights, seen, gaps = self.design.weights, self.table.observed, self.table.column(name).gaps
-        lacking, having = weights * gaps, weights * ~gaps
-        if (lacking @ seen) * having.sum() >= _LEAST_RATE * (having @ seen) * lacking.sum():
-            return 0.0
-        return float(lacking @ ~seen / (weights @ ~seen))
-
     def _check_adjustable(self, names: list[Hashable]) -> None:
         if both := [name for name in names if name in self.table.auxiliary]:
             raise InputError(f"{listing(both)} cannot be both auxiliary and adjusted for.")
 
     def _is_usable(self, name: Hashable) -> bool:
-        if (share := self.unexplained(name)) <= MOST_IMPUTED:
+        """A column that only respondents have can tell nothing about the others."""
+        gaps = self.table.column(name).gaps
+        if self._chosen is not None or not self.n_missing or not gaps[~self.table.observed].all():
             return True
-        text = (
-            f"{name!r} is missing in {share:.0%} of the rows that lack the outcome, and seldom in "
-            "others, so it was left out. The outcome must be missing at random without it."
-        )
-        self._notes.append(warn(Note("covariate_left_out", text, name)))
+        text = f"{name!r} is missing wherever the outcome is, so it was left out."
+        self._notes.append(Note("covariate_left_out", text, name))
         return False
 
     def _main_effects(self, names: list[Hashable]) -> Matrix:
