@@ -1,67 +1,85 @@
-"""Formulas, by way of formulaic. It loads slowly, so this is imported only when one is given."""
+"""A model's terms. formulaic reads and encodes them, and each factor is an `Expression`.
+
+formulaic loads slowly, so import this only when a formula is given.
+"""
 
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping, Sized
-from dataclasses import dataclass, field
-from functools import wraps
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from copy import copy
+from functools import lru_cache, reduce
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
-from formulaic.parser.types import Factor, Term
-from formulaic.utils.stateful_transforms import stateful_eval
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Factor, Operator, OrderedSet, Term, Token
 
 from robust2.common import limits
 from robust2.common.arrays import Floats
-from robust2.common.errors import InputError, suggest, warn
+from robust2.common.errors import InputError, listing, suggest
 from robust2.inputs.columns import matching_names
 from robust2.inputs.covariates import Covariate
-from robust2.inputs.grammar import FUNCTIONS, Expression, alias, parse, unalias, with_aliases
+from robust2.inputs.expressions import Expression, alias, as_python, reason, unalias
+from robust2.inputs.labels import fold
 
-_SIZED_BY_ARGUMENTS = ("C", "factor", "bs", "cc", "cr", "cs", "hashed", "poly")
 _NO_BARS = ' "|" has no meaning here: write a * b for an interaction, or give a group as `cluster`.'
 
 
-@dataclass
 class Formula:
-    title: str  # how a message refers to it
-    parsed: Any
-    mentioned: list[str]  # the names that stand alone in its text
-    # The first data fix the knots, centres and levels, so that a term keeps one meaning.
-    _state: dict[str, Any] = field(default_factory=dict)
-    _spec: Any = None
+    """One side of a formula. The first data that it meets fix its knots, centres and levels.
+
+    Attributes:
+        title: How a message refers to it.
+        parsed: formulaic's terms.
+    """
+
+    def __init__(self, title: str, parsed: Iterable[Term], mentioned: Iterable[str] = ()) -> None:
+        """`mentioned` are the names that stand alone in its text, even if they are taken away."""
+        self.title = title
+        self.parsed = list(parsed)
+        self._mentioned = mentioned
+        self._expressions: dict[Factor, Expression] = {}
+        self._spec: Any = None
 
     @property
     def places(self) -> dict[str, list[int]]:
         """Of each term's columns in the matrix."""
         return {str(t).replace("`", ""): list(k) for t, k in self._spec.term_indices.items()}
 
-    def _factors(self) -> list[Factor]:
-        factors = dict.fromkeys(factor for term in self.parsed for factor in term.factors)
-        return [factor for factor in factors if not _is_number(factor)]
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """Of each categorical factor in the matrix, by its label."""
+        contrasts = self._spec.factor_contrasts if self._spec else {}
+        return {factor.expr: list(coding.levels) for factor, coding in contrasts.items()}
+
+    def expressions(self, columns: Container[Any]) -> dict[Factor, Expression]:
+        """Of each factor but a constant."""
+        if not self._expressions:
+            self._expressions = {
+                factor: Expression(factor.expr, columns)
+                for term in self.parsed
+                for factor in term.factors
+                if factor.eval_method is not Factor.EvalMethod.LITERAL
+            }
+        return self._expressions
 
     def columns(self, frame: pd.DataFrame) -> dict[Hashable, Hashable]:
         """From each name in the formula to the data's column."""
-        found: dict[Hashable, Hashable] = {}
-        for factor in self._factors():
-            for name in sorted(Expression(factor.expr, frame.columns).names):
-                if len(matches := matching_names(frame, name)) != 1:
-                    raise InputError(
-                        f"The {self.title} names {name!r}, which is not a column. "
-                        f"{suggest(name, frame.columns)} Put a name with spaces or symbols in "
-                        "`backticks`."
-                    )
-                found[name] = matches[0]
-        for name in self.mentioned:
-            if not matching_names(frame, name):
-                warn(
-                    f"The {self.title} takes away {name!r}, which is not a column. "
-                    f"{suggest(name, frame.columns)}"
+        expressions = self.expressions(frame.columns).values()
+        used = [name for expression in expressions for name in expression.names]
+        matches = {name: matching_names(frame, name) for name in [*used, *self._mentioned]}
+        for name, found in matches.items():
+            if len(found) != 1:
+                raise InputError(
+                    f"The {self.title} names {name!r}, which is not a column or a function. "
+                    f"{suggest(name, frame.columns)} Put a name with spaces or symbols in "
+                    "`backticks`."
                 )
-        return found
+        return {name: matches[name][0] for name in used}
 
     def evaluate(self, covariates: Mapping[Hashable, Covariate], rows: int) -> Floats:
         """The terms' values for a model. A numeric column with gaps adds its indicator."""
@@ -70,52 +88,60 @@ class Formula:
             columns, rows, ensure_full_rank=False, na_action="ignore", output="numpy"
         )
         values = np.asarray(terms, dtype=np.float64)[:, 1:]
-        names = list(terms.model_spec.column_names[1:])
+        names = terms.model_spec.column_names[1:]
         for name, faults in zip(names, (~np.isfinite(values)).sum(axis=0), strict=True):
             if faults:
                 raise InputError(f"In the {self.title}, {name} is not finite in {faults:,} rows.")
-        gappy = [covariate for covariate in covariates.values() if covariate.has_gap_indicator]
-        values = np.column_stack([values, *(covariate.gaps for covariate in gappy)])
-        return np.ascontiguousarray(values)
+        indicators = [each.gaps for each in covariates.values() if each.has_gap_indicator]
+        return np.ascontiguousarray(np.column_stack([values, *indicators]))
 
     def matrix(self, columns: Mapping[Hashable, pd.Series], rows: int, **options: Any) -> Any:
-        """formulaic's model matrix, under its `options`."""
+        """formulaic's model matrix, under its `options`. Each column has the index 0, 1, 2..."""
         try:
+            factors = self._factors(columns, rows)
+            values = dict(factors.values())
+            if self._spec is None:
+                spec = formulaic.ModelSpec(self._looking_up(factors, rows), **options)
+            else:
+                spec = self._spec
+                self._check_levels(values)
             with np.errstate(all="ignore"):  # callers check the values, with a better message
-                values = self._values(columns, rows)
-                terms = formulaic.SimpleFormula(self._looked_up(list(values)))
-                spec = self._spec or formulaic.ModelSpec(terms, **options)
                 matrix = spec.get_model_matrix(pd.DataFrame(index=range(rows)), context=values)
-        except (InputError, MemoryError):
-            raise
         except Exception as error:  # a formula is the user's code, and may raise anything
-            raise InputError(f"Cannot evaluate the {self.title}: {_first_line(error)}.") from None
+            raise InputError(f"Cannot evaluate the {self.title}: {reason(error)}.") from None
         self._spec = matrix.model_spec
         return matrix
 
-    def _values(self, columns: Mapping[Hashable, pd.Series], rows: int) -> dict[str, Any]:
-        """Each factor's, by its label. So the size is known before categories expand."""
-
-        def check(width: int) -> None:
-            limits.check_size(f"The {self.title}", rows, width, "Use fewer terms or categories.")
-
-        check(len(self.parsed))
-        scope = FUNCTIONS | {name: _checked(FUNCTIONS[name], check) for name in _SIZED_BY_ARGUMENTS}
-        scope |= {alias(str(name)): column for name, column in columns.items()}
-        values, widths = {}, {}
-        for factor in self._factors():
-            code, label = Expression(factor.expr, columns).code, _label(factor)
-            if label in values or label == "1":  # as with the columns `1`, or `log(x)` and x
+    def _factors(self, columns: Mapping[Hashable, pd.Series], rows: int) -> dict[Factor, Any]:
+        """Each one's label and value."""
+        factors = {}
+        labels = {"1"}  # a column may be called `1`, or `log(x)` beside the logarithm of x
+        for factor, expression in self.expressions(columns).items():
+            is_name = factor.eval_method is Factor.EvalMethod.LOOKUP
+            label = unalias(factor.expr, "" if is_name else "`")
+            if label in labels:
                 label = f"`{label}`"
-            values[label] = _encodable(stateful_eval(code, scope, {}, self._state, None))
-            widths[factor] = _width(values[label])
-        check(sum(math.prod(widths.get(f, 1) for f in term.factors) for term in self.parsed))
-        return values
+            labels.add(label)
+            factors[factor] = label, _encodable(expression(columns, rows))
+        return factors
 
-    def _looked_up(self, labels: list[str]) -> list[Term]:
-        factors = [Factor(label, eval_method="lookup") for label in labels]
-        own = dict(zip(self._factors(), factors, strict=True))
-        return [Term(own.get(factor, factor) for factor in term.factors) for term in self.parsed]
+    def _looking_up(self, factors: dict[Factor, Any], rows: int) -> formulaic.SimpleFormula:
+        """The same terms, with each factor as a mere name for its value."""
+        widths = {factor: _width(value) for factor, (_, value) in factors.items()}
+        width = sum(math.prod(widths.get(f, 1) for f in term.factors) for term in self.parsed)
+        limits.check_size(f"The {self.title}", rows, width, "Use fewer terms or categories.")
+        names = {f: Factor(label, eval_method="lookup") for f, (label, _) in factors.items()}
+        terms = [Term(names.get(f, f) for f in term.factors) for term in self.parsed]
+        return formulaic.SimpleFormula(terms)
+
+    def _check_levels(self, values: Mapping[str, Any]) -> None:
+        """formulaic would take an unknown level for the reference."""
+        for label, levels in self.levels.items():
+            if unknown := set(_as_series(values[label]).dropna().unique()) - set(levels):
+                raise InputError(
+                    f"{label} was fitted with the levels {listing(levels, 12)}, so it has no "
+                    f"coefficient for {listing(unknown)}."
+                )
 
 
 def parse_formula(text: object, role: str, covariates: Callable[[], list[Hashable]]) -> Formula:
@@ -123,7 +149,7 @@ def parse_formula(text: object, role: str, covariates: Callable[[], list[Hashabl
     title = f"{role} formula {text!r}"
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"The {title} must be text such as 'x1 + x2'.")
-    formula = _parse_side(with_aliases(text), title, covariates)
+    formula = _parse_side(as_python(text), title, covariates)
     if "1" not in map(str, formula.parsed):
         raise InputError(f"The {title} drops the intercept, which every model here needs.")
     return formula
@@ -133,28 +159,27 @@ def parse_regression(
     text: object, frame: pd.DataFrame, columns: Callable[[], list[Hashable]]
 ) -> tuple[Formula, Formula]:
     """Read both sides. On the right, "." stands for the `columns` that are not on the left."""
-    sides = with_aliases(text, as_written=True).split("~") if isinstance(text, str) else []
-    if len(sides) != 2 or not all(side.strip() for side in sides):
+    sides = as_python(text).split("~", 1) if isinstance(text, str) else []
+    if len(sides) != 2 or not all(map(str.strip, sides)):
         raise InputError(f"The formula must be text such as 'y ~ a + b', not {text!r}.")
     title = f"formula {text!r}"
     left = _parse_side(f"0 + {sides[0]}", title, list)
     used = left.columns(frame).values()
     right = _parse_side(sides[1], title, lambda: [n for n in columns() if n not in used])
-    if not (len(left.parsed) and len(right.parsed)):
+    if not (left.parsed and right.parsed):
         raise InputError(f"A side of the {title} has no term. For a mean alone, write 'y ~ 1'.")
     return left, right
 
 
 def _parse_side(text: str, title: str, covariates: Callable[[], list[Hashable]]) -> Formula:
-    dotted = re.search(r"(?<![\w.)])\.(?![\w.])", text)
-    available = tuple(map(str, covariates())) if dotted else ()
+    has_dot = re.search(r"(?<![\w.)])\.(?![\w.])", text)
+    available = tuple(map(str, covariates())) if has_dot else ()
     if len(set(available)) < len(available):
         raise InputError(f"The {title} cannot tell apart names such as 1 and '1'. Rename one.")
     try:
-        parsed, mentioned = parse(text, available)
+        parsed, mentioned = _parse(text, available)
     except (FormulaicError, SyntaxError, ValueError) as error:
-        advice = _NO_BARS if "|" in text else ""
-        raise InputError(f"Cannot read the {title}: {_first_line(error)}.{advice}") from None
+        raise InputError(f"Cannot read the {title}: {reason(error)}.") from None
     if isinstance(parsed, formulaic.SimpleFormula):
         return Formula(title, parsed, mentioned)
     if "~" in text:
@@ -162,14 +187,56 @@ def _parse_side(text: str, title: str, covariates: Callable[[], list[Hashable]])
     raise InputError(f"Cannot read the {title}.{_NO_BARS}")
 
 
-def _label(factor: Factor) -> str:
-    return unalias(factor.expr, "" if factor.eval_method is Factor.EvalMethod.LOOKUP else "`")
+@lru_cache(maxsize=64)  # a comparison reads the same few formulas for each of its methods
+def _parse(text: str, covariates: tuple[str, ...]) -> tuple[Any, list[str]]:
+    """The terms, and the names that stand alone. "." stands for the `covariates`."""
+    if "|" in (tokens := list(tokenize(text))):
+        return None, []
+    names = [t.token for t in tokens if t.kind is Token.Kind.NAME and t != "."]
+    # formulaic tells names apart by their spelling, so "." takes that of the text: ". - AGE".
+    spelling = {fold(unalias(name)): name for name in names if name not in map(alias, covariates)}
+    available = [spelling.get(fold(name), alias(name)) for name in covariates]
+    context = {"__formulaic_variables_available__": available}
+    parsed = formulaic.Formula(text, _parser=DefaultFormulaParser(_Operators()), _context=context)
+    return parsed, list(map(unalias, names))
+
+
+class _Operators(DefaultOperatorResolver):
+    """Products that stop at the limit. formulaic would list every one before dropping repeats."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        own = {":": _interact, "*": _cross, "**": _power, "^": _power}
+        operators = list(map(copy, super().operators))
+        for operator in operators:
+            operator._to_terms = own.get(operator.symbol, operator._to_terms)
+        return operators
+
+
+def _interact(left: Iterable[Any], right: Iterable[Any]) -> Any:
+    terms: dict[Any, None] = {}
+    for term in left:
+        terms |= dict.fromkeys(term * other for other in right)
+        if len(terms) > limits.COLUMNS:
+            raise ValueError(f"it has more terms than the limit of {limits.COLUMNS:,}")
+    return OrderedSet(terms)
+
+
+def _cross(left: Any, right: Any) -> Any:
+    return left | right | _interact(left, right)
+
+
+def _power(terms: Any, power: Any) -> Any:
+    degree = "+".join(map(str, power))
+    if not re.fullmatch("[1-9][0-9]*", degree):
+        raise ValueError("a power must be a positive whole number")
+    return reduce(_interact, [terms] * min(int(degree), len(terms) or 1))
 
 
 def _encodable(value: Any) -> Any:
     """Text as categories, and times as days: for a date, since 1970, as in R."""
     if type(value) is np.ndarray and value.dtype.kind == "U":  # from np.where
-        return pd.Series(pd.Categorical(value))
+        return pd.Series(value, dtype="category")
     if type(value) is pd.Series and value.dtype.kind == "M":
         value = value - pd.Timestamp(0, tz=value.dt.tz)
     if type(value) is pd.Series and value.dtype.kind == "m":
@@ -177,36 +244,16 @@ def _encodable(value: Any) -> Any:
     return value
 
 
-def _is_number(factor: Factor) -> bool:
-    return factor.eval_method is Factor.EvalMethod.LITERAL
-
-
-def _checked(transform: Callable[..., Any], check: Callable[[int], None]) -> Callable[..., Any]:
-    """A basis has about as many columns as its degree, its `df`, or its knots or levels."""
-
-    @wraps(transform)
-    def call(data: Any, *arguments: Any, **options: Any) -> Any:
-        sizes = [*arguments[:1], *map(options.get, ("degree", "df", "knots", "levels"))]
-        for size in sizes:
-            check(len(size) if isinstance(size, Sized) else size if type(size) is int else 0)
-        return transform(data, *arguments, **options)
-
-    return call
+def _as_series(value: Any) -> pd.Series:
+    return pd.Series(getattr(value, "__wrapped__", value))
 
 
 def _width(value: Any) -> int:
     """How many columns a factor's value will make."""
-    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
-    value = getattr(value, "__wrapped__", value)
     if isinstance(value, dict):
         return len(value)
     if np.ndim(value) != 1:
         return math.prod(np.shape(value)[1:])
-    if kind is Factor.Kind.CATEGORICAL or pd.Series(value).dtype.kind == "O":
-        return len(pd.Categorical(value).categories)
-    return 1
-
-
-def _first_line(error: Exception) -> str:
-    line = (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
-    return unalias(line, "`")
+    column = _as_series(value)
+    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
+    return column.nunique() if kind is Factor.Kind.CATEGORICAL or column.dtype.kind == "O" else 1

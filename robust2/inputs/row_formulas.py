@@ -1,20 +1,20 @@
-"""Formulas that give each row a value, in the language of `DataFrame.eval`, and choices of rows."""
+"""Expressions that give each row a number: subsets, offsets, bounds, derived columns and rules."""
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Bools, Floats
-from robust2.common.errors import InputError, listed
-from robust2.inputs.columns import find_column, is_numeric, to_floats, where
+from robust2.common.errors import InputError, listed, listing
+from robust2.inputs.columns import find_column, is_numeric, matching_names, to_floats, where
 from robust2.inputs.tables import Table
 
 Values = Mapping[Hashable, Any]  # by column, an array: floats, times or labels
 WORDS = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|(?<![\w.])([^\W\d]\w*)""")
-_HARMLESS = {"abs", "astype", "between", "clip", "days", "dt", "isin", "round", "total_seconds"}
 
 
 class RowFormula(NamedTuple):
@@ -31,43 +31,66 @@ def plain_values(cells: pd.Series) -> Any:
 
 
 def read_formula(text: Any, columns: Iterable[Hashable], what: str) -> RowFormula:
-    """`what` says what it is for."""
+    """`what` says what it is for. Its first use fixes any summary in it, such as `age.mean()`.
+
+    Text that is no formula of these columns, such as a date, has no sources and fails when used.
+    """
+    from robust2.inputs.expressions import Expression, reason
+
     if not isinstance(text, str):
         raise InputError(f"The formula for {what} must be text, such as 'weight / height**2'.")
-    words = {quoted or plain for quoted, plain in WORDS.findall(text)}
-    sources = [name for name in columns if name in words]
+    frame = pd.DataFrame(columns=pd.Index(columns, tupleize_cols=False))
+    try:
+        expression = Expression(text, frame.columns)
+        matches = {name: matching_names(frame, name) for name in expression.names}
+    except SyntaxError:
+        matches = {}
+    sources = [name for name in frame.columns if [name] in matches.values()]
 
     def evaluate(values: Values) -> Any:
-        frame = pd.DataFrame({name: values[name] for name in sources}, copy=False)
         try:
-            with np.errstate(all="ignore"):
-                found = frame.eval(text, engine="python", local_dict={}, global_dict={})
-                return found.array if found.dtype.kind in "mM" else found.to_numpy(float)
-        except Exception as error:  # pandas raises many kinds
+            if unknown := [name for name, found in matches.items() if len(found) != 1]:
+                raise ValueError(f"{listing(unknown)} is not a column or a function")
+            if not sources:
+                raise ValueError("it is no formula of the columns")
+            given = {name: pd.Series(values[own], copy=False) for name, [own] in matches.items()}
+            rows = len(values[sources[0]])
+            found = pd.Series(expression(given, rows), range(rows))
+            return found.array if found.dtype.kind in "mM" else found.to_numpy(float)
+        except Exception as error:  # a formula is the user's code, and may raise anything
             raise InputError(
-                f"Cannot compute {what} as a number from {text!r}: {error}. Put a name with "
-                "spaces or symbols in `backticks`."
+                f"Cannot compute {what} as a number from {text!r}: {reason(error)}. Put a name "
+                "with spaces or symbols in `backticks`."
             ) from None
 
     return RowFormula(text, sources, evaluate)
 
 
 def check_harmless(text: str) -> None:
-    """Of a formula that may have come from a file. Only a method could do more than compute."""
-    # Quotes are not trusted to hide a dot, for pandas might read them otherwise.
-    if any(name not in _HARMLESS for name in re.findall(r"\.(?![0-9])\s*(\w*)", text)):
-        raise InputError(f"A stored formula may only do arithmetic, so {text!r} will not be run.")
+    """Of a formula that may have come from a file."""
+    from robust2.inputs.expressions import Expression
+
+    with suppress(SyntaxError):  # what cannot be read cannot be run
+        if not Expression(text, ()).is_harmless:
+            raise InputError(f"A stored formula may only compute, so {text!r} will not be run.")
+
+
+def row_formula(table: Table, given: Any, what: str) -> RowFormula:
+    """From a column's name, or from a formula."""
+    is_name = isinstance(given, str) and matching_names(table.frame, given)
+    return read_formula(f"`{given}`" if is_name else given, table.frame.columns, f"the {what}")
 
 
 def by_row(table: Table, given: Any, what: str) -> Floats:
-    """A column's numbers, or a formula's. None may be missing."""
-    text = f"`{given}`" if isinstance(given, str) and given in table.frame.columns else given
-    formula = read_formula(text, table.frame.columns, what)
+    """A column's numbers, or a formula's, which may have been read already. None may be missing."""
+    formula = given if isinstance(given, RowFormula) else row_formula(table, given, what)
     columns = [table.column(name) for name in formula.sources]
     found = formula.function({column.name: plain_values(column.cells) for column in columns})
     if (gaps := np.any([~np.isfinite(found), *(column.gaps for column in columns)], axis=0)).any():
         rows = where(table.frame.iloc[:, 0], gaps)
-        raise InputError(f"The {what} {given!r} is missing or undefined in {rows}. Impute it too.")
+        raise InputError(
+            f"The {what} {formula.text!r} is missing or undefined in {rows}. Impute it too."
+        )
     return found
 
 
@@ -75,7 +98,7 @@ def chosen_rows(table: Table, given: Any, what: str) -> Bools:
     """By a condition, such as "age > 50", or by a flag for each row. None takes them all."""
     if given is None:
         return np.ones(len(table), bool)
-    flags = by_row(table, given, what) if isinstance(given, str) else given
+    flags = by_row(table, given, what) if isinstance(given, str | RowFormula) else given
     if not (rows := read_flags(table.frame, flags, what)).any():
         raise InputError(f"The {what} has no rows.")
     return rows

@@ -7,7 +7,9 @@ import pytest
 from scipy.interpolate import BSpline, CubicSpline
 
 import robust2
-from robust2 import AnalysisWarning, InputError
+from robust2 import InputError
+from robust2.inputs.formulas import parse_regression
+from robust2.inputs.row_formulas import check_harmless, plain_values, read_formula
 from robust2.inputs.samples import Sample
 from robust2.inputs.tables import Table
 
@@ -137,12 +139,13 @@ def test_an_estimate_uses_a_column_named_1_and_a_basis(data):
     [
         ("poly(xx, 2)", "names 'xx', which is not a column"),
         ("`no such`", "names 'no such'"),
-        ("spline(x)", "'spline' is not defined"),
+        ("spline(x)", "'spline', which is not a column or a function"),
         ("bs(x, df=1)", "Cannot evaluate"),
         ("log(`a b` - 2)", r"log\(`a b` - 2\) is not finite"),
         ("x ** 1.5", "positive whole number"),
         ("x ** z", "positive whole number"),
         ("`x", "Cannot read"),
+        ("x + (1 | g)", "has no meaning here"),
         ("scale(y)", "is the outcome"),
     ],
 )
@@ -152,7 +155,7 @@ def test_a_mistake_is_named(data, formula, cause):
 
 
 def test_doubtful_names_do_not_pass_in_silence(data):
-    with pytest.warns(AnalysisWarning, match="takes away 'zz', which is not a column"):
+    with pytest.raises(InputError, match="names 'zz', which is not a column"):
         matrix(data, ". - zz")
     with pytest.raises(InputError, match="cannot tell apart"):
         matrix(data.rename(columns={"x": 1, "z": "1"}), ".")
@@ -166,7 +169,6 @@ def test_doubtful_names_do_not_pass_in_silence(data):
         (150_000, 2, "C(np.round(x0, 2)):bs(x1, df=4):C(np.round(x1, 1))"),
         (150_000, 1, "poly(x0, 4000)"),
         (150_000, 1, "bs(x0, df=4000)"),
-        (150_000, 1, "hashed(x0, levels=4000)"),
         (50, 200, "(.)**3"),
         (50, 200, "(.):(.):(.)"),
         (50, 40, "*".join(f"x{j}" for j in range(40))),
@@ -187,3 +189,83 @@ def test_a_formula_past_the_limits_is_refused_before_it_takes_memory(rows, colum
 
 def test_a_high_power_of_few_terms_is_within_the_limits(data):
     np.testing.assert_array_equal(matrix(data, "(x + z)**1000000000"), matrix(data, "x * z"))
+
+
+def by_row(data, text):
+    formula = read_formula(text, data.columns, "a test")
+    return formula.function({name: plain_values(data[name]) for name in formula.sources})
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x > 2 and g == 'a' or not z < 2.5", lambda d: (d.x > 2) & (d.g == "a") | (d.z >= 2.5)),
+        ("x > 2 & g != 'a & b' | z > 2.9", lambda d: (d.x > 2) | (d.z > 2.9)),
+        ("1.5 < x <= z", lambda d: (d.x > 1.5) & (d.x <= d.z)),
+        ("g in ['a', 'c c']", lambda d: d.g != "b"),
+        ("g not in ('a', 'c c')", lambda d: d.g == "b"),
+        ("g != ['a', 'b']", lambda d: d.g == "c c"),
+        ("~flag", lambda d: ~d.flag),
+        ("`a b` / X^2", lambda d: d["a b"] / d.x**2),
+        ("np.log(x) + sqrt(z) - abs(-x)", lambda d: np.log(d.x) + d.z**0.5 - d.x),
+        ("np.where(x > 2, x, z).clip(2, 2.5)", lambda d: d.x.where(d.x > 2, d.z).clip(2, 2.5)),
+        ("(left - came).dt.days", lambda d: d.index),
+        ("left > '2020-01-31'", lambda d: d.index > 30),
+        ("center(x)", lambda d: d.x - d.x.mean()),
+    ],
+)
+def test_a_rule_and_a_term_speak_one_language(data, text, expected):
+    data = data.rename(columns={"w": "a b"}).assign(flag=data["x"] > 2)
+    data = data.assign(came=pd.Timestamp("2020"), left=pd.date_range("2020", periods=60))
+    np.testing.assert_allclose(by_row(data, text), expected(data))
+    check_harmless(text)
+    term = parse_regression(f"y ~ 0 + I({text})", data, list)[1]
+    columns = {spelt: data[name] for spelt, name in term.columns(data).items()}
+    np.testing.assert_allclose(term.matrix(columns, 60).iloc[:, 0], expected(data))
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(x - x.mean())",
+        "I(x / np.std(x))",
+        "I(x > np.quantile(x, [0.3, 0.6])[1])",
+        "scale(x.map(lambda v: max(v, 2)))",
+        "bs(x, df=4)",
+        "cr(x, df=4)",
+        "C(np.round(x))",
+    ],
+)
+def test_the_first_data_fix_what_a_term_means(data, term):
+    formula = parse_regression(f"y ~ {term}", data, list)[1]
+    whole = formula.matrix({"x": data["x"]}, 60)
+    np.testing.assert_allclose(formula.matrix({"x": data["x"][:3]}, 3), whole[:3])
+    assert np.linalg.matrix_rank(whole) == whole.shape[1]
+
+
+def test_a_b_spline_goes_on_as_its_last_cubic(data):
+    formula = parse_regression("y ~ bs(x, df=3)", data, list)[1]
+    cubic = np.linalg.lstsq(formula.matrix({"x": data["x"]}, 60), data["x"] ** 3)[0]
+    np.testing.assert_allclose(formula.matrix({"x": pd.Series([0.5, 4])}, 2) @ cubic, [0.125, 64])
+
+
+def test_text_that_is_no_formula_fails_only_when_it_is_used(data):
+    assert read_formula("2020-01-01", data.columns, "a bound").sources == []
+    for text, cause in [("x + zz", "'zz' is not a column"), ("x +", "no formula"), ("g", "number")]:
+        with pytest.raises(InputError, match=cause):
+            by_row(data, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x.to_csv('a')", "np.load('a')", "x.__class__", "f'{x.pipe(len)}'", "[0 for np.log in x]"],
+)
+def test_a_stored_formula_may_only_compute(text):
+    with pytest.raises(InputError, match="will not be run"):
+        check_harmless(text)
+
+
+@pytest.mark.parametrize("text", ["x + len(open('a'))", "x + (lambda: eval('1'))()"])
+def test_a_formula_has_few_of_pythons_functions(data, text):
+    with pytest.raises(InputError, match="not a column or a function"):
+        by_row(data, text)
