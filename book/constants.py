@@ -13,7 +13,7 @@ MODULES = {
     "Effects": "fitting.arms",
     "Chained equations": " ".join(f"imputing.chained.{name}" for name in _CHAINED.split()),
     "The imputer for new rows": "imputing.frozen imputing.applying",
-    "Dropout": "dropout.sequential inference.visits",
+    "Dropout": "imputing.dropout.sequential inference.visits",
 }
 
 

@@ -43,7 +43,7 @@ axes[1, 2].axis("off")
 axes[1, 2].legend(*axes[0, 0].get_legend_handles_labels(), loc="center");
 
 # %% [markdown]
-# Missing at random ({term}`MAR`) asks what would have happened had everyone stayed on treatment. The three *reference-based* strategies
+# Missing at random ({term}`MAR`) supposes that whoever leaves goes on like similar patients who stay. If those are all on treatment, it asks what would have happened had everyone stayed on it. The three *reference-based* strategies
 # {cite:p}`carpenter2013` suppose that whoever leaves the drug goes on like the placebo arm. They are missing not at random ({term}`MNAR`), and usually
 # shrink the effect.
 #
@@ -73,16 +73,18 @@ predicted = smf.ols("y2 ~ arm + y1", wide).fit().predict(wide)
 means = wide["y2"].fillna(predicted).groupby(wide["arm"]).mean()
 jumped = predicted - wide["arm"].map(means) + means["placebo"]
 
+roles = ["y", "subject", "visit", "arm"]
 by_hand = {"mar": predicted, "jump_to_reference": jumped}
 for strategy, filling in by_hand.items():
     filled = wide["y2"].fillna(filling).groupby(wide["arm"]).mean()
     result = robust2.longitudinal(
-        long, "y", "subject", "visit", "arm", method="mmrm", strategy=strategy
+        long, *roles, covariates=[], method="mmrm", strategy=strategy
     )
     print(f"{strategy}: {filled['drug'] - filled['placebo']:.4f} and {result.estimate:.4f}")
 
 # %% [markdown]
 # The second number on each line is from the *mixed model for repeated measures* (`"mmrm"`), which does the same for any number of visits and any pattern of gaps.
+# `covariates=[]` says to adjust for nothing, as we did by hand. In a real trial, name the baseline measures, above all any that drive dropout.
 #
 # ## A real trial
 #
@@ -107,8 +109,8 @@ for strategy in ["mar", "jump_to_reference", "copy_reference", "copy_increments"
         robust2.longitudinal(*names, strategy=strategy, variance=variance, **options)
         for variance in ["anchored", "sampling"]
     )
-    rows[strategy] = [anchored.estimate, anchored.std_error, sampling.std_error]
-pd.DataFrame(rows, ["drug less placebo", "anchored error", "sampling error"]).T.round(2)
+    rows[strategy] = [anchored.estimate, anchored.std_error, anchored.p_value, sampling.std_error]
+pd.DataFrame(rows, ["drug less placebo", "anchored error", "its p-value", "sampling error"]).T.round(3)
 
 # %% [markdown]
 # Another check asks how wrong MAR would have to be. It shifts each arm's missing outcomes by an amount of its own, and maps where the conclusion changes.
@@ -150,7 +152,8 @@ pd.DataFrame(shown).set_axis(list(labels)).astype(object).fillna("")
 
 # %% [markdown]
 # Each has {glue:text}`tr_sets:.0f` trials. Where the mixed model is right, as in `gaussian`, trees cost little. With no effect its bias cancels between the arms of `flares`, and there it is the nearer. Trees also take a binary outcome, as in `remissions`, though only under
-# `"mar"` and `"copy_reference"`. Under the other strategies they make no doubly robust correction.
+# `"mar"` and `"copy_reference"`. For a binary outcome, `contrast="ratio"` gives a risk ratio, and `"odds_ratio"` an odds ratio.
+# Trees make their doubly robust correction only under `"mar"`.
 #
 # ## A paragraph for a report
 #
@@ -158,7 +161,10 @@ pd.DataFrame(shown).set_axis(list(labels)).astype(object).fillna("")
 # > arm, the baseline score and earlier visits, and filled from a mixed model for repeated measures with an unstructured covariance (robust2). The completed scores were
 # > analysed by ANCOVA on the baseline score. As a sensitivity analysis, patients who left the drug were assumed to jump to the placebo arm, with Rubin's variance.
 #
-# If some patients were measured after stopping treatment, give each one's first such visit as `off_treatment`. With a single outcome and no visits, use {doc}`effect <effects>`.
+# If some patients were measured after stopping treatment, give each one's first such visit as `off_treatment`. Those outcomes are analysed under every strategy,
+# but only under `"mar"` does the model learn from them. To ask what would have happened had everyone stayed on treatment, make them missing first.
+#
+# With a single outcome and no visits, use {doc}`effect <effects>`.
 #
 # ## Exercises
 #

@@ -1,13 +1,11 @@
 """`longitudinal`: the arms' means at each visit, when subjects drop out."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from robust2.analyses.imputations import Imputations
 from robust2.analyses.results import Result
@@ -18,24 +16,32 @@ from robust2.common.display import Section, plain_value
 from robust2.common.errors import InputError, Note, check_choice, check_count, listing
 from robust2.common.limits import check_draws
 from robust2.common.parallel import run_all
-from robust2.common.settings import DesignOptions, read_settings
-from robust2.common.spreads import Spread
-from robust2.dropout.strategies import STRATEGIES, Course, read_strategies, read_treated
-from robust2.imputing.cells import Cells
-from robust2.imputing.panels import as_imputations
+from robust2.common.settings import Settings, read_settings
+from robust2.imputing.dropout.courses import (
+    check_visits,
+    complete_courses,
+    read_baseline,
+    read_course,
+)
+from robust2.imputing.dropout.frames import DrawnPanel
+from robust2.imputing.dropout.mixed import MixedModel
+from robust2.imputing.dropout.sequential import Sequential
+from robust2.imputing.dropout.strategies import STRATEGIES, Course, Filled
 from robust2.inference import shifts
-from robust2.inference.courses import read_courses
-from robust2.inference.estimands import Range
+from robust2.inference.estimands import CONTRASTS
 from robust2.inference.summaries import Inference, pool_completions
-from robust2.inference.visits import Ancova, follow, is_corrected
-from robust2.inputs.panels import Panel, baseline_names, read_panel
+from robust2.inference.visits import JACKKNIVES, Ancova, as_ratios, infer_visits, shifted_difference
+from robust2.inputs.outcomes import read_outcome
+from robust2.inputs.panels import claim, read_panel
 from robust2.inputs.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEAST_SHARE = 20  # of the imputations or resamples, for each imputation of other gaps
+_STREAM = 103  # of random numbers, apart from the chains'
 _TITLES = {"bart": "sequential BART", "mmrm": "a mixed model for repeated measures"}
+_RESAMPLING = {"bart": "bootstrap", "mmrm": "jackknife"}
 _VARIANCES = {
     "anchored": "Rubin's, which keeps the share of information lost as under missing at random",
     "sampling": "that of the estimate in repeated trials",
@@ -47,21 +53,23 @@ class Longitudinal(Result):
     """It has all that a `Result` has, for the last row of `visits`, and these.
 
     Attributes:
-        visits: For each visit: each arm's mean, and then its difference from the reference arm's.
+        visits: For each visit: each arm's mean, and then its contrast with the reference arm's.
         arms: Their labels, with the reference first.
         strategies: How many of the subjects with a gap after treatment followed each.
         variance: "anchored" or "sampling".
+        contrast: "difference", "ratio" or "odds_ratio".
     """
 
     visits: pd.DataFrame
     arms: tuple[Any, ...]
     strategies: dict[str, int]
     variance: str
-    _panel: Panel
+    contrast: str
+    _arm: Hashable
     _course: Course
-    _baseline: tuple[list[Hashable], dict[Hashable, Cells]]
-    _drawn: Floats
-    _last: Floats
+    _differences: Inference
+    _drawn: DrawnPanel
+    _expected: Floats  # by subject, at the last visit
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each arm's path, with its intervals."""
@@ -77,8 +85,8 @@ class Longitudinal(Result):
             wide: Give a row for each subject, and a column such as "score_12" for each visit.
                 Otherwise each subject and visit has a row, and the subjects are clusters.
         """
-        table, cells = as_imputations(self._panel, *self._baseline, self._drawn, wide)
-        return Imputations(table, cells, len(self._drawn), self.notes, table.frame.columns)
+        table, cells = self._drawn.as_table(wide)
+        return Imputations(table, cells, len(self._drawn.y), self.notes, table.frame.columns)
 
     def tipping_map(
         self,
@@ -87,50 +95,25 @@ class Longitudinal(Result):
     ) -> TippingMap:
         """The last difference, as the two arms' missing outcomes at the last visit are shifted.
 
-        The arguments are those of `sensitivity`. A binary outcome is shifted in log odds.
+        The arguments are those of `sensitivity`. A binary outcome is shifted in log odds. The map
+        is of the difference, whatever the `contrast`.
         """
-        course, panel, ancova = self._course, self._panel, Ancova(self._course)
-        if course.arms == 1:
+        if self._arm is None:
             raise InputError("A map of shifts needs arms.")
-        pair, codes = (self.arms[0], self.arms[-1]), panel.outcome.codes
-        usual = shifts.round_deltas(
-            shifts.LOG_ODDS_REACH if codes else float(np.nanstd(panel.y[:, -1]))
+        course = self._course
+        pair = (self.arms[0], self.arms[-1])
+        if deltas is None:
+            reach: Any = shifts.LOG_ODDS_REACH if course.codes else np.nanstd(course.y[:, -1])
+            deltas = shifts.round_deltas(reach)
+        return make_map(
+            lambda fine: shifted_difference(self._differences, course, self._expected, fine),
+            read_pair(deltas, pair, self._arm),
+            value,
+            self.level,
+            outcome=self.outcome,
+            arms=pair,
+            unit="log odds" if course.codes else "the outcome's units",
         )
-        asked = read_pair(usual if deltas is None else deltas, pair, panel.names["arm"])
-
-        def infer(fine: list[Floats]) -> Inference:
-            columns = [self._last]
-            for arm, own in zip((0, course.arms - 1), fine, strict=True):
-                moving = np.isnan(panel.y[:, -1]) & (course.arm == arm)
-                columns += [
-                    moving * (expit(logit(self._last) + d) - self._last if codes else d)
-                    for d in own
-                ]
-            y, step = np.column_stack(columns), len(ancova.combined)
-            y = y * (codes[1] - codes[0]) if codes else y
-            changes, spread = (
-                ancova(y)[step - 1 :: step],
-                ancova.covariance(y)[step - 1 :: step, step - 1 :: step],
-            )
-            first, second = np.split(np.eye(len(columns))[1:], [len(fine[0])])
-            blend = (first[:, None] + second).reshape(-1, len(columns)).T
-            estimates, blend[0] = self.estimate + changes @ blend, 1
-            within, labels = Spread.of(spread), list(product(*fine))
-            # The shifts change only the variance within imputations.
-            rest = Spread(blend[:1], np.array([self.std_error**2 - spread[0, 0]]))
-            total = Spread(within.deviations @ blend, within.scales) + rest
-            return Inference(
-                labels,
-                [Range()] * len(labels),
-                estimates,
-                blend[:0],
-                np.full(len(labels), self.df),
-                total,
-                self.notes,
-            )
-
-        unit = "log odds" if codes else "the outcome's units"
-        return make_map(infer, asked, value, self.level, outcome=self.outcome, arms=pair, unit=unit)
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of `visits`."""
@@ -138,18 +121,25 @@ class Longitudinal(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold, with None in place of NaN."""
-        more = {"variance": self.variance, "strategies": self.strategies}
-        return super().to_dict() | more | {"visits": plain_value(self.visits)}
+        return super().to_dict() | {
+            "variance": self.variance,
+            "contrast": self.contrast,
+            "strategies": self.strategies,
+            "visits": plain_value(self.visits),
+        }
 
     def _parts(self) -> list[Section]:
-        (visit, which), lines = self.visits.index[-1], self._lines()
-        del lines["Inference"], lines["Rows"]
-        lines["Subjects"] = f"{self.n:,}, of whom {self.n_missing:,} lack the last visit"
-        lines["Strategy"] = (
-            ", ".join(f"{name} for {n:,}" for name, n in self.strategies.items()) or "none needed"
-        )
-        lines["Variance"] = f"{self.variance}: {_VARIANCES[self.variance]}"
-        title = f"{self.outcome} at visit {visit}, {which}, by {_TITLES[self.method]}"
+        visit, quantity = self.visits.index[-1]
+        if self.contrast == "odds_ratio":
+            quantity = f"odds of {quantity}"
+        title = f"{self.outcome} at visit {visit}, {quantity}, by {_TITLES[self.method]}"
+        strategies = [f"{name} for {count:,}" for name, count in self.strategies.items()]
+        lines = self._lines() | {
+            "Subjects": f"{self.n:,}, of whom {self.n_missing:,} lack the last visit",
+            "Strategy": ", ".join(strategies) or "none needed",
+            "Variance": f"{self.variance}: {_VARIANCES[self.variance]}",
+        }
+        del lines["Rows"]
         return [title, lines, self.visits]
 
 
@@ -165,19 +155,21 @@ def longitudinal(
     strategy: Hashable = "mar",
     variance: str = "anchored",
     versus: Any = None,
+    contrast: str = "difference",
     off_treatment: Hashable | None = None,
     covariance: str = "common",
     imputations: int = 100,
+    resamples: int | None = None,
     **options: Any,
 ) -> Longitudinal:
-    """Estimate each arm's mean at each visit, and their differences, when subjects drop out.
+    """Estimate each arm's mean at each visit, and their contrasts, when subjects drop out.
 
     The missing outcomes are filled, and each visit is then adjusted for the covariates by ANCOVA.
 
     Args:
         data: A row for each subject and visit, in any order. A missed visit is blank or absent.
         outcome: Numbers or, for "bart", two labels.
-        visit: Numbers, ordered categories, or labels such as "Week 2".
+        visit: Numbers, dates, ordered categories, or whole labels such as "Baseline" and "Week 2".
         arm: Two or more randomised arms, or None.
         method: "bart" models each visit given the history, and is doubly robust under "mar".
             "mmrm" is the linear mixed model for repeated measures.
@@ -185,108 +177,136 @@ def longitudinal(
             "copy_reference", "copy_increments" or "last_mean". Or a column of these, by subject.
         variance: "anchored" is Rubin's, and "sampling" is that over repeated trials. They agree
             under "mar". Under a reference-based strategy the second is the smaller.
-        versus: The reference arm. By default one such as "placebo", or the first.
+        versus: The reference arm. It is needed unless the arms are numbers, have a declared order,
+            or one has a label such as "placebo".
+        contrast: "difference", "ratio", or for a binary outcome "odds_ratio". An early visit at
+            which a ratio is undefined keeps its difference.
         off_treatment: A column with each subject's first visit off treatment, if there is one.
-            Outcomes from then on are analysed, and do not inform the models. By default treatment
-            ends after the last observed visit.
+            Outcomes from then on are analysed. They inform the models only under "mar". By default
+            treatment ends after the last observed visit.
         covariance: For "mmrm": "common" or "by_arm".
-        options: `covariates` are the baseline's, and by default there are none. Their gaps are
-            imputed. The others are `level`, `resamples`, `seed`, `n_jobs` and `progress`.
+        resamples: For the "sampling" variance. "bart" takes 200 bootstrap resamples. "mmrm" takes
+            a jackknife, over at most 300 random groups of subjects.
+        options: `covariates` is needed if other columns have one value for each subject: a list of
+            those measured at the baseline, [] or "all". Their gaps are imputed. The others are
+            `as_is`, `level`, `seed`, `n_jobs` and `progress`.
 
     Returns:
-        A `Longitudinal`, with the last visit's difference, `visits`, `plot`, `completed` and
-        `tipping_map`.
+        A `Longitudinal`, with the last visit's contrast and its `p_value`, `visits`, `plot`,
+        `completed` and `tipping_map`.
 
     >>> import robust2
     >>> data = robust2.datasets.dropout("gaussian", n=200)
-    >>> result = robust2.longitudinal(data, "y", "subject", "visit", "arm", method="mmrm")
+    >>> names = ["y", "subject", "visit", "arm"]
+    >>> result = robust2.longitudinal(data, *names, covariates=["base"], method="mmrm")
     >>> list(result.visits.loc[4].index)
     ['placebo', 'drug', 'drug - placebo']
     """
     check_choice("method", method, _TITLES)
     check_choice("variance", variance, _VARIANCES)
+    check_choice("contrast", contrast, CONTRASTS)
     check_choice("covariance", covariance, ["common", "by_arm"])
     check_count("imputations", imputations, 2)
-    if design := [
-        each.name for each in fields(DesignOptions) if options.get(each.name) is not None
-    ]:
-        raise InputError(f"longitudinal takes no survey design, so leave out {listing(design)}.")
-    settings = read_settings("longitudinal", imputations=imputations, **options)
-    panel = read_panel(
-        Table(data, outcome, settings, repeated=[subject]), subject, visit, arm, versus
-    )
-    if method == "mmrm" and panel.outcome.codes is not None:
-        raise InputError(f'{panel.outcome.name!r} is binary, which needs method="bart".')
     if method == "bart" and covariance != "common":
         raise InputError('covariance is for method="mmrm".')
-    check_draws(panel.rows.size, imputations, "imputations")
-    names = baseline_names(panel, settings.covariates)
-    plan = read_treated(panel, off_treatment), read_strategies(panel, strategy)
-    panel.table.ask()
-    courses, cells = read_courses(panel, names, *plan, monotone=method == "bart")
+    if variance == "anchored" and resamples is not None:
+        raise InputError('resamples is for variance="sampling".')
+    if arm is None and (versus, contrast) != (None, "difference"):
+        raise InputError("versus and contrast need arms.")
+    if resamples is None:
+        resamples = JACKKNIVES if method == "mmrm" else Settings.resamples
+    settings = read_settings(
+        "longitudinal", imputations=imputations, resamples=resamples, **options
+    )
 
-    def work(index: int) -> Any:
-        own, count = settings, len(courses)
-        if count > 1:
-            shares: dict[str, Any] = {
-                n: max(getattr(own, n) // count, _LEAST_SHARE) for n in ("imputations", "resamples")
-            }
-            own = replace(own, seed=int(own.rng(index).integers(2**63)), **shares)
-        return follow(courses[index], method, variance == "anchored", covariance == "by_arm", own)
+    table = Table(data, outcome, settings, repeated=[subject])
+    panel = read_panel(table, subject, visit)
+    arm = None if arm is None else claim(table, arm, "arm")
+    observed = read_outcome(table.column(table.outcome), table.as_is)
+    table.questions += observed.questions
+    if method == "mmrm" and observed.codes:
+        raise InputError(f'{observed.name!r} is binary, which needs method="bart".')
+    if contrast == "odds_ratio" and not observed.codes:
+        raise InputError(f"An odds ratio needs a binary outcome, which {observed.name!r} is not.")
+    course = read_course(panel, observed, arm, versus, strategy, off_treatment)
+    baseline = read_baseline(panel)
+    table.ask()
+    check_visits(course, table)
+    check_draws(course.y.size, imputations, "imputations")
 
-    each, course = run_all(work, len(courses), "Imputations", settings), courses[0]
-    found = _labelled(pool_completions([own.found for own in each], Ancova(course).df), panel)
-    visits = found.frame(settings.level, [panel.names["visit"], "arm"])
-    notes = [
-        Note("adjusted_for", f"Adjusted for {listing(names, len(names)) or 'nothing'}.", *names)
-    ]
-    notes += [*panel.table.notes, *panel.outcome.notes()]
-    if method == "bart" and not is_corrected(course):
-        notes.append(
-            Note("model", "With a strategy or data off treatment, it is not doubly robust.")
-        )
-    gappy = course.strategy[(np.isnan(panel.y) & ~course.on_treatment).any(axis=1)]
-    last = np.mean([own.last for own in each], axis=0)
+    courses, baselines = complete_courses(course, baseline, table, monotone=method == "bart")
+
+    def analyse(index: int) -> tuple[Inference, Filled]:
+        own = _shared_out(settings, index, len(courses))
+        rng = own.rng(_STREAM)
+        try:
+            if method == "mmrm":
+                model: Any = MixedModel(courses[index], rng, by_arm=covariance == "by_arm")
+            else:
+                model = Sequential(courses[index], rng)
+            filled = model.impute(own.imputations)
+            resampled = own.resamples if variance == "sampling" else None
+            return infer_visits(model, filled, resampled), filled
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The model is singular: a visit follows exactly from the others and the "
+                "covariates, or too few subjects have it."
+            ) from None
+
+    inferences, fills = zip(*run_all(analyse, len(courses), "Imputations", settings), strict=True)
+    names = list(baseline)
+    adjusted = Note(
+        "adjusted_for", f"Adjusted for {listing(names, len(names)) or 'nothing'}.", *names
+    )
+    notes = tuple(dict.fromkeys([adjusted, *table.notes, *observed.notes()]))
+    differences = replace(pool_completions(inferences, Ancova(courses[0]).df), notes=notes)
+    inference = differences
+    if contrast != "difference":
+        inference = as_ratios(differences, course, contrast)
+
+    visits = inference.frame(settings.level, [panel.visit, "arm"])
     estimate, std_error, low, high = visits.iloc[-1].tolist()
+    gaps = np.isnan(course.y)
+    leavers = np.bincount(course.strategy, np.any(gaps & ~course.on_treatment, axis=1))
+    if arm is not None:
+        baseline.insert(0, arm, panel.by_subject(arm))
+    drawn = np.vstack([filled.imputations for filled in fills])
+    baselines = [frame for frame in baselines for _ in fills[0].imputations]
     return Longitudinal(
-        outcome=panel.outcome.name,
+        outcome=observed.name,
         method=method,
-        inference="posterior" if variance == "anchored" else "bootstrap",
+        inference="posterior" if variance == "anchored" else _RESAMPLING[method],
         estimate=estimate,
         std_error=std_error,
         interval=(low, high),
         level=float(settings.level),
-        df=float(found.df[-1]),
-        n=len(panel.subjects),
-        n_missing=int(np.isnan(panel.y[:, -1]).sum()),
-        replicates=found.replicates[:, -1],
-        notes=tuple(dict.fromkeys(notes)),
+        df=float(inference.df[-1]),
+        n=len(gaps),
+        n_missing=int(gaps[:, -1].sum()),
+        replicates=inference.replicates[:, -1],
+        notes=notes,
         seed=int(settings.seed),
         visits=visits,
-        arms=tuple(panel.arms),
-        strategies={STRATEGIES[k]: int(np.sum(gappy == k)) for k in np.unique(gappy)},
+        arms=tuple(course.arms),
+        strategies={name: int(n) for name, n in zip(STRATEGIES, leavers, strict=False) if n},
         variance=variance,
-        _inference=found,
-        _panel=panel,
-        _course=course,
-        _baseline=(names, cells),
-        _drawn=np.vstack([own.imputations for own in each]),
-        _last=last.clip(0, 1) if course.binary else last,  # rounding could pass either end
+        contrast=contrast,
+        _inference=inference,
+        _arm=arm,
+        _course=courses[0],
+        _differences=differences,
+        _drawn=DrawnPanel(panel, observed, baseline, baselines, drawn),
+        _expected=np.mean([filled.expected_last for filled in fills], axis=0),
     )
 
 
-def _labelled(found: Inference, panel: Panel) -> Inference:
-    """By the user's own visits and arms, and on the scale of a binary outcome's two values."""
-    arms = list(map(str, panel.arms))
-    rows = [*arms, *(f"{arm} - {arms[0]}" for arm in arms[1:])]
-    found = replace(found, labels=[(panel.visits[t], rows[k]) for t, k in found.labels])
-    if (codes := panel.outcome.codes) is None or found.spread is None:
-        return found
-    width, is_mean = codes[1] - codes[0], np.array([bounds.low == 0 for bounds in found.ranges])
+def _shared_out(settings: Settings, index: int, count: int) -> Settings:
+    """For one of `count` imputations of other gaps, which share the work."""
+    if count == 1:
+        return settings
     return replace(
-        found,
-        estimates=codes[0] * is_mean + width * found.estimates,
-        replicates=codes[0] * is_mean + width * found.replicates,
-        spread=found.spread * width**2,
-        ranges=[Range(*codes) if each else Range() for each in is_mean],
+        settings,
+        seed=int(settings.rng(index).integers(2**63)),
+        imputations=max(settings.imputations // count, _LEAST_SHARE),
+        resamples=max(settings.resamples // count, _LEAST_SHARE),
     )

@@ -1,6 +1,7 @@
 """`patterns`: which columns go missing together."""
 
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -9,15 +10,17 @@ import pandas as pd
 
 from robust2.common.display import Report, Section
 from robust2.common.errors import InputError, Note, listed
-from robust2.inputs.columns import find_column
-from robust2.inputs.panels import read_panel
-from robust2.inputs.tables import Table, checked_frame
+from robust2.common.settings import Settings
+from robust2.inputs.panels import claim, read_panel
+from robust2.inputs.tables import Table
 from robust2.inputs.texts import find_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PRINTED, _PLOTTED, _PLOTTED_COLUMNS = 10, 20, 30
+_PRINTED = 10  # patterns
+_PLOTTED = 20  # patterns
+_PLOTTED_COLUMNS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +64,8 @@ class Patterns(Report):
         return self.table.set_axis(pd.Index(self.rows))
 
     def _parts(self) -> list[Section]:
-        total, complete = self.rows.sum(), self.rows[~self.table.any(axis=1)].sum()
+        total = self.rows.sum()
+        complete = self.rows[~self.table.any(axis=1)].sum()
         if complete == total:
             return [f"None of the {total:,} rows has a missing value."]
         shown = self.to_frame().head(_PRINTED).map(lambda gap: "x" if gap else "")
@@ -81,6 +85,7 @@ def patterns(
     subject: Hashable | None = None,
     visit: Hashable | None = None,
     arm: Hashable | None = None,
+    as_is: Iterable[Hashable] | None = None,
 ) -> Patterns:
     """Find which columns go missing together. Blank text and "NA" count as missing.
 
@@ -88,6 +93,7 @@ def patterns(
         columns: Those to look at; by default all.
         subject: With `visit` and perhaps `arm`, as in `longitudinal`: find the dropout in a long
             table. `columns` is then its one outcome, and an absent row counts as missing.
+        as_is: Columns in which a value such as -99 is no code for a gap.
 
     Returns:
         `Patterns`: each pattern with its number of rows, and a `plot` method.
@@ -97,32 +103,48 @@ def patterns(
     >>> found.rows.tolist(), found.monotone
     ([2, 1, 1], True)
     """
+    settings = Settings(as_is=as_is)
     if (subject, visit, arm) != (None, None, None):
-        if subject is None or visit is None or columns is None or len(listed(columns)) != 1:
+        if None in (subject, visit, columns) or len(names := listed(columns)) != 1:
             raise InputError("For a long table, name one outcome, the subject and the visit.")
-        panel = read_panel(Table(data, listed(columns)[0]), subject, visit, arm)
-        wide = pd.DataFrame(panel.y, columns=pd.Index(panel.visits, name=panel.names["visit"]))
-        shares = 100 * wide.notna().groupby(panel.arm).mean().set_axis(panel.arms).T
-        return replace(patterns(wide), observed=shares, notes=tuple(panel.table.notes))
-    frame = checked_frame(data)
-    names = frame.columns if columns is None else listed(columns)
-    chosen = {c.name: c for c in (find_column(frame, name, "chosen") for name in names)}
-    if not chosen:
+        return _dropout(Table(data, names[0], settings, repeated=[subject]), subject, visit, arm)
+
+    table = Table(data, None, settings)
+    names = table.frame.columns if columns is None else listed(columns)
+    frame = table.frame[table.in_order(table.name(name, "chosen") for name in names)]
+    if frame.empty:
         raise InputError("There are no columns to look at.")
-    gaps = pd.DataFrame({name: find_gaps(column) for name, column in chosen.items()})
+    table.questions.clear()  # of all that a table asks, only missing codes matter here
+    for name in frame.select_dtypes("number"):
+        with suppress(InputError):  # nor does an infinite value
+            table.column(name)
+    table.ask()
+    return _count_patterns(pd.DataFrame({name: find_gaps(frame[name]) for name in frame}))
+
+
+def _dropout(table: Table, subject: Hashable, visit: Hashable, arm: Hashable | None) -> Patterns:
+    panel = read_panel(table, subject, visit)
+    seen = pd.DataFrame(panel.by_visit(table.observed) == 1, columns=panel.visits)
+    seen = seen.rename_axis(columns=panel.visit)
+    arms = ["all"] * len(seen) if arm is None else panel.by_subject(claim(table, arm, "arm"))
+    table.ask()
+    percents = 100 * seen.groupby(np.array(arms)).mean().T
+    return replace(_count_patterns(~seen), observed=percents, notes=tuple(table.notes))
+
+
+def _count_patterns(gaps: pd.DataFrame) -> Patterns:
     missing = gaps.sum().sort_values(ascending=False, kind="stable").rename("missing")
-    names = missing.index[missing > 0]
-    flags = gaps[names].to_numpy(bool)
-    _, first, counts = np.unique(
-        np.packbits(np.pad(flags, [(0, 0), (0, 1)]), axis=1), True, return_counts=True, axis=0
-    )
-    order = np.argsort(-counts, kind="stable")
-    kinds, counts = flags[first[order]], counts[order]
+    incomplete = gaps[missing.index[missing > 0]]
+    flags = incomplete.to_numpy(bool)
+    _, first, counts = np.unique(np.packbits(flags, 1), True, return_counts=True, axis=0)
+    commonest = np.argsort(-counts, kind="stable")
+    distinct = incomplete.iloc[first[commonest]].reset_index(drop=True)
+    rows = pd.Series(counts[commonest], name="rows")
     return Patterns(
-        table=pd.DataFrame(kinds, columns=names),
-        rows=pd.Series(counts, name="rows"),
+        table=distinct,
+        rows=rows,
         missing=missing,
-        together=pd.DataFrame((kinds.T * counts.astype(float) @ kinds).astype(int), names, names),
-        monotone=bool((kinds[:, 1:] <= kinds[:, :-1]).all()),
+        together=(distinct.T * rows.astype(float) @ distinct.astype(float)).astype(int),
+        monotone=bool(np.all(flags[:, 1:] <= flags[:, :-1])),
         notes=(),
     )

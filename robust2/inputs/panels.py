@@ -1,5 +1,6 @@
 """A long table, with a row for each subject and visit, read as a line for each subject."""
 
+import math
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -10,19 +11,27 @@ import pandas as pd
 
 from robust2.common import limits
 from robust2.common.arrays import Floats, Ints
-from robust2.common.errors import InputError, listed, listing
+from robust2.common.errors import InputError, listing
 from robust2.inputs.columns import Column, to_categories, where
-from robust2.inputs.labels import plain_levels, read_arms
+from robust2.inputs.labels import fold, has_declared_order, plain_levels
 from robust2.inputs.numerals import blank_missing
-from robust2.inputs.outcomes import Outcome, read_outcome
 from robust2.inputs.tables import Table
-from robust2.inputs.texts import is_text
+from robust2.inputs.texts import interpret, is_text
 
-MOST_VISITS, _MOST_ARMS = 50, 20
-_DAYS = {"h": 1 / 24, "d": 1, "w": 7, "m": 30.44, "y": 365.25}  # by a unit's first letter
-_UNIT = r"(?<![a-z])(hours?|hrs?|h|days?|d|weeks?|wks?|w|months?|mos?|m|years?|yrs?|y)(?![a-z])"
-_NUMBER = r"(?:(?<=\s)-)?[0-9]+(?:\.[0-9]+)?"
-_FIRST_VISITS = {"screening": -2e9, "baseline": -1e9}
+MOST_VISITS = 50
+_FIRST_VISITS = {"screening": -math.inf, "baseline": 0.0}
+_HOUR = 1 / 24
+_DAYS = {
+    "hour": _HOUR, "hr": _HOUR, "h": _HOUR, "day": 1, "d": 1, "week": 7, "wk": 7, "w": 7,
+    "month": 30.44, "mo": 30.44, "year": 365.25, "yr": 365.25, "y": 365.25,
+}  # fmt: skip
+# These order visits only among themselves: "Visit 2" may come before "Week 4", or after it.
+_COUNTERS = (
+    "visit", "v", "wave", "time", "t", "session", "cycle", "round", "follow-up", "min", "m", "",
+)  # fmt: skip
+_WORD = f"(?P<word>{'|'.join([*_DAYS, *_COUNTERS])})s?"
+_NUMBER = r"(?P<number>(?:(?<![a-z])-)?[0-9]+(?:\.[0-9]+)?)"  # "Day-7" could have either sign
+_FORMS = (f"{_WORD}[ _]?{_NUMBER}", f"{_NUMBER}[ _]?{_WORD}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,134 +39,107 @@ class Panel:
     """Subjects are in the order of their labels, so that the order of the rows does not matter."""
 
     table: Table
-    names: dict[str, Hashable]  # of the subject's, the visit's and any arm's columns
-    subjects: pd.Index
-    visits: list[Any]
-    rows: Ints  # (subjects, visits): the table's row, or -1
-    outcome: Outcome
-    arms: list[Any]  # the reference first. Without arms, one group
-    arm: Ints  # by subject
+    subject: Hashable  # the column's name
+    visit: Hashable  # the column's name
+    who: pd.Categorical  # by row: its subject
+    visits: list[Any]  # from first to last
+    when: Ints  # by row: its visit's place
 
-    @property
-    def y(self) -> Floats:
-        """(subjects, visits), with NaN in a gap."""
-        return np.append(self.outcome.values, np.nan)[self.rows]
+    def by_visit(self, values: Floats) -> Floats:
+        """From a value for each row to (subjects, visits), with NaN where there is no row."""
+        wide = np.full((len(self.who.categories), len(self.visits)), np.nan)
+        wide[self.who.codes, self.when] = values
+        return wide
 
-    def holders(self, name: Hashable) -> Ints:
-        """By subject, a row that has its one value of a column, or any row if none has."""
-        return _holders(self.table.column(name), self.rows, self.subjects)
+    def by_subject(self, name: Hashable) -> pd.Series:
+        """Each subject's one value of a column, which any of their rows may hold."""
+        cells = self.table.column(name).cells.groupby(self.who.codes)
+        if (changes := cells.nunique() > 1).any():
+            first = changes.idxmax()
+            raise InputError(
+                f"{name!r} must have one value for each subject, but subject "
+                f"'{self.who.categories[first]}' has {listing(cells.unique()[first])}."
+            )
+        return cells.first().reset_index(drop=True)
 
-    def by_subject(self, names: list[Hashable]) -> pd.DataFrame:
-        """Those columns as they were given, with a row for each subject."""
-        cells = {n: self.table.frame[n].iloc[self.holders(n)].reset_index(drop=True) for n in names}
-        return pd.DataFrame(
-            cells, pd.RangeIndex(len(self.subjects)), pd.Index(names, tupleize_cols=False)
-        )
+    def is_baseline(self, name: Hashable) -> bool:
+        """Whether a column has no role yet, and varies between subjects but not within them."""
+        if name in self.table.taken:
+            return False
+        cells, _ = interpret(self.table.frame[name])
+        return cells.groupby(self.who.codes).nunique().max() == 1 < cells.nunique()
 
 
-def read_panel(
-    table: Table, subject: Hashable, visit: Hashable, arm: Hashable | None, versus: Any = None
-) -> Panel:
-    given = {"subject": subject, "visit": visit} | ({} if arm is None else {"arm": arm})
-    names = {role: table.name(name, role) for role, name in given.items()}
-    if len(set(names.values())) < len(names):
-        raise InputError("The subject, the visit and the arm must be different columns.")
-    # A subject's label is never taken for a number, which would merge 1.1 with 1.10.
-    labels, when = table.frame[names["subject"]], table.column(names["visit"])
+def claim(table: Table, given: Hashable, role: str) -> Hashable:
+    """The name of a column, which can then have no other role."""
+    name = table.name(given, role)
+    if name in table.taken:
+        raise InputError(f"{name!r} has another role, so it cannot be the {role}.")
+    table.taken.add(name)
+    return name
+
+
+def read_panel(table: Table, subject: Hashable, visit: Hashable) -> Panel:
+    """If the order of the visits is open, the table gets a question."""
+    subject = claim(table, subject, "subject")
+    visit = claim(table, visit, "visit")
+    labels = table.frame[subject]  # never taken for numbers, which would merge 1.1 with 1.10
     labels = blank_missing(labels) if is_text(labels) else labels
-    for cells in (labels, when.cells):
+    column = table.column(visit)
+    for cells in (labels, column.cells):
         if cells.hasnans:
-            raise InputError(
-                f"{cells.name!r} is missing in {where(cells, cells.isna().to_numpy())}."
-            )
-    who, (visits, places) = to_categories(labels), _order_visits(when)
+            gaps = where(cells, cells.isna().to_numpy())
+            raise InputError(f"{cells.name!r} is missing in {gaps}.")
+
+    who = to_categories(labels)
+    visits = _ordered_visits(column, table.questions)
     limits.check_size("The panel", len(who.categories), len(visits), "Take a sample of subjects.")
-    rows, every = np.full((len(who.categories), len(visits)), -1), np.arange(len(table))
-    rows[who.codes, places] = every
-    for row in np.flatnonzero(rows[who.codes, places] != every):
+    when = pd.Index(visits, dtype=object).get_indexer(column.cells.astype(object))
+    if (repeated := pd.MultiIndex.from_arrays([who.codes, when]).duplicated()).any():
+        row = repeated.argmax()
+        raise InputError(f"Subject '{who[row]}' has two rows for visit '{visits[when[row]]}'.")
+    return Panel(table, subject, visit, who, visits, when)
+
+
+def _ordered_visits(column: Column, questions: list[str]) -> list[Any]:
+    name = column.name
+    if (count := column.cells.nunique()) > MOST_VISITS:
         raise InputError(
-            f"Subject {str(who[row])!r} has two rows for visit {str(visits[places[row]])!r}."
+            f"{name!r} has {count:,} values; the limit is {MOST_VISITS}. It must name the planned "
+            "visit, and not its date."
         )
-    arms, codes = ["all"], np.zeros(len(rows), np.int64)
-    if arm is not None:
-        column = table.column(names["arm"])
-        arms, codes = _read_arms(
-            column, _holders(column, rows, who.categories), versus, table.questions
+    levels = plain_levels(column)
+    if times := _times(levels):
+        return sorted(levels, key=times.__getitem__)
+    if column.kind == "time":
+        return sorted(levels)
+    if count > 1 and not has_declared_order(column):
+        as_given = column.cells.unique().tolist()
+        questions.append(
+            f"The labels of {name!r} do not tell the order of the visits. Number them, or list "
+            f"them from first to last. If the rows have them in order, that is "
+            f"data[{name!r}] = pd.Categorical(data[{name!r}], {as_given!r}, ordered=True)."
         )
-        for lost in np.flatnonzero(codes < 0):
-            raise InputError(f"Subject {str(who.categories[lost])!r} has no {names['arm']!r}.")
-    outcome = read_outcome(table.column(table.outcome), table.as_is)
-    table.questions += outcome.questions
-    return Panel(table, names, who.categories, visits, rows, outcome, arms, codes)
+    return levels
 
 
-def _holders(column: Column, rows: Ints, subjects: pd.Index) -> Ints:
-    values = np.append(column.numbers, np.nan)[rows]
-    first = np.argmax(2 * np.isfinite(values) + (rows >= 0), axis=1)[:, None]
-    changes = np.isfinite(values) & (values != np.take_along_axis(values, first, 1))
-    for subject in np.flatnonzero(changes.any(axis=1)):
-        found = column.cells.iloc[rows[subject][rows[subject] >= 0]].dropna().unique()
-        raise InputError(
-            f"{column.name!r} must have one value for each subject, but subject "
-            f"{str(subjects[subject])!r} has {listing(found)}."
-        )
-    return np.take_along_axis(rows, first, 1)[:, 0]
+def _times(levels: list[Any]) -> dict[Any, float]:
+    """By level, if all are whole labels that cannot be mistaken. Otherwise empty.
 
-
-def _whole(levels: pd.Index) -> list[Any]:
-    return [int(x) if isinstance(x, float) and x % 1 == 0 else x for x in levels.tolist()]
-
-
-def _read_arms(
-    column: Column, rows: Ints, versus: Any, questions: list[str]
-) -> tuple[list[Any], Ints]:
-    levels, name = plain_levels(column), column.name
-    if not 2 <= len(levels) <= _MOST_ARMS:
-        raise InputError(f"{name!r} has {len(levels):,} arms, not 2 to {_MOST_ARMS}.")
-    order = [levels.index(arm) for arm in read_arms(column, versus, questions)]
-    return [levels[k] for k in order], np.append(np.argsort(order), -1)[column.levels.codes[rows]]
-
-
-def _order_visits(column: Column) -> tuple[list[Any], Ints]:
-    """The visits from first to last, and each row's place among them."""
-    categories = to_categories(column.cells)
-    levels = _whole(categories.categories)
-    if len(levels) > MOST_VISITS:
-        raise InputError(
-            f"{column.name!r} has {len(levels):,} values; the limit is {MOST_VISITS}. It must name "
-            "the planned visit, and not its date."
-        )
-    order = np.arange(len(levels))
-    if column.kind == "nominal":
-        texts = [str(level).casefold() for level in levels]
-        if (times := _times(texts)) is not None:
-            order = np.argsort(times)
-        elif texts == sorted(texts) and len(texts) > 1:  # any other order was declared
-            raise InputError(
-                f"Cannot tell the order of the visits {listing(levels)}. Number them, or make "
-                f"{column.name!r} an ordered categorical."
-            )
-    return [levels[k] for k in order], np.argsort(order)[categories.codes]
-
-
-def _times(texts: list[str]) -> list[float] | None:
-    """Of labels such as "Week 2", "Month 3" and "Baseline"."""
-    times, forms = [], set()
-    for text in texts:
-        if text.strip() in _FIRST_VISITS:
-            times.append(_FIRST_VISITS[text.strip()])
-            continue
-        if not (numbers := re.findall(_NUMBER, text)):
-            return None
-        unit = re.search(_UNIT, text) if len(numbers) == 1 else None
-        forms.add("timed" if unit else re.sub(_NUMBER, "", text))
-        times.append(float(numbers[0]) * (_DAYS[unit[0][0]] if unit else 1))
-    return times if len(forms) <= 1 and len(set(times)) == len(times) else None
-
-
-def baseline_names(panel: Panel, covariates: Any) -> list[Hashable]:
-    table = panel.table
-    names = table.in_order(map(table.name, [] if covariates is None else listed(covariates)))
-    if taken := set(names) & set(panel.names.values()):
-        raise InputError(f"{listing(taken)} has another role, so it cannot be a covariate.")
-    return names
+    >>> _times(["Week 2", "Baseline", "10 days"])
+    {'Week 2': 14.0, 'Baseline': 0.0, '10 days': 10.0}
+    >>> _times(["Week 4", "Follow-up Week 2"])
+    {}
+    """
+    times = {}
+    scales = set()
+    for level in levels:
+        label = fold(level)
+        if label in _FIRST_VISITS:
+            times[level] = _FIRST_VISITS[label]
+        for form in _FORMS:
+            if parts := re.fullmatch(form, label):
+                word = parts["word"]
+                times[level] = float(parts["number"]) * _DAYS.get(word, 1)
+                scales.add("days" if word in _DAYS else word)
+    return times if len(set(times.values())) == len(levels) and len(scales) <= 1 else {}

@@ -1,18 +1,21 @@
 """Dropout over visits, against R, against slow obvious versions, and on untidy tables."""
 
 import json
+import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import robust2
 from robust2 import InputError
 from robust2.cli import main
 from robust2.datasets import dropout
-from robust2.dropout.strategies import STRATEGIES
+from robust2.imputing.dropout.strategies import STRATEGIES
 
 NAMES = {"outcome": "y", "subject": "subject", "visit": "visit", "arm": "arm"}
 follow = partial(robust2.longitudinal, **NAMES, covariates=["base", "age"], progress=False)
@@ -80,6 +83,114 @@ def test_the_sampling_variance_of_trees_agrees_with_the_jackknife(data):
     assert linear.std_error < 0.9 * mixed(data, strategy="jump_to_reference").std_error
 
 
+@pytest.mark.parametrize(("method", "inference"), [("mmrm", "jackknife"), ("bart", "bootstrap")])
+def test_resampling_is_named_for_what_it_is_and_heeds_resamples(data, method, inference):
+    result = follow(data, method=method, variance="sampling", resamples=12, imputations=4)
+    assert (result.inference, len(result.replicates)) == (inference, 12)
+    assert f"{inference}, 12" in str(result)
+
+
+def test_the_p_value_is_that_of_ancova():
+    data = dropout("gaussian", 150, truth=True).assign(y=lambda d: d["y_complete"])
+    model = smf.ols("y ~ I(arm == 'drug') + base + age", data.query("visit == 4"))
+    expected = model.fit(cov_type="HC1", use_t=True).pvalues.iloc[1]
+    assert mixed(data).p_value == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("contrast", "link"), [("ratio", "Log"), ("odds_ratio", "Logit")])
+def test_a_ratio_equals_that_of_a_binomial_regression(contrast, link):
+    data = dropout("remissions", 600, truth=True).assign(y=lambda d: d["y_complete"])
+    result = follow(data, covariates=[], contrast=contrast, imputations=2)
+    family = sm.families.Binomial(getattr(sm.families.links, link)())
+    with warnings.catch_warnings(action="ignore"):  # of the log link
+        fit = smf.glm("y ~ I(arm == 'drug')", data.query("visit == 4"), family=family).fit()
+    assert result.estimate == pytest.approx(np.exp(fit.params.iloc[1]))
+    assert result.interval == pytest.approx(np.exp(fit.conf_int().iloc[1]).tolist(), rel=0.005)
+    assert stats.norm.isf(result.p_value / 2) == pytest.approx(fit.tvalues.iloc[1], rel=0.02)
+    assert list(result.visits.loc[2].index) == ["placebo", "drug", "drug / placebo"]
+    unshifted = result.tipping_map([0, 1]).table.loc[(0, 0), "estimate"]
+    assert unshifted == pytest.approx(np.diff(result.visits.loc[4, "estimate"])[0])
+
+
+@pytest.mark.parametrize("contrast", ["difference", "odds_ratio"])
+def test_few_events_widen_the_interval_and_a_visit_without_any_keeps_its_difference(contrast):
+    data = dropout("remissions", 200).assign(y=0.0)
+    data.loc[(data["visit"] > 1) & data["subject"].isin([0, 1, 3, 5, 7, 9, 11]), "y"] = 1
+    result = follow(data, covariates=[], contrast=contrast, imputations=2)
+    exact = stats.binomtest(1, 100).proportion_ci()
+    assert result.visits.loc[(4, "placebo"), "high"] == pytest.approx(exact.high)
+    assert result.p_value == pytest.approx(stats.fisher_exact([[6, 94], [1, 99]])[1], abs=0.03)
+    first = result.visits.loc[(1, "drug - placebo")]
+    assert first["low"] < -0.02 < 0.02 < first["high"]
+
+
+def test_the_baseline_is_asked_for_and_all_means_what_each_subject_has_once(data):
+    """Dropout on the drug follows the baseline, so leaving that out makes up an effect."""
+    data["y"] = 2 * data["base"] + np.random.default_rng(1).normal(size=len(data))
+    data["y"] = data["y"].mask((data["arm"] == "drug") & (data["base"] > 0))
+    data = data.assign(
+        base=data["base"].map(str).where(data["visit"] == 1, ""),
+        pulse=np.arange(len(data)) % 7,
+        record_id="r" + data["subject"].map(str),
+    )
+    with pytest.raises(InputError, match=r"covariates=\['base', 'age'\]"):
+        mixed(data, covariates=None)
+    result = mixed(data, covariates="all")
+    assert result.estimate == mixed(data).estimate
+    assert abs(result.estimate) < 3 * result.std_error
+    alone = data[[*NAMES.values(), "pulse"]]
+    assert mixed(alone, covariates=None).estimate < -1
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Screening", "Baseline", "week_4", "WEEK 12"],
+        ["Day -7", "Baseline", "36 hours", "2 wks"],
+        ["V2", "V3", "V10", "V11"],
+        pd.to_datetime(["2020-11-02", "2020-12-01", "2021-01-04", "2021-02-01"]),
+        pd.Categorical(list("dabc"), list("dabc")),
+        pd.Categorical([2, 4, 8, 12], [12, 2, 4, 8]),
+        pd.Categorical(["Week 2", "Week 4", "Week 8", "Week 12"], ordered=True),
+    ],
+)
+def test_visits_that_cannot_be_mistaken_are_put_in_order(data, labels):
+    result = mixed(data.assign(visit=pd.Series(labels).iloc[data["visit"] - 1].array))
+    assert list(result.visits.index.unique(0)) == list(labels)
+    assert result.estimate == mixed(data).estimate
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Week 4", "Week 8", "Week 12", "Follow-up Week 2"],
+        ["Visit 1", "Visit 2", "Week 1", "Week 6"],
+        ["4 weeks before", "2 weeks before", "1 week after", "6 weeks after"],
+        ["Day-7", "Day0", "Day14", "Day28"],
+        ["30 m", "1 h", "2 h", "4 h"],
+        ["pre", "mid", "post", "late"],
+    ],
+)
+def test_other_visits_are_asked_about_with_every_other_doubt(data, labels):
+    given = data.assign(
+        visit=np.take(labels, data["visit"] - 1), arm=data["arm"].map({"placebo": "B", "drug": "A"})
+    )
+    with pytest.raises(InputError, match=r"(?s)3 things.*pd.Categorical.*versus=.*covariates="):
+        mixed(given, covariates=None)
+    given["visit"] = pd.Categorical(given["visit"], labels, ordered=True)
+    assert mixed(given, versus="B").estimate == mixed(data).estimate
+
+
+def test_a_missing_code_is_asked_about(data):
+    coded = data.fillna({"y": -99})
+    long = partial(robust2.patterns, coded, "y", subject="subject", visit="visit")
+    for call in (partial(mixed, coded), partial(robust2.patterns, coded), long):
+        with pytest.raises(InputError, match="-99"):
+            call()
+    assert mixed(coded, as_is=["y"]).n_missing == 0
+    assert not robust2.patterns(coded, as_is=["y"]).missing.any()
+
+
 def test_trees_remove_the_bias_of_the_mixed_model():
     data = dropout("responders", 4000, seed=3, truth=True)
     whole = mixed(data.assign(y=data["y_complete"]), imputations=2)
@@ -140,6 +251,14 @@ def test_outcomes_off_treatment_are_analysed_and_teach_nothing(data, method):
     assert second.estimate - first.estimate == pytest.approx(5 * stopped.sum() / 4 / 100)
 
 
+@pytest.mark.parametrize("method", ["mmrm", "bart"])
+def test_under_missing_at_random_outcomes_off_treatment_teach_the_model(data, method):
+    data["stop"] = np.where(data["subject"] % 3 == 0, 3, np.nan)
+    data["y"] += 2 * (data["visit"] >= data["stop"])
+    told = follow(data, method=method, imputations=4, off_treatment="stop")
+    assert told.estimate == follow(data, method=method, imputations=4).estimate
+
+
 @pytest.mark.parametrize("variance", ["anchored", "sampling"])
 @pytest.mark.parametrize("left", [True, False])
 def test_a_site_of_one_subject_adds_nothing(data, variance, left):
@@ -176,7 +295,6 @@ def test_the_map_equals_shifting_the_completed_tables(data):
         (lambda d: d.assign(age=d["age"].mask(d.index == 9, 0)), {}, "'age'.*subject '2'"),
         (lambda d: d.assign(arm=d["arm"].mask(d.index == 9, "drug")), {}, "'arm'.*subject '2'"),
         (lambda d: d.query("visit < 4 or arm == 'drug'"), {}, "Nobody in arm 'placebo'.*'4'"),
-        (lambda d: d.assign(visit=list("dabc") * 200), {}, "Cannot tell the order"),
         (lambda d: d.assign(visit=d["visit"].mask(d.index == 3)), {}, "'visit' is missing in 1"),
         (lambda d: d.assign(y=d["y"] * (d["visit"] > 1)), {}, "one value at visit '1'"),
         (lambda d: d.assign(y=d["y"].mask(d["visit"] == 1, d["base"])), {}, "exactly at visit '1'"),
@@ -188,7 +306,16 @@ def test_the_map_equals_shifting_the_completed_tables(data):
         ),
         (lambda d: d, {"strategy": "jump"}, "Unknown strategy"),
         (lambda d: d, {"arm": None, "strategy": "copy_reference"}, "needs arms"),
-        (lambda d: d, {"weights": "age"}, "no survey design"),
+        (lambda d: d, {"weights": "age"}, "weights does nothing"),
+        (lambda d: d, {"resamples": 50}, 'for variance="sampling"'),
+        (lambda d: d, {"contrast": "odds_ratio"}, "needs a binary outcome"),
+        (lambda d: d, {"arm": None, "contrast": "ratio"}, "need arms"),
+        (lambda d: d, {"covariates": ["arm"]}, "another role"),
+        (
+            lambda d: d.assign(y=d["y"] + 9 * d["arm"].eq("drug") - 5),
+            {"contrast": "ratio"},
+            "'drug' at visit '4'",
+        ),
     ],
 )
 def test_a_faulty_table_is_named(data, change, options, message):

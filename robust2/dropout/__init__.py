@@ -1,1 +1,0 @@
-"""Dropout over several visits: the models that fill a subject's later outcomes."""

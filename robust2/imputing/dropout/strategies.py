@@ -1,0 +1,69 @@
+"""What is assumed of a subject's outcomes once treatment ends (Carpenter, Roger and Kenward, 2013).
+
+A strategy is a function of the means under the subject's own arm and under the reference arm.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robust2.common.arrays import Bools, Floats, Ints
+
+STRATEGIES = ("mar", "jump_to_reference", "copy_reference", "copy_increments", "last_mean")
+MAR, JUMP, COPY, INCREMENTS, LAST_MEAN = range(5)
+REFERENCE_BASED = (JUMP, COPY, INCREMENTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A trial as arrays, each with a line for each subject."""
+
+    visits: list[Any]  # their labels
+    arms: list[Any]  # their labels, with the reference first
+    codes: tuple[float, float] | None  # a binary outcome's two values
+    y: Floats  # (subjects, visits), with NaN in a gap
+    covariates: Floats  # (subjects, columns), standardised
+    arm: Ints  # a place in `arms`
+    on_treatment: Bools  # (subjects, visits): True up to the end of treatment
+    strategy: Ints  # a place in STRATEGIES
+
+    @cached_property
+    def learnt(self) -> Floats:
+        """The outcomes that the models may see."""
+        return np.where(self.on_treatment, self.y, np.nan)
+
+    @cached_property
+    def seen(self) -> Bools:
+        return np.isfinite(self.learnt)
+
+    @cached_property
+    def followed(self) -> Ints:
+        """The arm whose model gives a subject's later visits from the earlier."""
+        return np.where(np.isin(self.strategy, REFERENCE_BASED), 0, self.arm)
+
+    def design(self, arm: Ints) -> Floats:
+        """(subjects, terms): an indicator of each arm, and then the covariates."""
+        return np.c_[np.eye(len(self.arms))[arm], self.covariates]
+
+    def means(self, own: Floats, reference: Floats) -> Floats:
+        """Under each subject's strategy. All three arrays are (..., subjects, visits)."""
+        treated = self.on_treatment.sum(axis=1, keepdims=True)
+        is_last = np.arange(len(self.visits)) == np.maximum(treated - 1, 0)
+        last_mean = np.sum(own, axis=-1, where=is_last, keepdims=True)
+        lead = np.sum(own - reference, axis=-1, where=is_last & self.on_treatment, keepdims=True)
+
+        strategy = self.strategy[:, None]
+        before = np.where(strategy == COPY, reference, own)
+        after = np.choose(strategy, [own, reference, reference, reference + lead, last_mean])
+        return np.where(self.on_treatment, before, after)
+
+
+class Filled(NamedTuple):
+    """A course's outcomes, as a model completes them. Each array ends in (subjects, visits)."""
+
+    imputations: Floats
+    expected: Floats  # with its conditional mean in each gap
+    expected_last: Floats  # (subjects,): the last of those, but from a binary outcome's chances
+    augmented: Floats | None = None  # doubly robust values, if the model has them
