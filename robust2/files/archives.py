@@ -1,8 +1,12 @@
 """One zip file that holds nested values: JSON, with arrays and Parquet columns beside it.
 
-Nothing in it is run or unpickled. Its members are not compressed, so that none can inflate.
+In the JSON, a value is either plain or a list of a tag and the value's parts. Format 2 added tags
+to those of format 1, so one reader opens both.
+
+Nothing in the file is run or unpickled. Its members are not compressed, so that none can inflate.
 """
 
+import base64
 import io
 import json
 import zipfile
@@ -18,34 +22,41 @@ from robust2.common.errors import InputError, Note
 from robust2.common.version import VERSION
 from robust2.files.writing import check_place, replacing, reporting
 
-FORMAT = 1
+FORMAT = 2
 _CONTENTS = "robust2.json"
+_PLAIN = (str, int, float, type(None))  # what JSON holds
+_GAPS = {"<NA>": pd.NA, "NaT": pd.NaT}
+_OUR_ATTRS = ("notes", "as_is")  # a frame's other `attrs` may hold anything
 
 
 def write_archive(path: str | Path, kind: str, contents: Mapping[str, Any]) -> None:
-    check_place(path := Path(path).expanduser())
+    path = Path(path).expanduser()
+    check_place(path)
     with reporting(path), replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        head = {"format": FORMAT, "kind": kind, "robust2": VERSION}
-        archive.writestr(_CONTENTS, json.dumps(head | {"contents": _pack(contents, archive)}))
+        packed = _pack(contents, archive)
+        head = {"format": FORMAT, "kind": kind, "robust2": VERSION, "contents": packed}
+        archive.writestr(_CONTENTS, json.dumps(head))
 
 
 def read_archive(path: str | Path, builders: Mapping[str, Callable[..., Any]]) -> Any:
     """What the builder for its kind makes of its contents."""
+    path = Path(path).expanduser()
     try:
-        with zipfile.ZipFile(path := Path(path).expanduser()) as archive:
-            if _CONTENTS not in archive.namelist():
-                raise InputError(f"{path} is a zip file, but robust2 did not save it.")
-            if sum(member.file_size for member in archive.infolist()) > path.stat().st_size:
-                raise InputError(f"{path} unpacks to more than its size, as robust2's never do.")
-            if any(member.compress_type for member in archive.infolist()):
-                raise InputError(f"{path} has been compressed again. Use the file as it was saved.")
-            head = json.loads(archive.read(_CONTENTS))
-            if head["format"] != FORMAT:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.filelist)
+            if size > path.stat().st_size or any(m.compress_type for m in archive.filelist):
                 raise InputError(
-                    f"{path} has format {head['format']!r}, but this robust2 reads format "
+                    f"{path} unpacks to more than its size, so it has been compressed again or "
+                    "robust2 did not save it. Use the file as it was saved."
+                )
+            head = json.loads(archive.read(_CONTENTS))
+            if head["format"] > FORMAT:
+                raise InputError(
+                    f"{path} has format {head['format']}, but this robust2 reads formats up to "
                     f"{FORMAT}. Upgrade robust2."
                 )
-            return builders[head["kind"]](**_Reader(archive).unpack(head["contents"]))
+            contents = _Reader(archive).unpack(head["contents"])
+            return builders[head["kind"]](**contents)
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -55,100 +66,160 @@ def read_archive(path: str | Path, builders: Mapping[str, Callable[..., Any]]) -
 
 
 def _pack(value: Any, archive: zipfile.ZipFile) -> Any:
-    """As JSON: a plain value, or a list of a tag and the parts."""
-    value = value.item() if isinstance(value, np.generic) else value
-    name, parts = f"{len(archive.filelist)}", list[Any]()
-    if isinstance(value, Note):
-        tag, parts = "note", [value.kind, value.text, *value.columns]
-    elif value is None or isinstance(value, str | int | float):
-        return value
-    elif isinstance(value, np.ndarray):
-        with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-            np.lib.format.write_array(file, value, allow_pickle=False)
-        tag, parts = "array", [f"{name}.npy"]
-    elif isinstance(value, pd.DataFrame):
-        tag, parts = "frame", [value.index, value.columns, *(own for _, own in value.items())]
-    elif isinstance(value, pd.RangeIndex):
-        tag, parts = "range", [value.start, value.stop, value.step, value.name]
-    elif isinstance(value, pd.Index):
-        levels = [value.get_level_values(k) for k in range(value.nlevels)]
-        tag, parts = "index", [list(value.names), *(pd.Series(v, dtype=v.dtype) for v in levels)]
-    elif isinstance(value, pd.Series):
-        tag, parts = _pack_column(value, archive, f"{name}.parquet")
-    elif isinstance(value, Mapping):
-        tag, parts = "dict", list(value.items())
-    elif isinstance(value, list | tuple):
-        tag, parts = "list" if isinstance(value, list) else "tuple", list(value)
-    else:
-        raise ValueError(f"it cannot hold {value!r}, a {type(value).__name__}")
-    return [tag, *(_pack(part, archive) for part in parts)]
+    tag, *parts = _parts(value, archive)
+    return parts[0] if tag == "plain" else [tag, *(_pack(part, archive) for part in parts)]
 
 
-def _pack_column(column: pd.Series, archive: zipfile.ZipFile, name: str) -> tuple[str, list[Any]]:
-    if isinstance(column.dtype, pd.CategoricalDtype):  # Parquet keeps only categories of text
-        return "categories", [
-            column.cat.codes.to_numpy(),
-            column.cat.categories,
-            column.cat.ordered,
-        ]
-    if column.dtype == object:  # which may mix numbers with text
-        cells = [None if cell is pd.NA or cell is pd.NaT else cell for cell in column]
-        if all(cell is None or isinstance(cell, str | int | float) for cell in cells):
-            return "objects", [cells]
+def _parts(value: Any, archive: zipfile.ZipFile) -> list[Any]:
+    """The value's tag, and then what `_Reader` makes it from."""
+    match value:
+        case Note():
+            return ["note", value.kind, value.text, *value.columns]
+        case np.bool_() | np.integer() | np.float16() | np.float32():
+            return ["plain", value.item()]
+        case None | str() | int() | float():
+            return ["plain", value]
+        case Mapping():
+            return ["dict", *value.items()]
+        case list():
+            return ["list", *value]
+        case tuple():
+            return ["tuple", *value]
+        case set() | frozenset():
+            return ["set", *value]
+        case np.ndarray() if value.dtype == object:
+            return ["object_array", list(value.flat), value.shape]
+        case np.ndarray():
+            name = f"{len(archive.filelist)}.npy"
+            with archive.open(name, "w", force_zip64=True) as file:
+                np.save(file, value, allow_pickle=False)
+            return ["array", name]
+        case pd.RangeIndex():
+            return ["range", value.start, value.stop, value.step, value.name]
+        case pd.MultiIndex():
+            levels = [value.get_level_values(k).array for k in range(value.nlevels)]
+            return ["index", list(value.names), *levels]
+        case pd.Index():
+            return ["index", [value.name], value.array]
+        case pd.DataFrame():
+            attrs = {key: value.attrs[key] for key in _OUR_ATTRS if key in value.attrs}
+            columns = [column.array for _, column in value.items()]
+            return ["table", attrs, value.index, value.columns, *columns]
+        case pd.Series():
+            return ["series", value.array, value.index, value.name]
+        case pd.api.extensions.ExtensionArray():  # a column's values, which come back as a Series
+            return _column_parts(value, archive)
+    if value is pd.NA or value is pd.NaT:
+        return ["gap", str(value)]
+    return ["scalar", *_write_column(pd.Series([value]), archive)]
+
+
+def _column_parts(values: Any, archive: zipfile.ZipFile) -> list[Any]:
+    """Parquet holds a column, unless it would change or refuse its dtype."""
+    match values.dtype:
+        case pd.CategoricalDtype():
+            return ["categories", values.codes, values.categories, values.ordered]
+        case pd.SparseDtype():
+            return ["sparse", values.to_dense(), values.fill_value]
+        case pd.StringDtype(storage=storage) if values.dtype.na_value is pd.NA:
+            return ["text", values.astype("large_string[pyarrow]"), storage]
+    column = pd.Series(values, dtype=values.dtype)
+    if column.dtype == object:
+        kinds = set(map(type, column.dropna()))
+        if len(kinds) != 1 or issubclass(kinds.pop(), (*_PLAIN, list, tuple, set, dict)):
+            return ["objects", list(column)]
+    return ["column", *_write_column(column, archive)]
+
+
+def _write_column(column: pd.Series, archive: zipfile.ZipFile) -> tuple[str, str]:
+    """Returns the member's name, and the dtype's."""
+    name = f"{len(archive.filelist)}.parquet"
     try:
-        stored = column.rename("values").to_frame().to_parquet(index=False)
+        archive.writestr(name, column.to_frame("values").to_parquet(index=False))
     except (ValueError, TypeError, NotImplementedError):
-        raise ValueError(f"{column.name!r} holds values that Parquet cannot store") from None
-    archive.writestr(name, stored)
-    return "column", [name, str(column.dtype)]
+        raise ValueError(f"Parquet cannot hold values such as {column.iloc[0]!r}") from None
+    return name, str(column.dtype)
 
 
 class _Reader:
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self.archive, self.cells, self.opened = archive, 0, set[str]()
+        self.archive = archive
+        self.unread = set(archive.namelist())
+        self.cells = 0
 
     def unpack(self, packed: Any) -> Any:
         if not isinstance(packed, list):
             return packed
-        makers: dict[str, Callable[..., Any]] = {
-            "note": Note,
-            "array": lambda name: np.lib.format.read_array(self._open(name), allow_pickle=False),
-            "frame": _frame,
-            "range": lambda *ends: pd.RangeIndex(*ends[:3], name=ends[3]),
-            "index": _index,
-            "categories": lambda *parts: pd.Series(pd.Categorical.from_codes(*parts)),
-            "objects": lambda cells: pd.Series(cells, dtype=object),
-            "column": self._column,
-            "dict": lambda *pairs: dict(pairs),
-            "list": lambda *parts: list(parts),
-            "tuple": lambda *parts: parts,
-        }
-        return makers[packed[0]](*map(self.unpack, packed[1:]))
+        tag, *parts = packed
+        match tag, *map(self.unpack, parts):
+            case "note", kind, text, *columns:
+                return Note(kind, text, *columns)
+            case "dict", *pairs:
+                return dict(pairs)
+            case "list", *items:
+                return items
+            case "tuple", *items:
+                return tuple(items)
+            case "set", *items:
+                return set(items)
+            case "gap", name:
+                return _GAPS[name]
+            case "scalar", name, dtype:
+                return self._column(name, dtype)[0]
+            case "array", name:
+                return np.load(self._open(name), allow_pickle=False)
+            case "object_array", cells, shape:
+                return np.fromiter(cells, object).reshape(shape)
+            case "range", start, stop, step, name:
+                return pd.RangeIndex(start, stop, step, name=name)
+            case "index", [name], level:
+                return pd.Index(level, dtype=level.dtype).set_names([name])
+            case "index", names, *levels:
+                return pd.MultiIndex.from_arrays(levels, names=names)
+            case "table", attrs, index, names, *columns:
+                return _frame(index, names, columns, attrs)
+            case "frame", index, names, *columns:  # of format 1
+                return _frame(index, names, columns, {})
+            case "series", column, index, name:
+                return column.set_axis(index).rename(name)
+            case "categories", codes, levels, ordered:
+                return pd.Series(pd.Categorical.from_codes(codes, levels, ordered))
+            case "sparse", dense, fill_value:
+                return pd.Series(pd.arrays.SparseArray(dense, fill_value=fill_value))
+            case "text", cells, storage:
+                return cells.astype(pd.StringDtype(storage))
+            case "objects", cells:
+                return pd.Series(cells, dtype=object)
+            case "column", name, dtype:
+                return self._column(name, dtype)
+        raise ValueError(tag)
 
     def _open(self, name: str) -> io.BytesIO:
-        if name in self.opened:  # or a small file could fill any memory
-            raise ValueError(name)
-        self.opened.add(name)
+        self.unread.remove(name)  # once only, or a small file could fill any memory
         return io.BytesIO(self.archive.read(name))
 
     def _column(self, name: str, dtype: str) -> pd.Series:
+        import pyarrow
         from pyarrow import parquet
 
-        with parquet.ParquetFile(self._open(name)) as file:
-            about = file.metadata
-            self.cells += about.num_rows * about.num_columns
-            size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-            if self.cells > 2 * limits.CELLS or size > limits.FILE_BYTES:
-                raise InputError(f"{self.archive.filename} unpacks to more than robust2 can hold.")
-            column = file.read().to_pandas()["values"]
-        return column if str(column.dtype) == dtype else column.astype(dtype)
+        file = parquet.ParquetFile(self._open(name))
+        about = file.metadata
+        self.cells += about.num_rows * about.num_columns
+        size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        if self.cells > 2 * limits.CELLS or size > limits.FILE_BYTES:
+            raise InputError(f"{self.archive.filename} unpacks to more than robust2 can hold.")
+        # Parquet lacks some types, such as times in seconds. Its metadata has those written.
+        schema = base64.b64decode(about.metadata[b"ARROW:schema"])
+        table = file.read().cast(pyarrow.ipc.read_schema(pyarrow.py_buffer(schema)))
+        if dtype.endswith("[pyarrow]"):
+            return pd.Series(pd.arrays.ArrowExtensionArray(table["values"]))
+        column = table.to_pandas()["values"]
+        return column.astype(object) if dtype == "object" else column
 
 
-def _frame(index: pd.Index, names: pd.Index, *columns: pd.Series) -> pd.DataFrame:
-    return pd.concat(columns, axis=1).set_axis(names, axis=1).set_axis(index)
-
-
-def _index(names: list[Any], *levels: pd.Series) -> pd.Index:
-    if len(levels) > 1:
-        return pd.MultiIndex.from_arrays(levels, names=names)
-    return pd.Index(levels[0], dtype=levels[0].dtype).rename(names[0])
+def _frame(index: pd.Index, names: pd.Index, columns: list[pd.Series], attrs: Any) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(index)))
+    frame.index = index
+    frame.columns = names
+    frame.attrs = attrs
+    return frame

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from robust2.common.errors import InputError, warn
-from robust2.files.spreadsheets import escape
+from robust2.files.spreadsheets import escape, may_run
 from robust2.files.values import past_floats, simplified
 
 ROWS = 1_048_575  # under the row of names
@@ -29,6 +29,8 @@ def write_workbook(table: pd.DataFrame, path: Path) -> None:
             return value
         made = WriteOnlyCell(sheet, str(value))
         made.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
+        if may_run(value):  # it then stays text when the cell is edited
+            made.quotePrefix = True
         return made
 
     columns = [_values(name, column) for name, column in table.items()]
@@ -57,7 +59,7 @@ def _value(value: Any, name: Any) -> Any:
             f"{name!r} holds the control character U+{ord(found[0]):04X}, which Excel forbids. "
             "Use .csv or .parquet"
         )
-    text = _CODED.sub(lambda found: f"_x{ord(found[0]):04X}_", str(escape(value)))
+    text = _CODED.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value, typed=True))
     if len(text) > _LONGEST:
         raise InputError(
             f"{name!r} has text over Excel's limit of {_LONGEST:,} characters. Use .csv or .parquet"

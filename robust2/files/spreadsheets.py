@@ -1,6 +1,7 @@
 """Text that a spreadsheet would run as a formula, made safe in a way that can be undone."""
 
 import re
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +12,18 @@ _RISKY = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def escape(cell: object) -> object:
-    """Also marks text such as NA, which would otherwise be read back as a missing value."""
+def may_run(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_RISKY.match(cell))
+
+
+def escape(cell: Any, typed: bool = False) -> Any:
+    """Also marks text such as NA, which would otherwise be read back as a missing value.
+
+    A format whose cells are `typed` as text needs no mark against formulas.
+    """
     if not isinstance(cell, str) or _NUMBER.fullmatch(cell):
+        return cell
+    if typed and may_run(cell) and not cell.startswith("'"):
         return cell
     return f"'{cell}" if _RISKY.match(cell) or cell.lstrip("'").lower() in MISSING - {""} else cell
 

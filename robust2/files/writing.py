@@ -21,8 +21,13 @@ from robust2.files.values import as_text
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path to write to, which takes the place of `path` only if the block succeeds."""
-    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.partial{path.suffix.lower()}")
+    """A temporary path to write to, which takes the place of `path` only if the block succeeds.
+
+    If `path` is a link, it is the target that is replaced.
+    """
+    suffix = path.suffix.lower()
+    path = path.resolve()
+    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.partial{suffix}")
     old = path.stat() if path.exists() else None
     try:
         temporary.touch(0o666 if old is None else 0o600)  # the old file may be private
@@ -53,7 +58,8 @@ def check_place(path: Path) -> None:
         path.stat()  # which fails on a name that is too long
     if path.exists() and not path.is_file():
         raise InputError(f"Cannot write {path}: it is not an ordinary file. Choose another name.")
-    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+    folder = path.resolve().parent
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}: its folder is absent or read-only.")
 
 
@@ -73,7 +79,7 @@ def check_writable(table: pd.DataFrame, path: Path, codebook: Codebook, copies: 
             f"Cannot write {path}: it would have {rows:,} rows, and Excel's limit is "
             f"{excel_output.ROWS:,}. Ask for fewer imputations, or use .csv or .parquet."
         )
-    with reporting(path), TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+    with reporting(path), TemporaryDirectory(dir=path.resolve().parent, prefix=".") as folder:
         _WRITERS[path.suffix.lower()](table, Path(folder, path.name), codebook)
 
 

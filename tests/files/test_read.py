@@ -201,7 +201,7 @@ def test_written_text_is_never_a_formula_and_reads_back(tmp_path, suffix):
         "+x",
         "-x",
         "@SUM(A1)",
-        "\t=1",
+        "=1" if suffix == "xlsx" else "\t=1",  # unmarked, so the tab would be trimmed
         "'=x",
         "a;=1",
         "NA",
@@ -217,6 +217,7 @@ def test_written_text_is_never_a_formula_and_reads_back(tmp_path, suffix):
         first, second = openpyxl.load_workbook(path).active.columns
         assert {cell.data_type for cell in first} == {"s"}
         assert {cell.data_type for cell in second[1:]} == {"n"}
+        assert [cell.value for cell in first[:4]] == ["=name", "=1+1", "+x", "-x"]
     elif suffix != "parquet":
         raw = pd.read_csv(path, sep="," if suffix == "csv" else "\t", header=None)
         assert not raw[0].str.match(r"\s*[=+@-]").any()
