@@ -72,6 +72,7 @@ def _flushing() -> Iterator[None]:
 def _run(argv: Sequence[str] | None, interrupt: Callable[..., None]) -> int:
     from concurrent.futures import BrokenExecutor
 
+    from robust2.cli.advice import as_flags
     from robust2.cli.arguments import parse
     from robust2.cli.loading import load_libraries
     from robust2.common.errors import AnalysisWarning, DataUnavailableError, InputError
@@ -96,7 +97,7 @@ def _run(argv: Sequence[str] | None, interrupt: Callable[..., None]) -> int:
             warnings.showwarning = show_warning
             getattr(commands, arguments.pop("run"))(**arguments)
     except (InputError, DataUnavailableError) as error:
-        _say(error)
+        _say(as_flags(str(error)))
         return 2
     except BrokenExecutor as error:
         _say(error)

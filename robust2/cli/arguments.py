@@ -18,10 +18,13 @@ from robust2.common.settings import (
     HEEDED,
     INFERENCES,
     METHODS,
+    OPTIONS,
 )
 
 # argparse would take a value such as -99,-98 for a flag.
 _SIGNED = ("--missing", "--above", "--value", "--deltas", "--control-deltas", "--treated-deltas")
+
+_CONTRASTS = "difference (the default), ratio or odds_ratio"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,6 +58,10 @@ def assignment(text: str) -> tuple[str, str]:
 _SWITCH: dict[str, Any] = {"action": "store_true"}
 _COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 _COLUMNS: dict[str, Any] = {"action": "append", "metavar": "A,B"}  # split once the file is read
+_SKIPS: dict[str, Any] = {
+    "action": argparse.BooleanOptionalAction,
+    "help": "leave questions blank where they were not asked, or fill them",
+}
 _NAMES: dict[str, Any] = {"type": names, "action": "extend", "metavar": "A,B"}
 _DECIMALS: dict[str, Any] = _NAMES | {"type": decimals}
 # How an option's flag takes its value: by the option's name, or else by its type.
@@ -166,7 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--contrast", help="difference (the default) or ratio")
 
     add = _add_verb(commands, "effect", "estimate a treatment's effect")
-    add("--contrast", help="difference (the default) or ratio")
+    add("--contrast", help=_CONTRASTS)
     add("--conditional", **_SWITCH, help="the effect in this sample, not its population")
 
     add = _add_verb(commands, "longitudinal", "compare arms over visits", imputations=100)
@@ -174,6 +181,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--visit", required=True, metavar="COLUMN", help="which visit it is")
     add("--arm", metavar="COLUMN", help="two or more randomised arms")
     add("--versus", metavar="VALUE", help="the reference arm")
+    add("--contrast", help=_CONTRASTS)
     add("--strategy", help="mar (the default), another such as jump_to_reference, or a column")
     add("--variance", help="anchored (the default) or sampling")
     add("--off-treatment", metavar="COLUMN", help="each subject's first visit off treatment")
@@ -190,16 +198,16 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = _add_verb(commands, "impute", "write imputations in mice's long format", imputations=20)
     add("--output", required=True, type=Path, help=".csv, .tsv, .xlsx, .parquet, .sav or .dta")
-    add("--columns", **_COLUMNS, help="which to impute; all, without --outcome")
+    add("--columns", **_COLUMNS, help="which to impute (default: all)")
     each: dict[str, Any] = {"type": assignment, "action": "append"}
     add("--bounds", **each, metavar="COLUMN=LOW,HIGH", help="either may be blank; repeat for more")
     add("--derived", **each, metavar="COLUMN=FORMULA", help="compute it; repeat for more")
     add("--shifts", **each, metavar="COLUMN=AMOUNT", help="shift its imputed values")
-    add("--ignore", metavar="COLUMN", help="true in the rows to impute but not to learn from")
-    add("--test", metavar="COLUMN", help="the same, and their outcome is not used at all")
-    add("--event", metavar="COLUMN", help="makes the outcome a censored time")
-    add("--keep-skipped", **_SWITCH, help="leave questions blank where they were not asked")
-    add("--rounds", **_COUNT, help="of chained equations (default: 5, or 20 with --outcome)")
+    add("--test", metavar="COLUMN", help="true in held-out rows, whose outcome is not used at all")
+    add("--ignore", help=argparse.SUPPRESS)  # mice's option: the function points to --test
+    add("--event", help="a column or a condition, which makes the outcome a censored time")
+    add("--keep-skipped", **_SKIPS)
+    add("--rounds", **_COUNT, help="of chained equations (default: until they settle)")
 
     for verb, purpose, written in [
         ("learn", "learn an imputer from a file, and save it", "a .zip, as private as the data"),
@@ -211,8 +219,10 @@ def build_parser() -> argparse.ArgumentParser:
         add("file", metavar="FILE", help="CSV, Excel, Parquet, Stata, SPSS, SAS or R")
         add("--output", required=True, type=Path, help=written)
         add("--seed", **_COUNT, help="default: 1")
+        add("--as-is", **_COLUMNS, help=OPTIONS["as_is"].metadata["meaning"])
         if verb == "learn":
             add("--columns", **_COLUMNS, help="which to learn; leave out what is to be predicted")
+            add("--keep-skipped", **_SKIPS)
         else:
             add("--imputer", required=True, type=Path, metavar="FILE", help="as `learn` saved it")
             add("--imputations", **_COUNT, help="so many draws, in long format; by default means")

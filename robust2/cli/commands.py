@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import robust2
+from robust2.cli.arguments import names
 from robust2.cli.output import check_plot, plain, save_plot, whole_text
 from robust2.common.errors import InputError, check_choice
 from robust2.files.codebooks import Codebook
@@ -23,16 +24,21 @@ def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
     """Takes the options for reading out of `options`, and splits the lists of columns."""
     layout = Layout(*(options.pop(name, None) for name in ("skip", "header", "footer")))
     reading = {name: options.pop(name) for name in _READING if name in options}
+    reading["as_is"] = [name for given in options.get("as_is", []) for name in names(given)]
     data, codebook = load(file, layout, **reading)
+    options.pop("as_is", None)  # the frame now carries it
     if "," in (given := options.get("replicate_weights", "")) and "{" not in given:
         options["replicate_weights"] = [name.strip() for name in given.split(",")]
-    for option in options.keys() & {"covariates", "as_is", "by", "columns", "auxiliary"}:
+    for option in options.keys() & {"covariates", "by", "columns", "auxiliary"}:
         options[option] = [
             name.strip()
             for given in options[option]
             for name in ([given] if matching_names(data, given) else given.split(","))
             if name.strip()
         ]
+    for option in ("covariates", "columns"):
+        if options.get(option) == ["all"]:
+            options[option] = "all"
     return data, codebook
 
 
@@ -62,8 +68,6 @@ def _impute(file: str, output: Path, imputations: int = 20, **options: Any) -> N
     output = output.expanduser()
     check_destination(output, Path(file).expanduser())
     data, codebook = _read(file, options)
-    if options.get("columns") == ["all"]:
-        options["columns"] = "all"
     options["derived"] = dict(options["derived"]) if "derived" in options else None
     if "bounds" in options:
         options["bounds"] = {name: _ends(text) for name, text in options["bounds"]}
@@ -82,8 +86,9 @@ def learn(file: str, output: Path, **options: Any) -> None:
     if output.suffix.lower() != ".zip" or output.resolve() == Path(file).expanduser().resolve():
         raise InputError(f"The output {output} must end in .zip, and not be the input file.")
     data, _ = _read(file, options)
-    names = [find_column(data, name, "learnt").name for name in options.pop("columns", data)]
-    imputer = robust2.Imputer(**options).fit(data[names])
+    if (columns := options.pop("columns", "all")) != "all":
+        data = data[[find_column(data, name, "learnt").name for name in columns]]
+    imputer = robust2.Imputer(**options).fit(data)
     imputer.save(output)
     print("".join(f"Note: {note}\n" for note in imputer.notes_), end="")
     print(f"Written to {output}. It holds values of the data, so keep it as private.")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _CONTROLS = {
     "control", "controls", "control group", "ctrl", "placebo", "placebo group", "pbo", "sham",
-    "vehicle", "comparator", "comparison", "reference", "waitlist", "wait list", "wait-list",
+    "vehicle", "comparator", "comparison", "reference", "waitlist", "wait list",
     "waiting list", "usual care", "standard care", "standard of care", "treatment as usual", "tau",
     "untreated", "unexposed", "no treatment", "none", "no", "false",
 }  # fmt: skip
@@ -31,7 +31,7 @@ _PAIRS = {  # without the event, and with it
     ("n", "y"), ("f", "t"), ("negative", "positive"), ("neg", "pos"), ("absent", "present"),
     ("control", "case"), ("never", "ever"), ("low", "high"),
 }  # fmt: skip
-_NEGATIONS = ("no ", "not ", "non", "non-", "non ", "un")
+_NEGATIONS = ("no ", "not ", "non", "non ", "un")
 # Words that mean the same in any case, as the genotypes "AA" and "Aa" do not.
 PLAIN_WORDS = {*_CONTROLS, *_TREATED, *_LIVING, *_DEAD, "yes", "true", "male", "female"}
 _NO_MEANING = re.compile(r"^([-+]?[0-9]+)\.0*$|\.+$| 00:00:00$")  # as in 2.0, "no." and a date
@@ -73,9 +73,13 @@ def has_declared_order(column: "Column") -> bool:
     return texts not in (sorted(texts), sorted(texts, key=str.casefold))
 
 
+def _spaced(levels: Sequence[Any]) -> list[str]:
+    return [fold(re.sub("(?<=[A-Za-z])[-_]", " ", str(level))) for level in levels]
+
+
 def find_event(levels: Sequence[Any]) -> int | None:
     """The event's place among two levels, if their labels tell it."""
-    labels = [fold(level) for level in levels]
+    labels = _spaced(levels)
     negative = [label in _NO_EVENT for label in labels]
     if sum(negative) == 1:
         return negative.index(False)
@@ -88,7 +92,7 @@ def find_event(levels: Sequence[Any]) -> int | None:
 
 def find_control(levels: Sequence[Any]) -> int | None:
     """The control's place among the levels, if their labels tell it."""
-    labels = [fold(level) for level in levels]
+    labels = _spaced(levels)
     controls = [place for place, label in enumerate(labels) if label in _CONTROLS]
     if controls or len(labels) != 2:
         return controls[0] if len(controls) == 1 else None

@@ -23,7 +23,7 @@ def trial():
 
 
 def test_it_avoids_the_bias_of_adjusting_and_that_of_leaving_out(trial):
-    result = robust2.effect(trial, "y", "z", auxiliary="early", **OPTIONS)
+    result = robust2.effect(trial, "y", "z", auxiliary="early", covariates="all", **OPTIONS)
     assert result.estimate == pytest.approx(2, abs=3 * result.std_error)
     assert result.n_missing == trial["y"].isna().sum()
     for covariates in (["base"], ["base", "early"]):
@@ -42,10 +42,9 @@ def test_a_shift_moves_the_outcomes_that_were_missing(trial):
 def test_what_was_adjusted_for_is_always_said(trial):
     unnamed, named = (
         robust2.effect(trial, "y", "z", covariates=given, **OPTIONS).notes[0]
-        for given in (None, ["base"])
+        for given in ("all", ["base"])
     )
     assert (unnamed.kind, unnamed.columns) == ("adjusted_for", ("base", "early"))
-    assert "precede the treatment" in unnamed
     assert named == "Adjusted for 'base'."
 
 

@@ -1,4 +1,4 @@
-"""`impute_covariates`, where an indicator for the gaps leaves a known bias."""
+"""Covariates are imputed, where an indicator for the gaps leaves a known bias."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,8 @@ from scipy.special import expit
 
 import robust2
 
-OPTIONS = {"method": "mlr", "resamples": 100, "impute_covariates": True, "progress": False}
+OPTIONS = {"method": "mlr", "resamples": 100, "covariates": "all", "progress": False}
+INDICATOR = OPTIONS | {"impute_covariates": False, "inference": "none"}
 
 
 def draw(n, seed=0):
@@ -15,7 +16,9 @@ def draw(n, seed=0):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=n)
     y, lost = 2 * x + rng.normal(size=n), rng.random(n) > expit(0.5 + 1.5 * x)
-    full = pd.DataFrame({"x": x, "y": pd.Series(y).mask(lost), "arm": rng.choice(["a", "b"], n)})
+    full = pd.DataFrame(
+        {"x": x, "y": pd.Series(y).mask(lost), "arm": rng.choice(["control", "drug"], n)}
+    )
     return full, full.assign(x=full["x"].mask(rng.random(n) < 0.4))
 
 
@@ -23,9 +26,7 @@ def test_it_removes_the_bias_and_widens_the_interval():
     full, holes = draw(3000)
     result = robust2.estimate(holes, "y", **OPTIONS)
     assert abs(result.estimate) < 3 * result.std_error
-    assert (
-        robust2.estimate(holes, "y", method="mlr", inference="none").estimate > 4 * result.std_error
-    )
+    assert robust2.estimate(holes, "y", **INDICATOR).estimate > 4 * result.std_error
     assert 1 < result.std_error / robust2.estimate(full, "y", method="mlr").std_error < 1.6
     assert (len(result.replicates), result.seed) == (100, 1)
     assert "'x' were imputed 10 times" in result.notes[0]
@@ -47,13 +48,10 @@ def test_the_other_verbs_agree_with_estimate():
     shifted = robust2.sensitivity(holes, "y", value=1, **OPTIONS)
     assert shifted.table.loc[0].tolist() == expected
     assert shifted.tipping_point == pytest.approx((1 - result.estimate) / holes["y"].isna().mean())
-    with pytest.warns(robust2.AnalysisWarning, match="too few events"):
-        table = robust2.describe(holes, "y", above=6, **OPTIONS)
+    table = robust2.describe(holes, "y", above=6, **OPTIONS)
     assert abs(table.loc["mean", "estimate"] - result.estimate) < result.std_error / 2
     assert table["low"].iloc[1] >= 0
-    assert "imputed once" in robust2.diagnose(holes, "y", **OPTIONS).notes[0]
-    with pytest.raises(robust2.InputError, match='columns="all"'):
-        robust2.impute(holes, "y", impute_covariates=True)
+    assert "imputed once" in robust2.diagnose(holes, "y", method="mlr").notes[0]
 
 
 def test_an_effect_is_adjusted_for_a_confounder_with_gaps():
@@ -64,7 +62,7 @@ def test_an_effect_is_adjusted_for_a_confounder_with_gaps():
     data["x"] = data["x"].mask(rng.random(2000) < 0.4)
     result = robust2.effect(data, "y", "z", **OPTIONS)
     assert abs(result.estimate - 1) < 3 * result.std_error
-    plain = robust2.effect(data, "y", "z", method="mlr", inference="none")
+    plain = robust2.effect(data, "y", "z", **INDICATOR)
     assert plain.estimate - 1 > 4 * result.std_error
     assert np.ptp(result.means["estimate"]) == pytest.approx(result.estimate)
 

@@ -68,9 +68,15 @@ def test_a_group_absent_from_some_resamples_is_reported(linear):
     data = linear.assign(group=["rare", "rare", *["common"] * 996, None, None])
     with pytest.warns(AnalysisWarning, match="undefined in"):
         table = robust2.describe(
-            data, "y", by="group", covariates=["x1"], method="mlr", resamples=30
+            data,
+            "y",
+            by="group",
+            covariates=["x1"],
+            method="mlr",
+            resamples=30,
+            impute_covariates=False,
         )
-    assert list(table.index.get_level_values("group")) == ["common", "rare", "(missing)"]
+    assert list(table.index.get_level_values("group")) == ["common", "rare"]
     assert np.isfinite(table).all(axis=None)
 
 

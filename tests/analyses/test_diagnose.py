@@ -51,7 +51,7 @@ def test_poor_overlap_names_the_covariate(linear, kind):
     data = linear.assign(site=np.where(score < 0.3, "far", "near") if kind == "category" else score)
     data.loc[score < 0.3, "y"] = np.nan
     with pytest.warns(AnalysisWarning, match="most responsible is 'site'") as caught:
-        result = robust2.estimate(data, "y", method="psbpp", inference="none")
+        result = robust2.estimate(data, "y", method="psbpp", inference="none", as_is=["y"])
     assert caught[0].filename == __file__
     assert str(caught[0].message) in result.notes
 

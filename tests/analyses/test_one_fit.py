@@ -10,7 +10,7 @@ from scipy.stats import binom
 import robust2
 
 pytestmark = pytest.mark.filterwarnings("ignore::robust2.AnalysisWarning")
-SHORT = {"trees": 50, "burn": 50, "draws": 200, "n_jobs": 1}
+SHORT = {"trees": 50, "burn": 50, "draws": 200, "n_jobs": 1, "covariates": "all"}
 RARELY = 0.001  # the chance that a sound method fails a guard
 
 
@@ -35,7 +35,7 @@ def confounded(seed, n=400):
 def test_a_linear_trial_is_nearly_as_precise_as_under_ancova():
     ratios, gaps = [], []
     for data in map(trial, range(20)):
-        ours = robust2.effect(data, "y", "z", n_jobs=1)
+        ours = robust2.effect(data, "y", "z", covariates="all", n_jobs=1)
         ancova = smf.ols("y ~ z + a + b + c + d + e", data).fit()
         ratios.append(ours.std_error / ancova.bse["z"])
         # ANCOVA is efficient, so the gap is independent of its error, and their variances add.

@@ -19,7 +19,7 @@ from robust2.inference.estimands import Estimand
 from robust2.inputs.samples import Sample
 from robust2.inputs.tables import Table
 
-SHORT = {"trees": 20, "burn": 20, "draws": 200, "resamples": 4, "n_jobs": 1}
+SHORT = {"trees": 20, "burn": 20, "draws": 200, "resamples": 4, "n_jobs": 1, "covariates": "all"}
 
 
 def study(n=400, seed=0, holes=("y",)):
@@ -98,13 +98,13 @@ def test_fpc_takes_out_the_effects_own_sampling_error_alone(inference, fraction)
     x = rng.normal(size=1000)
     data = pd.DataFrame({"x": x, "z": z, "y": 3 * x * z + rng.normal(size=1000), "f": fraction})
     options = {"method": "mlr", "inference": inference, "resamples": 400, "n_jobs": 1}
-    result = robust2.effect(data, "y", "z", fpc="f", **options)
+    result = robust2.effect(data, "y", "z", fpc="f", covariates=["x"], **options)
     expected = np.sqrt((4 + 9 * (1 - fraction)) / 1000)
     assert result.std_error == pytest.approx(expected, rel=3 / np.sqrt(2 * 400))
 
 
 def test_every_result_has_a_frame_a_dict_and_notes_that_survive_pickling():
-    data, options = study().assign(one=1), {"method": "mlr", "resamples": 20}
+    data, options = study().assign(one=1), {"method": "mlr", "resamples": 20, "covariates": "all"}
     groups = robust2.describe(data, "y", by="z", **options)
     results = [
         robust2.estimate(data, "y", **options),
@@ -147,41 +147,9 @@ def test_numeric_codes_are_imputed_as_codes():
 
 def test_an_arms_mean_keeps_its_own_range_under_a_ratio():
     data = study(holes=["w"]).assign(y=lambda d: d["y"] - 20)
-    options = {"contrast": "ratio", "method": "mlr", "impute_covariates": True}
+    options = {"contrast": "ratio", "method": "mlr", "covariates": "all"}
     means = robust2.effect(data, "y", "z", **options).means
     assert (means["low"] < means["estimate"] - 1.9 * means["std_error"]).all()
-
-
-@pytest.mark.parametrize(
-    ("control", "treated"),
-    [
-        ("Matching placebo", "Drug 10 mg"),
-        ("control_group", "active"),
-        ("waitlist", "treatment"),
-        ("Standard care", "Intervention"),
-        ("noTreatment", "Aspirin"),
-        ("wrist", "Active device"),
-        ("nonexposed", "exposed"),
-    ],
-)
-def test_the_control_arm_is_recognised(control, treated):
-    data = study().assign(z=lambda d: d["z"].map({0: control, 1: treated}))
-    result = robust2.effect(data, "y", "z", method="mlr", inference="none")
-    assert result.arms == (control, treated)
-    assert "control_arm" not in kinds(result)
-
-
-def test_a_guess_at_the_control_is_owned():
-    data = study().assign(z=lambda d: d["z"].map({0: "surgery", 1: "radiation"}))
-    assert "versus" in kinds(robust2.effect(data, "y", "z", method="mlr"))["control_arm"]
-
-
-@pytest.mark.parametrize("verb", ["estimate", "describe", "impute"])
-@pytest.mark.parametrize("name", [".imp", "Imputation_", "mi_m"])
-def test_stacked_imputations_are_no_sample(verb, name):
-    stacked = robust2.impute(study(), "y", 3, method="mlr").long().rename(columns={".imp": name})
-    with pytest.warns(AnalysisWarning, match="stacked imputations"):
-        getattr(robust2, verb)(stacked, "y", covariates=["x"], method="mlr", resamples=2)
 
 
 def test_covariates_predict_and_do_not_exclude():
@@ -212,7 +180,7 @@ def test_a_term_that_the_imputation_left_out_is_named(options, formula, lacking)
 def imputed():
     data = study().assign(id=np.arange(400), weight=1.0)
     data["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(400) ** 2 % 97, "D")
-    return robust2.impute(data, "y", 2, weights="weight", **SHORT)
+    return robust2.impute(data, "y", 2, weights="weight", trees=20, burn=20, draws=200)
 
 
 @pytest.mark.parametrize(
@@ -247,12 +215,6 @@ def test_a_formula_that_cannot_be_fitted_is_answered(imputed, formula, cause):
         imputed.fit(formula)
 
 
-def test_the_event_is_named():
-    data = study(holes=["w"]).assign(y=lambda d: np.where(d["y"] > 0, "case", "control"))
-    table = robust2.impute(data, imputations=2).fit("y ~ w", "binomial")
-    assert "The event is y[control], and not y[case]." in str(table)
-
-
 def test_a_missing_weight_is_answered():
     with pytest.raises(InputError, match="give them the weight 0"):
         robust2.estimate(study().assign(v=[None, *[1] * 399]), "y", weights="v")
@@ -268,7 +230,7 @@ def test_replicate_mse_is_not_dropped_in_silence(reference):
 
 def test_calls_on_several_threads_leave_warnings_as_they_were():
     data, before = study(200, holes=["y", "w"]), list(warnings.filters)
-    options = {"method": "mlr", "impute_covariates": True, "inference": "none"}
+    options = {"method": "mlr", "inference": "none"}
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda _: robust2.estimate(data, "y", **options).estimate, range(8)))
     assert len(set(found)) == 1

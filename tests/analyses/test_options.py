@@ -26,14 +26,15 @@ CHANGES = {
     "covariates": (["x1"], {}),
     "propensity": ("x1", {"method": "pspp"}),
     "mean": ("x1 * x2", {}),
-    "impute_covariates": (True, {"covariates": ["x1", "gappy"]}),
+    "as_is": (["coded"], {"covariates": ["coded"]}),
+    "impute_covariates": (False, {"covariates": ["x1", "gappy"]}),
     "weights": ("w", {}),
     "cluster": ("psu", {}),
-    "strata": ("stratum", {"covariates": None}),
+    "strata": ("stratum", {"covariates": "all"}),
     "fpc": ("size", {"strata": "stratum"}),
     "single_cluster": ("certainty", {"strata": "lonely", "single_cluster": "adjust"}),
     "cluster_effects": (False, CLUSTERS | {"inference": "mi_mean"}),
-    "replicate_weights": ("rep[1-4]", REPLICATES | {"covariates": None}),
+    "replicate_weights": ("rep[1-4]", REPLICATES | {"covariates": "all"}),
     "replicate_type": ("jk2", REPLICATES),
     "replicate_scale": (0.3, REPLICATES),
     "replicate_mse": (True, REPLICATES | {"method": "complete_case"}),
@@ -66,6 +67,7 @@ def frame():
     y = (1 + data["x1"] + data["x1"] ** 2 + rng.normal(size=120)).clip(0)
     data["y"] = y.mask(rng.random(120) < 0.25 + 0.2 * (data["x1"] > 0))
     data["gappy"] = data["x2"].mask(row % 4 == 0)
+    data["coded"] = np.where(row < 4, "B", np.array(["a", "b"])[row % 2])
     data = data.assign(arm=row // 2 % 2, psu=row % 12, stratum=row % 2, w=1.0 + row % 3)
     data = data.assign(size=100 + 100 * (row % 2), lonely=np.minimum(row, 1))
     return data.assign(**{f"rep{k}": data["w"] * rng.uniform(0.5, 1.5, 120) for k in range(1, 7)})
@@ -81,7 +83,11 @@ def run(verb, **options):
         options["method"] = "mlr"
     own = {"effect": {"treatment": "arm"}, "diagnose": {"chains": 2}}.get(verb, {})
     known = inspect.signature(function).parameters
-    result = function(frame(), "y", **own | {n: v for n, v in options.items() if n in known})
+    result = function(
+        frame(),
+        "y",
+        **own | {n: v for n, v in options.items() if n in known and (n, v) != ("method", None)},
+    )
     if verb == "impute":
         return str([result.long()["y"].tolist(), result.fit("y ~ x1").to_dict()])
     return str(result.to_dict()) + (str(result.notes) if verb == "diagnose" else "")
@@ -97,10 +103,10 @@ def shown(verb):
 def test_each_option_in_a_signature_acts(verb, name, monkeypatch, capsys):
     if name == "progress":
         monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
-        options = TREES | {"impute_covariates": True, "covariates": ["x1", "gappy"]}
+        options = TREES | {"covariates": ["x1", "gappy"]}
         if verb == "impute":
             options = {
-                "method": "bartps",
+                "method": None,
                 "columns": "all",
                 "trees": 200,
                 "burn": 100,
@@ -113,7 +119,7 @@ def test_each_option_in_a_signature_acts(verb, name, monkeypatch, capsys):
     elif name == "n_jobs":
         asked, idle_threads = [], parallel.idle_threads
         monkeypatch.setattr(parallel, "idle_threads", lambda n: asked.append(n) or idle_threads(n))
-        options = {"method": "bartps", "columns": "all", "trees": 200, "burn": 100, "draws": 1000}
+        options = {"method": None, "columns": "all", "trees": 200, "burn": 100, "draws": 1000}
         run(verb, **(options if verb == "impute" else TREES), n_jobs=3)
         assert set(asked) == {3}
     elif name == "backend":
@@ -129,20 +135,12 @@ def test_each_option_in_a_signature_acts(verb, name, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    ("verb", "name"),
-    [(v, n) for v in VERBS for n in OPTIONS if n not in shown(v) and n != "impute_covariates"],
+    ("verb", "name"), [(v, n) for v in VERBS for n in OPTIONS if n not in shown(v)]
 )
-def test_any_other_is_accepted_with_a_note_and_changes_nothing(verb, name):
-    value, needs = CHANGES[name]
-    needs = {n: v for n, v in needs.items() if n not in ("inference", "method")}
+def test_any_other_is_refused(verb, name):
     arguments = [frame(), "y", *(["arm"] if verb == "effect" else [])]
-    options = needs | {"covariates": ["x1"], "method": "mlr"}
-    plain, result = (
-        getattr(robust2, verb)(*arguments, **o) for o in (options, options | {name: value})
-    )
-    assert any(note.kind == "ignored_option" and name in note for note in result.notes)
-    first, second = (r.long() if verb == "impute" else r.to_frame() for r in (plain, result))
-    pd.testing.assert_frame_equal(first, second)
+    with pytest.raises(InputError, match=f"{name} does nothing in {verb}"):
+        getattr(robust2, verb)(*arguments, **{name: CHANGES[name][0]})
 
 
 @pytest.mark.parametrize("verb", VERBS)

@@ -46,5 +46,7 @@ def test_a_value_out_of_reach_is_said_to_be(linear):
 def test_without_an_interval_nothing_is_said_of_one(linear):
     options = {"value": 11, "method": "mlr", "inference": "none"}
     assert "interval" not in str(robust2.sensitivity(linear, "y", **options))
-    found = robust2.sensitivity(linear.assign(z=linear.index % 2), "y", treatment="z", **options)
+    found = robust2.sensitivity(
+        linear.assign(z=linear.index % 2), "y", treatment="z", covariates=[], **options
+    )
     assert [text.get_text() for text in found.plot().get_legend().texts] == ["missing at random"]

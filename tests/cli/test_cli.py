@@ -53,12 +53,12 @@ def test_an_absent_file(tmp_path, capsys):
     assert "absent.csv" in capsys.readouterr().err
 
 
-def test_reading_options_and_warnings(linear, tmp_path, capsys):
+def test_reading_options_and_questions(linear, tmp_path, capsys):
     coded = linear.fillna(-99).rename(columns={"x1": "a, b"})
     coded.to_csv(tmp_path / "data.csv", sep=";", decimal=",")
     flags = ["estimate", str(tmp_path / "data.csv"), "--outcome", "Y", "--method", "mlr", "--json"]
     flags += ["--inference", "none", "--covariates", "a, b", "--covariates", "x2"]
-    assert main(flags) == 0
-    assert capsys.readouterr().err.count("warning: 'y' is -99 in 554 rows") == 1
+    assert main(flags) == 2
+    assert "--missing -99. If it is a real value, give --as-is y." in capsys.readouterr().err
     assert main([*flags, "--missing", "-99,-98"]) == 0
     assert json.loads(capsys.readouterr().out)["estimate"] == pytest.approx(10.25807329)

@@ -37,12 +37,15 @@ def run(data, tmp_path, capsys):
         ("compare --methods mlr,aipwt", {"methods": ["mlr", "aipwt"]}),
         ("sensitivity --deltas -1,0 --value -3", {"deltas": [-1, 0], "value": -3}),
         (
-            "sensitivity --treatment arm --deltas -1,1 --treated-deltas -2,0",
-            {"treatment": "arm", "deltas": {"placebo": [-1, 1], "drug": [-2, 0]}},
+            "sensitivity --treatment arm --covariates all --deltas -1,1 --treated-deltas -2,0",
+            {
+                "treatment": "arm",
+                "covariates": "all",
+                "deltas": {"placebo": [-1, 1], "drug": [-2, 0]},
+            },
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore:There are too few events")  # nearly all are above -1
 def test_a_table_equals_the_functions(run, data, tmp_path, line, options):
     verb, plot = line.split()[0], tmp_path / "plot.png"
     if verb != "compare":
@@ -58,8 +61,10 @@ def test_a_table_equals_the_functions(run, data, tmp_path, line, options):
 
 def test_effect_and_diagnose(run, data, tmp_path):
     flags = f"--method aipwt --json --plot {tmp_path / 'plot.svg'}"
-    found = json.loads(run(f"effect --treatment arm --inference none {flags}"))
-    wanted = robust2.effect(data, "y", "arm", method="aipwt", inference="none")
+    found = json.loads(run(f"effect --treatment arm --covariates x1,x2 --inference none {flags}"))
+    wanted = robust2.effect(
+        data, "y", "arm", covariates=["x1", "x2"], method="aipwt", inference="none"
+    )
     assert (found["estimate"], found["low"]) == (pytest.approx(wanted.estimate), None)
     assert "Chance of treatment" in (tmp_path / "plot.svg").read_text()
     found = json.loads(run(f"diagnose {flags}"))
@@ -93,7 +98,7 @@ def test_bad_input(run, line, cause):
 
 @pytest.mark.parametrize(
     ("flags", "left"),
-    [("", []), ("--columns x1", ["y"]), ("--outcome y", ["x1"]), ("--outcome y --columns all", [])],
+    [("", []), ("--columns x1", ["y"]), ("--outcome y", []), ("--outcome y --method mlr", ["x1"])],
 )
 def test_impute_completes_the_columns_asked_for(linear, tmp_path, flags, left):
     linear.assign(x1=linear["x1"].mask(linear.index % 9 == 0))[:200].to_csv(
@@ -119,9 +124,11 @@ def test_chained_equations_take_bounds_derived_columns_and_rounds(linear, tmp_pa
     assert "COLUMN=" in capsys.readouterr().err
 
 
-def test_covariates_are_imputed_and_an_idle_flag_is_noted(linear, tmp_path, capsys):
+def test_covariates_are_imputed_and_an_idle_flag_is_refused(linear, tmp_path, capsys):
     linear.assign(x1=linear["x1"].mask(linear.index % 3 == 0)).to_csv(tmp_path / "in.csv")
     words = ["diagnose", str(tmp_path / "in.csv"), "--outcome", "y", "--method", "mlr"]
-    assert main([*words, "--impute-covariates", "--resamples", "5"]) == 0
-    printed = capsys.readouterr().out
-    assert "'x1' were imputed" in printed and "ignored: resamples" in printed
+    assert main(words) == 0
+    assert "'x1' were imputed" in capsys.readouterr().out
+    assert main([*words, "--no-impute-covariates"]) == 0
+    assert "an indicator" in capsys.readouterr().out
+    assert main([*words, "--resamples", "5"]) == 2

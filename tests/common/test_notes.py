@@ -26,7 +26,9 @@ def test_a_warning_is_given_once_in_each_call(linear):
     data = linear.assign(y=np.where(linear["x1"] < 0.3, linear["x2"], np.nan))
     for _ in range(2):
         with pytest.warns(AnalysisWarning) as caught:
-            robust2.compare(data, "y", ["pspp", "aipwt"], inference=["none", "paper"], resamples=3)
+            robust2.compare(
+                data, "y", ["pspp", "aipwt"], inference=["none", "paper"], resamples=3, as_is="y"
+            )
         messages = [str(warning.message) for warning in caught]
         assert len(messages) == len(set(messages))
         assert caught[0].filename == __file__

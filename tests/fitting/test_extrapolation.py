@@ -20,8 +20,10 @@ def test_it_warns_on_the_quadratic_scenario_and_not_if_its_gaps_are_shuffled():
     for seed in range(30):
         data = datasets.simulate("quadratic", seed=500 + seed, truth=True)
         shuffled = np.random.default_rng(seed).permutation(data["y"].isna().to_numpy())
-        poor += warned(data[["x1", "x2", "y"]])
-        good += warned(data[["x1", "x2"]].assign(y=data["y_complete"].mask(shuffled)))
+        poor += warned(data[["x1", "x2", "y"]], method="bartps")
+        good += warned(
+            data[["x1", "x2"]].assign(y=data["y_complete"].mask(shuffled)), method="bartps"
+        )
     assert poor >= binom.ppf(0.01, 30, 0.8)
     assert good <= binom.ppf(0.99, 30, 0.05)
 
@@ -37,11 +39,11 @@ def test_a_threshold_on_one_covariate_is_named(method):
     with pytest.warns(
         AnalysisWarning, match=f"100% of the missing rows have 'score' above {top:g}.*{caution}"
     ):
-        robust2.estimate(data, "y", method=method, **SHORT)
+        robust2.estimate(data, "y", method=method, as_is=["y"], **SHORT)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_the_note_gives_the_direction_in_any_unit(reference, unit):
     data = reference("quadratic")[["x1", "x2", "y"]] * unit
     with pytest.warns(AnalysisWarning, match="'x[12]' is .* move the estimate by -"):
-        robust2.estimate(data, "y", **SHORT)
+        robust2.estimate(data, "y", method="bartps", **SHORT)

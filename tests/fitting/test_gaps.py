@@ -9,7 +9,6 @@ import robust2
 
 ROWS, SHORT = 3000, {"trees": 50, "draws": 200, "inference": "none"}
 METHODS = ["mlr", "pspp", "aipwt", "psbpp", "bart", "bartps"]
-pytestmark = pytest.mark.filterwarnings("ignore:'lab' is missing")
 
 
 def study(share=1.0, respondents=0.0, driver="x", kind="number"):
@@ -53,10 +52,9 @@ def test_a_few_gaps_do_not_cost_a_covariate_that_drives_response():
     assert result.estimate == pytest.approx(truth, abs=0.05)
 
 
-def test_gaps_that_respondents_share_keep_their_indicator():
-    data, _ = study(0.3, 0.3)
-    by_hand = data.assign(lab=data["lab"].fillna(data["lab"].median()), gap=data["lab"].isna())
-    ours, theirs = (
-        robust2.estimate(d, "y", None, "mlr", inference="none") for d in (data, by_hand)
-    )
-    assert ours.estimate == pytest.approx(theirs.estimate)
+@pytest.mark.parametrize("covariates", [None, ["x", "lab"]])
+def test_a_covariate_that_few_nonrespondents_have_still_corrects_the_mean(covariates):
+    data, truth = study(share=0.87, driver="lab")
+    result = robust2.estimate(data, "y", covariates, "mlr", inference="posterior")
+    without = robust2.estimate(data, "y", ["x"], "mlr", inference="none")
+    assert abs(result.estimate - truth) < 3 * result.std_error < abs(without.estimate - truth)

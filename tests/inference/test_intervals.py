@@ -109,5 +109,5 @@ def test_how_long_a_resamples_chains_run(linear, monkeypatch, options, propensit
         return run_chain(problem, plan, rng, start, n_jobs)
 
     monkeypatch.setattr(trees, "run_chain", watched)
-    robust2.estimate(linear, "y", resamples=2, trees=5, **options)
+    robust2.estimate(linear, "y", method="bartps", resamples=2, trees=5, **options)
     assert kept == {(True, propensity), (False, outcome)}

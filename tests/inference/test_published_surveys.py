@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import robust2
-from robust2 import AnalysisWarning, InputError
+from robust2 import InputError
 
 REPLICATED = {
     "brr": {"replicate_weights": "brr"},
@@ -121,7 +121,7 @@ def test_a_function_sees_the_replicates(survey):
 @pytest.mark.parametrize("stem", ["brr", "fay", "jk", "boot", "sdr"])
 def test_undeclared_replicates_are_noticed_whatever_their_name(survey, stem):
     columns = survey.filter(regex=rf"^{stem}\d").rename(columns=lambda c: c.replace(stem, "v"))
-    with pytest.warns(AnalysisWarning, match="look like replicate weights"):
+    with pytest.raises(InputError, match=r"look like replicate weights.*replicate_weights='v'"):
         robust2.estimate(survey[["y", "w"]].join(columns), "y", weights="w", inference="none")
 
 
@@ -133,7 +133,7 @@ def test_other_numbered_columns_are_not_taken_for_replicates(survey):
 
 @pytest.mark.parametrize(("stem", "kind"), [("fay", "brr"), ("jkn", "jackknife")])
 def test_a_doubtful_type_is_questioned(survey, stem, kind):
-    with pytest.warns(AnalysisWarning, match="Check the type"):
+    with pytest.raises(InputError, match="Check the type"):
         robust2.estimate(survey, "y", [], weights="w", replicate_weights=stem, replicate_type=kind)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 import robust2
 from robust2 import AnalysisWarning
 from robust2.common.settings import Settings
-from robust2.inference.events import Count, exact_interval
+from robust2.inference.events import Count, exact_interval, exact_p_value
 from robust2.inputs.tables import Table
 
 CLUSTERS = {"weights": "w", "cluster": "psu", "strata": "stratum", "covariates": []}
@@ -90,10 +90,12 @@ def test_one_shares_limits_are_clopper_and_pearsons(events):
 @pytest.mark.parametrize("ratio", [False, True])
 @pytest.mark.parametrize("events", [(4, 0), (5, 0), (6, 0), (7, 1), (9, 1), (0, 8), (3, 3)])
 def test_a_contrasts_limits_agree_with_fishers_test(events, ratio):
-    low, high = exact_interval(tuple(Count(k, 200) for k in events), ratio, 0.95)
+    counts = tuple(Count(k, 200) for k in events)
+    low, high = exact_interval(counts, ratio, 0.95)
     table = [[k, 200 - k] for k in events]
     p = min(stats.fisher_exact(table, side).pvalue for side in ("less", "greater"))
     assert (low <= int(ratio) <= high) == (p > 0.025)
+    assert exact_p_value(counts, ratio) == pytest.approx(min(2 * p, 1), abs=0.005)
 
 
 def trial(treated_events, control_events):
@@ -103,26 +105,32 @@ def trial(treated_events, control_events):
     return pd.DataFrame({"x": x, "z": row % 2, "y": pd.Series(1.0 * y).mask(row >= 240)})
 
 
-@pytest.mark.filterwarnings("ignore:There are too few events")
 @pytest.mark.parametrize("method", ["bartps_sloped", "bartps", "mlr", "complete_case"])
 def test_no_events_still_give_an_interval(method):
     result = robust2.estimate(trial(0, 0), "y", method=method, resamples=5, **SHORT)
     upper = stats.binomtest(0, 240).proportion_ci().high
-    assert result.interval[1] >= upper - 1e-12 or f"{upper:.3g}" in " ".join(result.notes)
+    assert result.interval[1] >= upper - 1e-12
 
 
 def test_four_events_do_not_show_an_effect():
     options = SHORT | {"contrast": "ratio", "method": "bartps_sloped"}
-    low, high = robust2.effect(trial(4, 0), "y", "z", **options).interval
-    assert low < 1 < high
+    result = robust2.effect(trial(4, 0), "y", "z", covariates=["x"], **options)
+    assert result.interval[0] < 1 < result.interval[1]
+    assert result.p_value > 0.05
     row = robust2.describe(trial(4, 0), "y", by="z", versus=0, **options).iloc[0]
     assert row["low"] < 1 < row["high"]
 
 
-def test_the_papers_methods_keep_their_interval_and_warn():
-    with pytest.warns(AnalysisWarning, match="too few events.* 0.00456 to 0.0421"):
-        result = robust2.estimate(trial(3, 1), "y", method="complete_case")
-    assert result.interval[1] == pytest.approx(result.estimate + 1.968 * result.std_error, rel=1e-3)
+@pytest.mark.parametrize("method", ["complete_case", "aipwt", "bartps", "bartps_sloped"])
+def test_few_events_widen_every_methods_interval_and_that_of_its_shifts(method):
+    options = SHORT | {"method": method, "resamples": 10}
+    result = robust2.estimate(trial(3, 1), "y", **options)
+    exact = stats.binomtest(4, 240).proportion_ci()
+    assert result.interval[0] <= exact.low + 1e-12 and result.interval[1] >= exact.high - 1e-12
+    shifted = robust2.sensitivity(trial(3, 1), "y", [0, 2], **options).table
+    assert tuple(shifted.loc[0, ["low", "high"]]) == pytest.approx(result.interval)
+    odds = exact.high / (1 - exact.high) * np.exp(2)
+    assert shifted.loc[2, "high"] >= 0.8 * exact.high + 0.2 * odds / (1 + odds) - 1e-12
 
 
 def test_an_outcome_of_one_value_is_named():

@@ -8,7 +8,7 @@ import pyarrow
 import pytest
 
 import robust2
-from robust2 import AnalysisWarning, InputError
+from robust2 import InputError
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ TWINS = {
     "padded labels": lambda d: d.assign(kind=d["kind"].where(d.index % 2 == 0, d["kind"] + " ")),
     "constants": lambda d: d.assign(one=0.1, level="only", nothing=np.nan),
     "identifiers": lambda d: d.assign(
-        case_id=[f"{i // 2}{'A' * (i == 9)}" for i in d.index],
+        case_id=[f"{i}{'A' * (i == 9)}" for i in d.index],
         row=np.arange(len(d)),
         patientID=np.arange(len(d)) * 37 + 1000,
         remark=[f"seen {i}" for i in d.index],
@@ -67,13 +67,13 @@ def test_an_ordinary_frame_gives_what_its_clean_twin_does(data, run, kind, formu
 @pytest.mark.extrapolates
 def test_what_is_left_out_or_recoded_is_recorded(data, run):
     assert "'row', 'patientID', 'remark'" in notes(run(TWINS["identifiers"](data)))
-    assert notes(run(TWINS["constants"](data))).count("does not vary") == 3
+    assert notes(run(TWINS["constants"](data))).count("so it was left out") == 3
     assert "'x1' holds text" in notes(run(TWINS["numbers as text"](data)))
     assert "collinear" in notes(run(data.assign(twice=2 * data["x1"])))
-    shouting = data.assign(kind=data["kind"].where(data.index % 5 > 0, data["kind"].str.upper()))
+    shouting = data.assign(kind=data["kind"].where(data.index % 25 > 0, data["kind"].str.upper()))
     shouting.loc[[1, 2], "kind"] = ["b.", "\uff42"]
-    with pytest.warns(AnalysisWarning, match="merged"):
-        np.testing.assert_allclose(run(shouting), run(data))
+    assert "merged" in notes(run(shouting))
+    np.testing.assert_allclose(run(shouting), run(data))
 
 
 @pytest.mark.extrapolates
@@ -122,7 +122,9 @@ def test_collinear_columns_leave_the_regressions_alone(data, run):
 )
 def test_awkward_data_give_finite_answers_and_say_why(data, run, change, note, formula, inference):
     frame = change(data)
-    table = run(frame, propensity=formula, mean=formula, inference=inference, resamples=8)
+    table = run(
+        frame, propensity=formula, mean=formula, inference=inference, resamples=8, as_is="y"
+    )
     assert note in notes(table)
     if "answered" in frame:  # no respondent is like any missing row
         assert "pspp, psbpp: Outcome: The spline is extended far" in notes(table)
@@ -145,7 +147,7 @@ def test_more_columns_than_rows_and_very_few_rows(data, run):
 
 
 @pytest.mark.extrapolates
-def test_missing_covariates_follow_the_documented_rule(data, run):
+def test_the_indicator_follows_the_documented_rule(data, run):
     gaps = data.index % 4 == 1
     holed = data.assign(x1=data["x1"].mask(gaps), kind=data["kind"].mask(data.index % 7 == 0))
     by_hand = holed.assign(
@@ -153,7 +155,7 @@ def test_missing_covariates_follow_the_documented_rule(data, run):
     )
     by_hand.insert(1, "gap", gaps)
     for formula in (None, "."):
-        table = run(holed, mean=formula)
+        table = run(holed, mean=formula, impute_covariates=False)
         np.testing.assert_allclose(table, run(by_hand, mean=formula), atol=1e-6)
     assert "'x1' is missing in 38 rows" in notes(table)
 

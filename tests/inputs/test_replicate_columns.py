@@ -37,7 +37,8 @@ def test_two_replicates_for_each_zone_need_half_the_scale():
             table, "y", [], method="complete_case", **design, **options
         ).std_error
 
-    with pytest.warns(robust2.AnalysisWarning, match="replicate_scale=0.5"):
-        doubled = error("a|b")
+    with pytest.raises(robust2.InputError, match=r"replicate_scale=0.5.*replicate_scale=1"):
+        error("a|b")
+    doubled = error("a|b", replicate_scale=1)
     assert doubled == pytest.approx(2**0.5 * error("a|b", replicate_scale=0.5))
     assert error("a") == pytest.approx(doubled / 2**0.5, rel=0.05)

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from robust2.inputs.codes import check_codes
 
-import robust2
+from robust2.inputs.missing_codes import ask_of_codes
 
 
 @pytest.mark.parametrize(
@@ -24,13 +23,12 @@ import robust2
 )
 def test_each_of_several_codes_is_named(low, high, codes):
     values = np.r_[np.random.default_rng(1).integers(low, high + 1, 400), np.repeat(codes, 8)]
-    with pytest.warns(robust2.AnalysisWarning):
-        notes = check_codes("y", values.astype(float))
-    assert [int(note.split()[2]) for note in notes] == codes
+    (question,) = ask_of_codes("y", values.astype(float))
+    assert f"missing={codes}" in question
 
 
 @pytest.mark.parametrize(
     "scale", [range(1, 10), range(1, 8), range(-9, 10), [1, 3, 5, 7, 9], range(6, 10), range(100)]
 )
 def test_a_sound_scale_has_none(scale):
-    assert check_codes("y", np.repeat(np.array(scale, float), 40)) == []
+    assert ask_of_codes("y", np.repeat(np.array(scale, float), 40)) == []
