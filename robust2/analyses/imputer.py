@@ -1,7 +1,6 @@
 """`Imputer`: learn from one table, and fill the gaps of others."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,32 +8,29 @@ import numpy as np
 import pandas as pd
 
 from robust2.analyses.imputations import Imputations
-from robust2.common.errors import (
-    InputError,
-    Note,
-    check_choice,
-    check_count,
-    listing,
-    warn,
-    warning_once,
-)
+from robust2.common.errors import InputError, Note, check_choice, check_count, listed, listing, warn
+from robust2.common.limits import MOST, check_draws, check_size
 from robust2.common.parallel import single_threaded_algebra
 from robust2.common.settings import Settings, read_settings
 from robust2.files.archives import write_archive
-from robust2.imputing.applying import Learnt, NewRows, learn_columns, restore_columns
-from robust2.imputing.cells import Cells, completed
-from robust2.imputing.chained.systems import read_system
+from robust2.imputing.cells import completed
+from robust2.imputing.learnt import stored
+from robust2.imputing.learnt.applying import NewRows
+from robust2.imputing.learnt.learning import learn
+from robust2.imputing.learnt.parts import Learnt
+from robust2.inputs.columns import is_numeric, matching_names
 from robust2.inputs.tables import Table, checked_frame
-from robust2.inputs.texts import interpret
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
     from sklearn.exceptions import NotFittedError
-    from sklearn.utils import check_array
+    from sklearn.utils.validation import check_array, validate_data
 
     _BASES: Any = (OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
-except ImportError:
-    _BASES, NotFittedError, check_array = (), InputError, None
+except ImportError:  # there is no scikit-learn, or one before 1.6
+    _BASES = ()
+    NotFittedError = InputError
 
 _STREAM = 102  # apart from the chains'
 
@@ -43,7 +39,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
     """Chained equations that are learnt once, and then applied to new rows.
 
     It is a scikit-learn transformer, and works without scikit-learn too. For prediction, fit it
-    to the covariates alone: `fit` makes no use of `y`. It knows nothing of clusters, bounds or
+    to the covariates alone: `fit` learns nothing from `y`. It knows nothing of clusters, bounds or
     derived columns; for those, use `impute`.
 
     Args:
@@ -51,7 +47,9 @@ class Imputer(*_BASES):  # type: ignore[misc]
             category's likeliest level, which suits prediction. "draw" is one imputation.
         chains: How many to learn. Each gives two posterior draws of every column's equation.
         seed: The same seed gives the same numbers, on any cores.
-        n_jobs: How many cores to use; -1 for all.
+        n_jobs: How many cores to use: -1 for all, and None for one.
+        as_is: Columns that mean what they say: 99 is no code, and "Aa" is not "AA".
+        keep_skipped: As in `impute`. A skip that is kept stays blank in new rows too.
 
     Attributes:
         notes_: Whatever was recoded, left out or irregular in training.
@@ -66,36 +64,78 @@ class Imputer(*_BASES):  # type: ignore[misc]
     """
 
     def __init__(
-        self, fill: str = "mean", chains: int = 5, seed: int | None = 1, n_jobs: int = -1
+        self,
+        fill: str = "mean",
+        chains: int = 5,
+        seed: int | None = 1,
+        n_jobs: int | None = -1,
+        *,
+        as_is: Iterable[Hashable] | None = None,
+        keep_skipped: bool | Mapping[Hashable, str] | None = None,
     ) -> None:
-        self.fill, self.chains, self.seed, self.n_jobs = fill, chains, seed, n_jobs
+        self.fill = fill
+        self.chains = chains
+        self.seed = seed
+        self.n_jobs = n_jobs
+        self.as_is = as_is
+        self.keep_skipped = keep_skipped
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn an equation for every column of a frame or an array, whether it has gaps or not."""
+        """Learn an equation for every column of a frame or an array, whether it has gaps or not.
+
+        A `y` only shows that the imputer is a step of a pipeline. It then keeps scikit-learn's
+        rule that a new frame has the same columns in the same order.
+        """
         check_choice("fill", self.fill, ["mean", "draw"])
-        check_count("chains", self.chains, 1, 1000)
-        settings = read_settings("impute", seed=self.seed, n_jobs=self.n_jobs, progress=False)
+        check_count("chains", self.chains, 1, MOST["chains"])
+        n_jobs = 1 if self.n_jobs is None else self.n_jobs
+        settings = read_settings(
+            "chained", seed=self.seed, n_jobs=n_jobs, as_is=self.as_is, progress=False
+        )
         frame = _as_frame(X)
-        with warning_once(), single_threaded_algebra():
-            table = Table(frame, None, settings)
-            names = table.free_columns if _is_frame(X) else list(frame.columns)
-            with warning_once(quiet=True):  # few rows are no fault in a fold; `notes_` has them
-                system = read_system(table, names, names)
-            columns = learn_columns(system, self.chains)
-        return self._keep(list(frame.columns), columns, table.notes, settings.seed)
+        # Rows of one person would matter to an interval, and there is none here.
+        table = Table(frame, None, settings, repeated=frame.columns)
+        names = table.free_columns if _is_frame(X) else list(frame.columns)
+        empty = [name for name in names if table.column(name).gaps.all()]
+        if len(empty) == len(names):
+            raise InputError("No column has values to learn from: each is empty, or an identifier.")
+        if empty:
+            text = f"{listing(empty)} has no observed value to learn from."
+            table.notes.append(Note("all_missing", text, *empty))
+        names = [name for name in names if name not in empty]
+        with single_threaded_algebra():
+            learnt = learn(table, names, self.keep_skipped, self.chains)
+        self._keep(learnt, list(frame.columns), empty, table.notes, settings.seed)
+        self._in_pipeline = y is not None
+        return self
 
     def transform(self, X: Any) -> Any:
         """A completed copy: a frame for a frame, and an array for an array.
 
-        A level that training never saw is kept, and predicts nothing. Under "mean", a row's values
-        do not depend on the other rows, and a column of integers that has gaps becomes floats.
+        A frame's columns are found by name, in any case, and any others pass through. Text is read
+        and written as it was in training: its decimal mark, its unit, its day or month first.
+        A level that training never saw is kept, predicts nothing, and earns a warning. So that a
+        model can take it, a column that was empty in training gets 0, or "missing" if it is text.
+
+        Under "mean", a row's values do not depend on the other rows, and a column of integers
+        that has gaps becomes floats. Under "draw", the same frame always gets the same draws, and
+        one that differs in any value or index label gets others.
         """
-        frame, new, _ = self._read(X)
-        rng = Settings(seed=self.seed_).rng(_STREAM)
-        found = new.expected() if self.fill == "mean" else new.drawn(0, rng)
-        frame, cells = _as_cells(frame, new, [found])
-        frame = completed(frame, cells, 0)
-        return frame if _is_frame(X) else frame.to_numpy()
+        frame = self._named(X)
+        self._check_names(frame)
+        if set(frame.columns) == set(self.names_):
+            frame = frame[self.names_]
+        for name in self.empty_:
+            if name in frame.columns and frame[name].hasnans and frame[name].dtype.kind not in "mM":
+                frame = frame.copy()
+                frame[name] = _filled_with_a_constant(frame[name])
+        new, _ = self._read(frame)
+        if self.fill == "mean":
+            filled = [new.expected()]
+        else:
+            filled = _draw(new, 1, Settings(seed=self.seed_))
+        frame = completed(*new.as_cells(filled), 0)
+        return frame.to_numpy() if self._by_position(X) else frame
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """`fit`, and then `transform` the same rows."""
@@ -104,68 +144,114 @@ class Imputer(*_BASES):  # type: ignore[misc]
     def impute(self, data: Any, imputations: int = 20, **options: Any) -> Imputations:
         """Multiple imputations of new rows, as `robust2.impute` returns them.
 
-        The options are `seed`, and the survey design that a later `fit` is to follow.
+        The options are `seed`, `as_is`, and the survey design that a later `fit` is to follow.
         """
-        frame, new, notes = self._read(data)
-        settings = read_settings(
-            "impute", **{"seed": self.seed_} | options, imputations=imputations
-        )
-        found = [new.drawn(index, settings.rng(_STREAM, index)) for index in range(imputations)]
-        frame, cells = _as_cells(frame, new, found)
-        names = [column.name for column in self.columns_]
-        return Imputations(Table(frame, None, settings), cells, imputations, notes, names)
+        frame = self._named(data)
+        as_is = frame.columns.intersection(listed(self.as_is))
+        options = {"seed": self.seed_, "as_is": as_is, **options, "imputations": imputations}
+        settings = read_settings("chained", **options)
+        table = Table(frame, None, settings)
+        table.ask()
+        new, notes = self._read(frame)
+        check_draws(len(frame) * len(new.gaps), imputations, "imputations")
+        frame, cells = new.as_cells(_draw(new, imputations, settings))
+        return Imputations(table.completed(frame, []), cells, imputations, notes, new.formats)
 
     def save(self, path: str | Path) -> None:
         """Write one zip file, which `robust2.load` opens.
 
-        It holds values of the training rows, so it is as private as the data.
+        It holds nobody's exact value of a continuous column. Before anything is learnt, each
+        number or date that fewer than five rows share is blurred: only a band is kept, about as
+        wide as the distance to the second value on its nearer side, and its rank within that band.
+        A column of whole numbers from -10 to 10 is taken for a scale, and is not blurred.
+
+        The file is still not anonymous. It holds the columns' names, every category's labels,
+        every blurred or shared value with its frequency, and the equations. Each draw of an
+        equation has the predictions and blurred values of up to 1,000 rows. So every value shows
+        roughly, and closely where values are dense. An imputer that was opened from a file of
+        format 1 holds exact values until it is fitted again.
         """
         self._check_fitted()
-        columns = [
-            {f.name: getattr(each, f.name) for f in fields(Learnt)} for each in self.columns_
-        ]
         params = {"fill": self.fill, "chains": self.chains, "seed": self.seed_}
-        kept = {"params": params, "names": self.names_, "columns": columns, "notes": self.notes_}
-        write_archive(path, "imputer", kept)
+        params |= {"as_is": self.as_is, "keep_skipped": self.keep_skipped}
+        notes = [note for note in self.notes_ if note.kind != "file"]  # which may quote a cell
+        contents = {"params": params, "names": self.names_, "empty": self.empty_, "notes": notes}
+        write_archive(path, "imputer", contents | stored.pack(self.learnt_))
 
     def _keep(
-        self, names: list[Hashable], columns: list[Learnt], notes: Iterable[Note], seed: int
-    ) -> Self:
-        self.names_, self.columns_, self.notes_, self.seed_ = names, columns, tuple(notes), seed
+        self,
+        learnt: Learnt,
+        names: list[Hashable],
+        empty: Iterable[Hashable],
+        notes: Iterable[Note],
+        seed: int,
+    ) -> None:
+        self.learnt_ = learnt
+        self.names_ = names
+        self.empty_ = list(empty)
+        self.notes_ = tuple(notes)
+        self.seed_ = seed
         self.n_features_in_ = len(names)
+        self._in_pipeline = False
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, object)
-        return self
 
     def _check_fitted(self) -> None:
-        if not hasattr(self, "columns_"):
+        if not hasattr(self, "learnt_"):
             raise NotFittedError("This Imputer is not fitted yet. Call `fit` first.")
 
-    def _read(self, data: Any) -> tuple[pd.DataFrame, NewRows, list[Note]]:
-        """A frame may have other columns too, and in any order. Those pass through."""
+    def _by_position(self, data: Any) -> bool:
+        """Whether the data are an array, or training had one and the data have other names."""
+        had_no_names = self.names_ == list(range(self.n_features_in_))
+        return not _is_frame(data) or (had_no_names and 0 not in list(data.columns))
+
+    def _named(self, data: Any) -> pd.DataFrame:
+        """As a frame, whose columns are named as they were in training."""
         self._check_fitted()
-        frame, learnt = _as_frame(data), [column.name for column in self.columns_]
-        if not _is_frame(data):
+        frame = _as_frame(data)
+        if self._by_position(data):
             if frame.shape[1] != len(self.names_):
                 raise InputError(
                     f"X has {frame.shape[1]} features, but Imputer is expecting "
                     f"{len(self.names_)} features as input."
                 )
-            frame.columns = pd.Index(self.names_)
+            return frame.set_axis(self.names_, axis=1)
+        spellings = {}
+        for name in self.names_:
+            matches = matching_names(frame, name)
+            if len(matches) == 1 and matches[0] not in self.names_:
+                spellings[matches[0]] = name
+        return frame.rename(columns=spellings)
+
+    def _check_names(self, frame: pd.DataFrame) -> None:
+        """A pipeline's next step goes by position, and so does `set_output` in naming columns."""
+        if not _BASES:
+            return
+        configured = getattr(self, "_sklearn_output_config", {})
+        renames = configured.get("transform", get_config()["transform_output"]) != "default"
+        differing = set(frame.columns) ^ set(self.names_)
+        if self._in_pipeline or (renames and differing):
+            try:
+                validate_data(self, frame, reset=False, skip_check_array=True)
+            except ValueError as error:
+                columns = listing(self.names_, 12)
+                raise InputError(f"{error}\nGive the columns {columns}.") from None
+
+    def _read(self, frame: pd.DataFrame) -> tuple[NewRows, list[Note]]:
+        learnt = [column.name for column in self.learnt_.columns]
         if lacking := [name for name in learnt if name not in frame.columns]:
             raise InputError(f"The data lack {listing(lacking)}. Add it, with every value missing.")
-        if set(frame.columns) == set(self.names_):
-            frame = frame[self.names_]
-        new, notes = NewRows(self.columns_, frame), []
+        new = NewRows(self.learnt_, frame)
+        notes = []
         if new.unseen:
             text = f"{listing(new.unseen)} has levels that training did not. They predict nothing."
-            notes.append(Note("unseen_level", text, *new.unseen))
-        others = [name for name in self.names_ if name not in learnt and name in frame.columns]
+            notes.append(warn(Note("unseen_level", text, *new.unseen)))
+        others = frame.columns.intersection(self.names_).difference(learnt, sort=False)
         if left := [name for name in others if frame[name].hasnans]:
             text = f"{listing(left)} was not learnt, so its gaps stay. `notes_` says why."
             notes.append(warn(Note("not_imputed", text, *left)))
-        return frame, new, notes
+        return new, notes
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -173,8 +259,14 @@ class Imputer(*_BASES):  # type: ignore[misc]
         return tags
 
 
-def restore_imputer(params: dict[str, Any], names: Any, columns: Any, notes: Any) -> Imputer:
-    return Imputer(**params)._keep(names, restore_columns(columns), notes, params["seed"])
+def restore_imputer(
+    params: dict[str, Any], names: Any, columns: Any, notes: Any, empty: Any = (), skips: Any = None
+) -> Imputer:
+    if skips is None:  # format 1 had none
+        columns = [stored.from_format_1(column) for column in columns]
+    imputer = Imputer(**params)
+    imputer._keep(stored.unpack(columns, skips or []), names, empty, notes, params["seed"])
+    return imputer
 
 
 def _is_frame(data: Any) -> bool:
@@ -186,28 +278,25 @@ def _as_frame(data: Any) -> pd.DataFrame:
         return checked_frame(data)
     if isinstance(data, pd.Series) or type(data) is dict:  # a sparse matrix can be a dict too
         raise InputError("Give a data frame. For one row, write pd.DataFrame([row]).")
-    if check_array is not None:
+    if _BASES:
         data = check_array(data, dtype=np.float64, ensure_all_finite="allow-nan")
     if np.ndim(data) != 2:
         raise InputError("Give a data frame, or an array with a line for each row.")
+    check_size("The data", *np.shape(data))
     return checked_frame(pd.DataFrame(np.asarray(data, np.float64)))
 
 
-def _as_cells(
-    frame: pd.DataFrame, new: NewRows, found: list[Mapping[Learnt, pd.Series]]
-) -> tuple[pd.DataFrame, dict[Hashable, Cells]]:
-    """With the frame's columns in types that can hold them."""
-    frame, cells = frame.copy(), {}
-    for column, rows in new.gaps.items():
-        given, values = frame[column.name], pd.concat([each[column] for each in found])
-        if given.dtype != values.dtype:
-            if len(rows) == len(frame):  # an empty column's type is an accident
-                given = values.iloc[:0].reindex(range(len(frame))).set_axis(frame.index)
-            if isinstance(given.dtype, pd.CategoricalDtype):
-                added = [v for v in values.unique() if v not in given.cat.categories]
-                given = given.cat.add_categories(added)
-            elif values.dtype.kind == "f" and given.dtype.kind != "f" and (values % 1).any():
-                given = interpret(given)[0].astype(float)
-            values, frame[column.name] = values.astype(given.dtype), given
-        cells[column.name] = Cells(rows, values)
-    return frame, cells
+def _draw(new: NewRows, count: int, settings: Settings) -> list[Any]:
+    """The rows themselves help to seed them, or rows that came one by one would all draw alike."""
+    fingerprint = int(pd.util.hash_pandas_object(new.frame, categorize=False).to_numpy().sum())
+    return [
+        new.drawn(fingerprint + index, settings.rng(_STREAM, fingerprint, index))
+        for index in range(count)
+    ]
+
+
+def _filled_with_a_constant(column: pd.Series) -> pd.Series:
+    constant = 0.0 if is_numeric(column) else "missing"
+    text = f"{column.name!r} was empty in training, so its gaps were filled with {constant!r}."
+    warn(Note("all_missing", text, column.name))
+    return column.astype(float if is_numeric(column) else object).fillna(constant)

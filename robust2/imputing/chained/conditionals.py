@@ -12,7 +12,7 @@ from robust2.imputing.chained.equations import Equation, Predictors, Size
 from robust2.imputing.chained.variables import Scale, Variable, binary_scale
 
 _ORDERS = 256  # in which the chains share out the strata
-_JITTER = 1e-4  # well above the rounding of the sampler's single-precision residuals
+JITTER = 1e-4  # well above the rounding of the sampler's single-precision residuals
 
 
 class RandomStream:
@@ -76,11 +76,15 @@ class Ordered:
         rows = np.concatenate([train, gaps])
         means = np.concatenate([means, self.equation.predict(x, gaps)])
         # Rows with equal means must mingle, or every gap would get the same few donors.
-        means += _JITTER * np.concatenate([jitter, uniforms[:, 0] / _JITTER % 1])
+        means += JITTER * np.concatenate([jitter, uniforms[:, 0] / JITTER % 1])
         pool = donors.Pool(rows, means, latents, codes, self.classes[codes], weights)
+        borrowed = donors.borrow(pool, self.heaped(codes), x.bins, x.used_bins, uniforms)
+        return self.equation.scale.decode(borrowed)
+
+    def heaped(self, codes: Ints) -> Bools:
+        """Which are heaps: values so common that a donor lends them as they are."""
         scale = self.equation.scale
-        heaped = (scale.low[codes] < scale.high[codes]) & (not scale.binary)
-        return scale.decode(donors.borrow(pool, heaped, x.bins, x.used_bins, uniforms))
+        return (scale.low[codes] < scale.high[codes]) & (not scale.binary)
 
 
 class Close:

@@ -1,0 +1,196 @@
+"""Run learnt equations on new rows, which teach them nothing."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from robust2.common.arrays import Bools, Floats, Ints
+from robust2.common.limits import check_size
+from robust2.imputing.cells import Cells
+from robust2.imputing.chained import donors
+from robust2.imputing.chained.conditionals import JITTER, choose
+from robust2.imputing.chained.equations import Predictors, Regression
+from robust2.imputing.chained.variables import CLASSES
+from robust2.imputing.learnt.formats import Amounts
+from robust2.imputing.learnt.parts import Learnt, LearntColumn, Skip
+
+_MEAN_ROUNDS = 4  # in which each gap is set to its mean given the others
+_DRAW_ROUNDS = 10  # a draw must forget its start
+_QUANTILES = ndtri((np.arange(15) + 0.5) / 15)
+_ERRORS = _QUANTILES / _QUANTILES.std()  # equally likely, to take a mean over
+_NONE = np.empty(0, np.int64)
+
+Numbers = dict[Hashable, Floats]  # by column, and then by row
+
+
+class NewRows:
+    """Some rows, with their predictors laid out as they were in training.
+
+    Attributes:
+        gaps: The rows of each column that are to be filled. A known skip is not among them.
+        unseen: The columns that have a level which training did not.
+    """
+
+    def __init__(self, learnt: Learnt, frame: pd.DataFrame) -> None:
+        self.learnt = learnt
+        self.frame = frame
+        self.formats = {column.name: column.format for column in learnt.columns}
+        codings = [column.coding for column in learnt.columns]
+        codings += [skip.blank for skip in learnt.skips]
+        self.term_starts = np.cumsum([1, *(len(coding.terms) for coding in codings)])
+        self.bin_starts = np.cumsum([0, *(len(coding.bins) for coding in codings)])
+        check_size("The new rows", len(frame), self.term_starts[-1] - 1, "Fill them in parts.")
+
+        self.numbers: Numbers = {}
+        self.blank: dict[Hashable, Bools] = {}
+        for name, form in self.formats.items():
+            self.numbers[name], self.blank[name] = form.read(frame[name])
+        self.unseen = [
+            name for name, blank in self.blank.items() if np.isnan(self.numbers[name][~blank]).any()
+        ]
+        known = dict(self.numbers)
+        gaps = dict(self.blank)
+        for skip, skipped in self._skipped(self.numbers):
+            known[skip.name] = np.where(skipped, skip.stand_in, known[skip.name])
+            gaps[skip.name] = gaps[skip.name] & ~skipped
+        self.gaps = {name: np.flatnonzero(rows) for name, rows in gaps.items() if rows.any()}
+
+        laid_out: list[Any] = [
+            *known.values(),
+            *(1.0 * self.blank[skip.name] for skip in learnt.skips),
+        ]
+        terms = [np.ones(len(frame))]
+        bins = []
+        for coding, numbers in zip(codings, laid_out, strict=True):
+            terms.append(coding.look_up(coding.terms, numbers))
+            bins.append(coding.look_up(coding.bins, numbers))
+        bins.append(np.zeros(len(frame)))  # for trees that have nothing to split on
+        self.terms = np.vstack(terms)  # (terms, rows)
+        self.bins = np.vstack(bins).T  # (rows, columns)
+
+    def expected(self) -> Numbers:
+        """In each gap: a number's mean, a time's median, or the likeliest level.
+
+        Each column is set in turn to its mean given the others. For normal columns that leads to
+        the mean given the observed ones.
+        """
+        return self._cycle(_expect, _MEAN_ROUNDS)
+
+    def drawn(self, draw: int, rng: np.random.Generator) -> Numbers:
+        """One imputation, under that posterior draw of the equations."""
+        return self._cycle(partial(_draw, draw=draw, rng=rng), _DRAW_ROUNDS)
+
+    def as_cells(self, filled: list[Numbers]) -> tuple[pd.DataFrame, dict[Hashable, Cells]]:
+        """The frame in types that can hold the filled values, and those values."""
+        frame = self.frame.copy()
+        cells = {}
+        for name, rows in self.gaps.items():
+            numbers = np.concatenate([each[name][rows] for each in filled])
+            frame[name], values = self.formats[name].write(numbers, frame[name])
+            cells[name] = Cells(rows, values)
+        return frame, cells
+
+    def _cycle(self, step: Callable[..., tuple[Floats, Floats, Ints]], rounds: int) -> Numbers:
+        """Give each column's gaps a turn, round after round. Every gap starts at its column's mean.
+
+        A step gives the gaps their numbers, their terms, and the codes whose bins they take.
+        """
+        terms = self.terms.copy()
+        bins = self.bins.copy()
+        filled = {name: numbers.copy() for name, numbers in self.numbers.items()}
+        for _ in range(rounds):
+            for place, column in enumerate(self.learnt.columns):
+                if (rows := self.gaps.get(column.name)) is None:
+                    continue
+                x = Predictors(terms, bins, column.used_terms, np.empty(0), _NONE, _NONE)
+                filled[column.name][rows], own_terms, codes = step(column, x, rows)
+                terms[slice(*self.term_starts[place : place + 2]), rows] = own_terms
+                bins[rows, slice(*self.bin_starts[place : place + 2])] = column.coding.bins.T[codes]
+        self._skipped(filled)
+        return filled
+
+    def _skipped(self, numbers: Mapping[Hashable, Floats]) -> list[tuple[Skip, Bools]]:
+        """The blanks that are behind a closed gate, or a skipped one. Their numbers become NaN."""
+        skipped: dict[Hashable, Bools] = {}
+        for skip in self.learnt.skips:
+            closed = [gate.closed(numbers, self.formats) for gate in skip.gates]
+            for gate in skip.gates:
+                closed += [skipped[source] for source in gate.sources if source in skipped]
+            skipped[skip.name] = self.blank[skip.name] & np.any(closed, axis=0)
+            numbers[skip.name][skipped[skip.name]] = np.nan
+        return list(zip(self.learnt.skips, skipped.values(), strict=True))
+
+
+def _expect(column: LearntColumn, x: Predictors, rows: Ints) -> tuple[Floats, Floats, Ints]:
+    coding = column.coding
+    regressions = [equation.mean for equation in column.equations]
+    is_number = column.format.kind == "number"
+    if _is_chosen(column):
+        chances = _chances(column, regressions, x, rows)
+        likeliest = chances.argmax(axis=1)
+        numbers = chances @ coding.values if is_number else coding.values[likeliest]
+        return numbers, coding.terms @ chances.T, likeliest
+    latents = regressions[0].predict(x, rows)[:, None] + regressions[0].sigma * _ERRORS
+    codes = np.searchsorted(column.equations[0].edges, latents)  # (rows, errors), ascending
+    median = codes[:, len(_ERRORS) // 2]
+    numbers = coding.values[codes].mean(axis=1) if is_number else coding.values[median]
+    if column.format.kind == "ordinal":
+        numbers = (codes[:, :, None] == np.arange(len(coding.values))).sum(axis=1).argmax(axis=1)
+    elif not is_number:
+        numbers = _rounded(column, numbers)
+    return numbers, coding.terms[:, codes].mean(axis=2), median
+
+
+def _draw(
+    column: LearntColumn, x: Predictors, rows: Ints, draw: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Ints]:
+    coding = column.coding
+    regressions = [each.draws[draw % len(each.draws)] for each in column.equations]
+    uniforms = rng.random((len(rows), 1))
+    if _is_chosen(column):
+        codes = choose(np.log(_chances(column, regressions, x, rows) + 1e-300), uniforms)
+    else:
+        (equation,) = column.equations
+        donor_means, latents, heaped = equation.donors[draw % len(equation.donors)]
+        means = np.append(donor_means, regressions[0].predict(x, rows))
+        means += JITTER * rng.random(len(means))
+        donor_codes = np.searchsorted(equation.edges, latents)
+        classes = donor_codes * CLASSES // (len(equation.edges) + 1)
+        pool = donors.Pool(
+            np.zeros(len(means), np.int64),
+            means,
+            latents,
+            donor_codes,
+            classes,
+            np.ones_like(latents),
+        )
+        # The donors' other columns are not kept, so only their means group them.
+        borrowed = donors.borrow(pool, heaped > 0, x.bins, _NONE, uniforms)
+        codes = np.searchsorted(equation.edges, borrowed[:, 0])
+    return _rounded(column, coding.values[codes]), coding.terms[:, codes], codes
+
+
+def _is_chosen(column: LearntColumn) -> bool:
+    """Whether its value follows from choices: it has one value or two, or unordered levels."""
+    return all(len(equation.sides) for equation in column.equations)
+
+
+def _chances(
+    column: LearntColumn, regressions: list[Regression], x: Predictors, rows: Ints
+) -> Floats:
+    """(rows, codes): the product of the chances of the choices that lead to each."""
+    chances = np.tile(1.0 * (column.coding.shares > 0), (len(rows), 1))
+    for equation, regression in zip(column.equations, regressions, strict=True):
+        above = ndtr((regression.predict(x, rows)[:, None] - equation.edges) / regression.sigma)
+        chances[:, equation.sides == 0] *= 1 - above
+        chances[:, equation.sides == 1] *= above
+    return chances
+
+
+def _rounded(column: LearntColumn, numbers: Floats) -> Floats:
+    """Blurred values have more decimal places than the column."""
+    return numbers.round(column.format.decimals) if isinstance(column.format, Amounts) else numbers
