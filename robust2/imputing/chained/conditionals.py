@@ -1,4 +1,7 @@
-"""The distribution of one column given the others."""
+"""The distribution of one column given the others.
+
+`Ordered` is one equation, whose noise comes from donors. `Close` and `Nested` are built on it.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Protocol
@@ -26,16 +29,21 @@ class RandomStream:
     def __init__(
         self, own: np.random.Generator, shared: np.random.Generator, chain: int, chains: int
     ) -> None:
-        self.rng, self._shared, self._chains = own, shared, chains
-        self._places = shared.permuted(np.tile(np.arange(chains), (_ORDERS, 1)), axis=1)[:, chain]
+        self.rng = own
+        self._shared = shared
+        self._chains = chains
+        orders = shared.permuted(np.tile(np.arange(chains), (_ORDERS, 1)), axis=1)
+        self._strata = orders[:, chain]  # by order: this chain's stratum
 
     def spread(self, *shape: int) -> Floats:
         """Every chain must ask for the same shapes, in the same order."""
         picks = (_ORDERS * self._chains * self._shared.random(shape)).astype(np.int64)
-        strata = (self._places[picks % _ORDERS] + picks // _ORDERS) % self._chains
+        rotation, order = np.divmod(picks, _ORDERS)  # the same in every chain
+        strata = (self._strata[order] + rotation) % self._chains
         return (strata + self.rng.random(shape)) / self._chains
 
     def bootstrap_weights(self, count: int) -> Floats:
+        """Exponential, as in the Bayesian bootstrap."""
         return -np.log1p(-self.spread(count))
 
 
@@ -53,14 +61,18 @@ class Conditional(Protocol):
     def draw(
         self, x: Predictors, train: Ints, codes: Ints, gaps: Ints, uniforms: Floats, weights: Floats
     ) -> Ints:
-        """Learn from `codes` at the rows `train`, and give a code for each of the uniforms."""
+        """Learn from `codes` at the rows `train`, and give a code for each of the uniforms.
+
+        The uniforms are (gaps, draws). The weights are those of the training rows as donors.
+        """
 
 
 class Ordered:
     """Numbers, ordered categories and binary columns."""
 
     def __init__(self, scale: Scale, classes: Ints, size: Size, stream: RandomStream) -> None:
-        self.equation, self.classes = Equation(scale, size, stream.rng), classes
+        self.equation = Equation(scale, size, stream.rng)
+        self.classes = classes  # by code, for the donors' tree
 
     @property
     def sigma(self) -> float:
@@ -76,7 +88,8 @@ class Ordered:
         rows = np.concatenate([train, gaps])
         means = np.concatenate([means, self.equation.predict(x, gaps)])
         # Rows with equal means must mingle, or every gap would get the same few donors.
-        means += JITTER * np.concatenate([jitter, uniforms[:, 0] / JITTER % 1])
+        last_digits = uniforms[:, 0] / JITTER % 1  # a further uniform for each gap
+        means += JITTER * np.concatenate([jitter, last_digits])
         pool = donors.Pool(rows, means, latents, codes, self.classes[codes], weights)
         borrowed = donors.borrow(pool, self.heaped(codes), x.bins, x.used_bins, uniforms)
         return self.equation.scale.decode(borrowed)
@@ -100,7 +113,10 @@ class Close:
         size: Size,
         stream: RandomStream,
     ) -> None:
-        self.variable, self.pair, self.mates, self.model = variable, pair, current[pair.mate], None
+        self.variable = variable
+        self.pair = pair
+        self.mate_codes = current[pair.mate]
+        self.model = None  # of the difference, unless that is constant
         if pair.difference.varies:
             scale = pair.difference.scales()[-1]
             self.model = Ordered(scale, pair.difference.classes, size, stream)
@@ -108,27 +124,36 @@ class Close:
     def draw(
         self, x: Predictors, train: Ints, codes: Ints, gaps: Ints, uniforms: Floats, weights: Floats
     ) -> Ints:
-        own, difference, base = self.variable, self.pair.difference, self.pair.values[self.mates]
-        assert own.values is not None and difference.values is not None
-        steps = np.zeros(uniforms.shape, np.int64)
+        variable = self.variable
+        difference = self.pair.difference
+        assert variable.values is not None and difference.values is not None
+        mate = self.pair.values[self.mate_codes]
+        drawn = np.zeros(uniforms.shape, np.int64)
         if self.model is not None:
-            seen = difference.nearest(own.values[codes] - base[train])
-            steps = self.model.draw(x, train, seen, gaps, uniforms, weights)
-        return own.nearest(base[gaps, None] + difference.values[steps])
+            observed = difference.nearest(variable.values[codes] - mate[train])
+            drawn = self.model.draw(x, train, observed, gaps, uniforms, weights)
+        return variable.nearest(mate[gaps, None] + difference.values[drawn])
 
 
 class Nested:
-    """Unordered categories: first which half of the levels, then which half of that, and so on."""
+    """Unordered categories: first which half of the levels, then which half of that, and so on.
+
+    Attributes:
+        side: By code: the half that it is in, 0 or 1.
+        choice: The model of that side.
+    """
 
     sigma = 0.0
 
     def __init__(
-        self, counts: Ints, levels: Ints, size: Size, stream: RandomStream, profiles: Floats | None
+        self, counts: Ints, levels: Ints, size: Size, stream: RandomStream, profiles: Floats
     ) -> None:
-        self.levels, self.stream = levels, stream
+        """`counts` are by code, and so are the `profiles`: the other columns' means."""
+        self.levels = levels
+        self.stream = stream
         if len(levels) > 1:
             shares = counts[levels] / counts[levels].sum()
-            order, cut = _halve(shares, None if profiles is None else profiles[levels])
+            order, cut = _halve(shares, profiles[levels])
             halves = np.split(levels[order], [cut])
             self.side = np.zeros(len(counts), np.int64)
             self.side[halves[1]] = 1
@@ -137,11 +162,31 @@ class Nested:
             self.halves = [Nested(counts, half, size, stream, profiles) for half in halves]
 
     def draw(
-        self, x: Predictors, train: Ints, codes: Ints, gaps: Ints, uniforms: Floats, weights: Floats
+        self,
+        x: Predictors,
+        train: Ints,
+        codes: Ints,
+        gaps: Ints,
+        uniforms: Floats,
+        weights: Floats,
+        wanted: Bools | None = None,
     ) -> Ints:
-        drawn = np.zeros(uniforms.shape, np.int64)
-        self._fill(x, train, codes, gaps, uniforms, weights, np.ones(uniforms.shape, bool), drawn)
-        return drawn
+        """Only the `wanted` draws have come to these levels. The others' codes mean nothing."""
+        if len(self.levels) == 1 or not len(train):  # the fullest rows may lack rare levels
+            return self.levels[(uniforms * len(self.levels)).astype(int)]
+        if wanted is None:
+            wanted = np.ones(uniforms.shape, bool)
+        sides = self.side[codes]
+        rows = wanted.any(axis=1)
+        chosen = np.zeros(uniforms.shape, np.int64)
+        chosen[rows] = self.choice.draw(x, train, sides, gaps[rows], uniforms[rows], weights)
+        fresh = self.stream.rng.random(uniforms.shape)
+        drawn = []
+        for side, half in enumerate(self.halves):
+            here = sides == side
+            sent = wanted & (chosen == side)
+            drawn.append(half.draw(x, train[here], codes[here], gaps, fresh, weights[here], sent))
+        return np.choose(chosen, drawn)
 
     def choices(self, variable: Variable) -> Iterator[tuple["Nested", Variable]]:
         """Each choice, also as a binary variable that is missing in the rows that never face it."""
@@ -152,39 +197,19 @@ class Nested:
             for half in self.halves:
                 yield from half.choices(variable)
 
-    def _fill(
-        self,
-        x: Predictors,
-        train: Ints,
-        codes: Ints,
-        gaps: Ints,
-        uniforms: Floats,
-        weights: Floats,
-        mine: Bools,
-        drawn: Ints,
-    ) -> None:
-        """Choose among these levels for the draws that are `mine`."""
-        if len(self.levels) == 1 or not len(train):  # the fullest rows may lack rare levels
-            drawn[mine] = self.levels[(uniforms[mine] * len(self.levels)).astype(int)]
-            return
-        sides, wanted, chosen = self.side[codes], mine.any(axis=1), np.zeros_like(drawn)
-        chosen[wanted] = self.choice.draw(x, train, sides, gaps[wanted], uniforms[wanted], weights)
-        again = self.stream.rng.random(uniforms.shape)
-        for side, half in enumerate(self.halves):
-            here, its = sides == side, mine & (chosen == side)
-            half._fill(x, train[here], codes[here], gaps, again, weights[here], its, drawn)
 
-
-def _halve(shares: Floats, profiles: Floats | None) -> tuple[Ints, int]:
+def _halve(shares: Floats, profiles: Floats) -> tuple[Ints, int]:
     """An order for the levels, and where to cut it, so that each half holds levels that are alike.
 
-    A regression can then tell the halves apart, as it could not an arbitrary mixture.
+    A regression can then tell the halves apart, as it could not an arbitrary mixture. The order is
+    that of the profiles' first principal component, and the cut is nearest to half of the rows.
     """
     order = np.arange(len(shares))
-    if profiles is not None and len(shares) > 2:
-        centred = profiles - shares @ profiles
-        direction = np.linalg.svd(centred * shares[:, None] ** 0.5, full_matrices=False)[2][0]
-        direction *= np.sign(direction[np.abs(direction).argmax()])
-        order = np.argsort(centred @ direction, kind="stable")
+    if len(shares) > 2:
+        centred = profiles - shares @ profiles  # (levels, terms)
+        weighted = centred * shares[:, None] ** 0.5
+        component = np.linalg.svd(weighted, full_matrices=False).Vh[0]
+        component *= np.sign(component[np.abs(component).argmax()])  # its sign is arbitrary
+        order = np.argsort(centred @ component, kind="stable")
     below = shares[order].cumsum()[:-1]
     return order, int(np.argmax(below * (1 - below))) + 1
