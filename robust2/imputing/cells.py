@@ -22,9 +22,11 @@ class Cells(NamedTuple):
 
 def fill(column: pd.Series, cells: Cells | None, imputations: Sequence[int]) -> pd.Series:
     """The completed column of each of these imputations, end to end."""
-    places = np.tile(np.arange(len(column)), (len(imputations), 1))
+    places = np.tile(np.arange(len(column)), (len(imputations), 1))  # (imputations, rows)
     if cells is not None and (size := len(cells.rows)):
-        drawn = cells.values.take((size * np.c_[imputations] + np.arange(size)).ravel())
+        # The drawn values go after the column's own, and the gaps' places point to them.
+        starts = size * np.c_[imputations]
+        drawn = cells.values.take((starts + np.arange(size)).ravel())
         places[:, cells.rows] = len(column) + np.arange(len(drawn)).reshape(-1, size)
         column = pd.concat([column, drawn], ignore_index=True).rename(column.name)
     return column.take(places.ravel())

@@ -102,14 +102,13 @@ def test_derived_columns_equal_their_formulas():
     assert frame["body weight"][holes["body weight"].isna()].nunique() > 30
 
 
-@pytest.mark.filterwarnings("ignore:The rows in `ignore`")
-@pytest.mark.parametrize("outcome", [None, "x"])
-def test_ignored_rows_are_imputed_and_teach_nothing(mixed, outcome):
+@pytest.mark.parametrize("outcome", ["x", "x ~ single * colour"])
+def test_test_rows_are_imputed_and_teach_nothing(mixed, outcome):
     data, test = mixed[["x", "single", "colour", "flag"]], np.arange(len(mixed)) >= 200
     changed = data.copy()
     changed.loc[test, ["x", "single"]] *= 50
     changed.loc[test & data["colour"].notna(), "colour"] = "mauve"
-    first, second = (impute(d, outcome, columns="all", ignore=test)[0] for d in (data, changed))
+    first, second = (impute(d, outcome, test=test)[0] for d in (data, changed))
     pd.testing.assert_frame_equal(first[~test], second[~test])
     assert second.notna().all(axis=None)
 
@@ -139,10 +138,15 @@ def test_awkward_tables():
         ({"columns": ["empty"]}, "'empty' has no observed value"),
         ({"event": "flag"}, "name that too"),
         ({"outcome": "x", "columns": "all", "event": "flag"}, "none of them negative"),
-        ({"outcome": "single", "columns": "all", "event": "colour"}, "must have two values"),
-        ({"keep_skipped": "yes"}, "must be True, or a dict"),
+        (
+            {"outcome": "single", "columns": "all", "event": "colour"},
+            "Which value of .colour. is the event",
+        ),
+        ({"keep_skipped": "yes"}, "must be True, False, or a dict"),
         ({"bounds": {"x": ("date", None)}}, "cannot be compared"),
-        ({"outcome": "x", "bounds": {}}, "Only chained equations take 'bounds'"),
+        ({"outcome": "x", "bounds": {}, "method": "mlr"}, "leave out 'bounds'"),
+        ({"outcome": "x ~ nope"}, "names 'nope'"),
+        ({"outcome": "1 ~ x"}, "no column on its left"),
         ({"method": "mlr"}, "do not take 'method'"),
         ({"trees": 5}, "do not take 'trees'"),
         ({"rounds": 0}, "rounds must be"),
@@ -154,8 +158,8 @@ def test_awkward_tables():
         ({"derived": {"z": "x + nope"}}, "Cannot compute 'z'"),
         ({"derived": {"x": "x + 1"}}, "uses itself"),
         ({"derived": {"z": len}}, "must be text"),
-        ({"ignore": [True, False]}, "each of the 240 rows"),
-        ({"ignore": [True] * 240}, "nothing to learn from"),
+        ({"outcome": "x", "test": [True, False]}, "each of the 240 rows"),
+        ({"outcome": "x", "test": [True] * 240}, "nothing to learn from"),
         ({"weights": "single"}, "weight 'single' is missing"),
     ],
 )

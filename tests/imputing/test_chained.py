@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from scipy.stats import kstest
+from scipy.stats import kstest, t
 
 import robust2
+from robust2.common.settings import Settings
 from robust2.imputing.chained.conditionals import RandomStream
 from robust2.imputing.chained.outcomes import OutcomeModel
+from robust2.imputing.chained.requests import Request, read_request, read_table
 from robust2.imputing.chained.running import check_settled
 from robust2.imputing.chained.states import CurrentData
-from robust2.imputing.chained.systems import read_system
-from robust2.inputs.tables import Table
 
 impute = partial(robust2.impute, n_jobs=1, progress=False)
 COVARIANCE = np.array([[1, 0.6, 0.4], [0.6, 1, 0.7], [0.4, 0.7, 1]])
@@ -86,19 +86,21 @@ def test_compatible_draws_keep_a_square_and_an_interaction(family):
 def test_the_outcomes_likelihood_equals_predicting_from_scratch():
     rng, (_, holes) = np.random.default_rng(2), gaussian(300)
     holes["kind"] = pd.Series(rng.choice(list("pqr"), 300)).mask(rng.random(300) < 0.3)
-    table = read_system(Table(holes, "a"), holes, holes)
-    y, b, _, kind = table.variables
-    rows, dice = np.arange(300), RandomStream(rng, rng, 0, 1)
-    state = CurrentData(table.variables, table.cluster, rng, rows)
-    outcome = OutcomeModel(y, y.scales()[0], state, rows, dice)
+    request = Request("a ~ np.abs(b - c) * kind")
+    system = read_request(*read_table(holes, None, Settings(), request), request)
+    y, b, _, kind = system.variables
+    state = CurrentData(system.variables, system.cluster, rng, np.arange(300))
+    outcome = OutcomeModel(y, y.scales()[0], system, state, RandomStream(rng, rng, 0, 1))
     for covariate in (b, kind):
-        outcome.refit(rows)
-        equation, gaps = outcome.model.equation, covariate.gaps
+        outcome.refit(system.learnt)
+        equation, gaps = outcome.equation, covariate.gaps
         tried = covariate.draw_observed(2 * len(gaps), rng).reshape(-1, 2)
         for quick, codes in zip(outcome.log_likelihood(covariate, tried).T, tried.T, strict=True):
             state.put(covariate, gaps, codes)
             residuals = y.standardised[y.codes[gaps]] - equation.predict(outcome.predictors(), gaps)
-            np.testing.assert_allclose(quick, -0.5 * (residuals / equation.sigma) ** 2, atol=1e-4)
+            df = outcome._degrees_of_freedom()
+            noise = t(df, scale=equation.sigma * np.sqrt(1 - 2 / df))
+            np.testing.assert_allclose(quick, noise.logpdf(residuals) - noise.logpdf(0), atol=1e-4)
 
 
 def test_heaps_and_exact_relations_are_kept():
@@ -124,13 +126,11 @@ def test_sixty_levels_keep_their_shares_and_their_meaning():
     assert abs(drawn.astype(int).mean() - codes.mean()) < 4 * codes.std() / 800**0.5
 
 
-@pytest.mark.filterwarnings("ignore:.y. is never observed where")
 def test_a_continuous_column_can_go_beyond_its_observed_range():
     full, _ = gaussian(2000)
     line = full["a"] + 0.2 * full["b"]
-    frame = impute(pd.DataFrame({"a": full["a"], "y": line.mask(full["a"] > 1.2)}), imputations=2)[
-        0
-    ]
+    data = pd.DataFrame({"a": full["a"], "y": line.mask(full["a"] > 1.2)})
+    frame = impute(data, imputations=2, keep_skipped=False)[0]
     assert abs((frame["y"] - line)[full["a"] > 1.2].mean()) < 0.15
 
 
@@ -168,14 +168,45 @@ def test_close_columns_that_go_missing_together_forget_their_start():
     assert row["std_error"] < 0.15
 
 
-def test_chains_that_have_not_settled_are_reported():
+def seldom_together(together, n=1000):
+    """The slope of y on x is 1, and only so many rows have both."""
     rng = np.random.default_rng(8)
-    x = rng.normal(size=3000)
-    slow = pd.DataFrame({"x": x, "y": x + rng.normal(0, 0.3, 3000)})
-    slow.loc[:1499, "x"] = slow.loc[1500:2799, "y"] = np.nan  # seen together in only 200 rows
-    with pytest.warns(robust2.AnalysisWarning, match="not settled.*Try rounds=20"):
-        impute(slow, imputations=10)
+    x = rng.normal(size=n)
+    data = pd.DataFrame({"x": x, "y": x + rng.normal(0, 0.4, n)})
+    data.loc[: n // 2 - 1, "x"] = data.loc[n // 2 + together :, "y"] = np.nan
+    return data
+
+
+@pytest.mark.parametrize("imputations", [2, 10])
+def test_columns_seldom_seen_together_get_the_rounds_that_they_need(imputations):
+    data = seldom_together(70)
+    slopes = [np.polyfit(f["x"], f["y"], 1)[0] for f in impute(data, imputations=imputations)]
+    assert np.mean(slopes) == pytest.approx(1, abs=3 * 0.4 / np.sqrt(70))
+
+
+def test_chains_that_drift_run_on_whatever_the_cores(monkeypatch):
+    monkeypatch.setattr("robust2.imputing.chained.running._OVERLAPS", 0)
+    data = seldom_together(100, 1500)
+    settled = impute(data, imputations=10)
+    rounds = settled._traces["x"].shape[1]
+    assert rounds > 5
+    assert settled.long().equals(impute(data, imputations=10, rounds=rounds, n_jobs=2).long())
+
+
+def test_a_table_that_settles_takes_five_rounds():
+    assert impute(gaussian(500)[1], imputations=10)._traces["b"].shape == (10, 5, 3)
+
+
+def test_chains_that_were_cut_short_are_reported():
+    with pytest.warns(robust2.AnalysisWarning, match="not settled.*rounds=20"):
+        impute(seldom_together(100, 1500), imputations=10, rounds=5)
+    rng = np.random.default_rng(8)
     assert check_settled({name: rng.normal(size=(5, 10, 3)) for name in range(20)}) == []
+
+
+def test_columns_never_seen_together_are_named():
+    with pytest.warns(robust2.AnalysisWarning, match="'x' and 'y' are hardly ever observed"):
+        impute(seldom_together(0), imputations=2)
 
 
 def test_each_chains_uniforms_are_uniform_and_together_they_fill_every_stratum():

@@ -10,8 +10,9 @@ from scipy.stats import ks_2samp
 from statsmodels.duration.hazard_regression import PHReg
 
 import robust2
-from robust2 import AnalysisWarning
-from robust2.imputing.chained.hazards import likelihood_power
+from robust2 import AnalysisWarning, InputError
+from robust2.imputing.chained.skips import find_skips
+from robust2.inputs.columns import Column
 
 impute = partial(robust2.impute, imputations=3, n_jobs=1, progress=False)
 
@@ -54,9 +55,11 @@ def test_a_repeated_identifier_asks_for_its_cluster(rng):
     person = np.arange(240) // 4
     data = pd.DataFrame({"id": person, "sex": rng.choice(["f", "m"], 60)[person]})
     data["y"] = rng.normal(size=240)
-    with pytest.warns(AnalysisWarning, match="agree on 'sex', but .* cluster='id'"):
-        impute(holed(data, rng, "sex", "y"))
-    assert "cluster_column" not in kinds(impute(holed(data, rng, "y")))
+    data = holed(data, rng, "sex", "y")
+    with pytest.raises(InputError, match="cluster='id'"):
+        impute(data)
+    assert (impute(data, cluster="id")[0].groupby("id")["sex"].nunique() == 1).all()
+    assert impute(data, as_is=["id"])[0].notna().all(axis=None)
 
 
 @pytest.mark.parametrize("outcome", [None, "sex"])
@@ -88,12 +91,64 @@ def smokers(rng, n=1500):
     return pd.DataFrame({"age": age, "smoker": smoker, **columns})
 
 
-def test_a_skipped_question_is_pointed_out(rng):
-    with pytest.warns(AnalysisWarning, match="is never observed where") as caught:
-        imputed = impute(smokers(rng))
-    assert "'cigarettes' is never observed where 'smoker' is 'no'" in str(caught[0].message)
-    assert "'pay' is never observed where 'age' is at most 17" in str(caught[1].message)
-    assert imputed[0].notna().all(axis=None)
+@pytest.mark.parametrize("outcome", [None, "age", "pay ~ age"])
+def test_questions_that_seem_skipped_are_asked_about_at_once(rng, outcome):
+    data = smokers(rng, 600)
+    with pytest.raises(InputError, match=r"keep_skipped=True.*keep_skipped=False") as caught:
+        impute(data, outcome)
+    assert "'cigarettes' is never observed where 'smoker' is 'no'" in str(caught.value)
+    assert "'pay' is never observed where 'age' is at most 17" in str(caught.value)
+    assert impute(data, outcome, keep_skipped=False, rounds=1)[0].notna().all(axis=None)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "mlr"}])
+def test_so_is_an_outcome_that_is_imputed_alone(rng, options):
+    data = holed(smokers(rng, 400).drop(columns="pay"), rng, "cigarettes")
+    with pytest.raises(InputError, match="keep_skipped=True"):
+        impute(data, "cigarettes", **options)
+    frame = impute(data, "cigarettes", keep_skipped=True, **options)[0]
+    assert frame["cigarettes"].isna().equals(frame["smoker"] == "no")
+
+
+def test_a_dict_decides_each_skip_and_leaves_the_others_open(rng):
+    data, keep = smokers(rng, 600), {"cigarettes": "smoker == 'no'"}
+    with pytest.raises(InputError) as caught:
+        impute(data, keep_skipped=keep)
+    for choice in (True, False):
+        assert f"keep_skipped={keep | {'pay': choice}}" in str(caught.value)
+        frame = impute(data, keep_skipped=keep | {"pay": choice})[0]
+        assert frame["pay"].isna().equals((data["age"] < 18) & choice)
+        assert frame["cigarettes"].equals(data["cigarettes"])
+
+
+@pytest.mark.parametrize(
+    ("options", "name", "message"),
+    [
+        ({"keep_skipped": {"cigarettes": "smoker == 'No'"}}, "cigarettes", "matches no blank row"),
+        ({"keep_skipped": {"cigarettes": "smoker == 'yes'"}}, "cigarettes", "break the rule"),
+        ({"keep_skipped": {"cigarettes": "age < 40"}}, "cigarettes", "break the rule"),
+        ({"bounds": {"cigarettes": ("age", None)}}, "cigarettes", "break the rule"),
+        ({"derived": {"packs": "cigarettes / 10"}}, "packs", "break the rule"),
+        ({"derived": {"smokes": "smoker == 'Yes'"}}, "smokes", "matches no row.*'yes'"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:In .* rows no value")
+def test_a_rule_that_the_data_contradict_is_a_question(rng, options, name, message):
+    data = holed(smokers(rng, 300).drop(columns="pay"), rng, "cigarettes")
+    if name == "packs":
+        data["packs"] = data["cigarettes"] / 20
+    options = {"keep_skipped": False} | options
+    with pytest.raises(InputError, match=rf"{message}.*as_is=\['{name}'\]"):
+        impute(data, **options)
+    assert len(impute(data, as_is=[name], **options)) == 3
+
+
+def test_one_slip_does_not_contradict_a_rule(rng):
+    data = smokers(rng, 300).drop(columns="pay")
+    data.loc[data["cigarettes"].isna().idxmax(), "cigarettes"] = 5
+    imputed = impute(data, keep_skipped={"cigarettes": "smoker == 'no'"})
+    assert "rule_broken" in kinds(imputed)
+    assert imputed[0].equals(data)
 
 
 @pytest.mark.parametrize("keep", [True, {"cigarettes": "smoker == 'no'", "pay": "age < 18"}])
@@ -109,12 +164,22 @@ def test_skips_stay_blank_even_where_the_gate_is_imputed(rng, keep, outcome):
     assert abs(share) < 4 * np.sqrt(0.25 * 0.21 / len(full))
 
 
-def test_a_steep_response_is_no_skip(rng):
+@pytest.mark.parametrize(("slope", "centre"), [(3, 0), (6, 0), (6, 1.5)])
+@pytest.mark.parametrize("n", [300, 3000])
+def test_a_steep_response_is_no_skip(rng, slope, centre, n):
     for _ in range(20):
-        x = rng.normal(size=2000)
-        y = np.where(rng.random(2000) < expit(3 * x), np.nan, rng.normal(size=2000))
-        data = pd.DataFrame({"x": x, "band": (2 * x).round().clip(-5, 5), "y": y})
-        assert "skipped" not in kinds(impute(data, imputations=1, rounds=1))
+        x = rng.normal(size=n)
+        y = np.where(rng.random(n) < expit(slope * (x - centre)), np.nan, rng.normal(size=n))
+        data = pd.DataFrame({"x": x, "y": y, "band": (2 * x).round().clip(-5, 5)})
+        columns = [Column(data[name]) for name in ["x", "y", "band"][: 2 + (slope == 3)]]
+        assert not find_skips(columns, np.ones(n, bool))
+
+
+def test_dropout_is_no_skip(rng):
+    y = rng.normal(size=(600, 4)).cumsum(axis=1)
+    left = np.logical_or.accumulate(rng.random((600, 3)) < expit(2 * y[:, :3] - 2), axis=1)
+    data = pd.DataFrame(y).mask(np.c_[np.zeros(600, bool), left]).add_prefix("y")
+    assert impute(data)[0].notna().all(axis=None)
 
 
 @pytest.mark.parametrize("written", [lambda d: d, lambda d: d.dt.strftime("%Y-%m-%d")])
@@ -157,7 +222,7 @@ def test_a_bound_can_be_a_column_or_a_formula(rng, outcome):
 def test_a_bound_that_cannot_be_met_is_reported(rng):
     data = holed(pd.DataFrame(rng.integers(5, size=(99, 2)), columns=["a", "b"]), rng, "a")
     with pytest.warns(AnalysisWarning, match="no value was found such that 'a' is at least b"):
-        impute(data, bounds={"a": ("b + 3", None)})
+        impute(data, bounds={"a": ("b + 3", None)}, as_is=["a"])
 
 
 def test_an_observed_threshold_informs_its_source(rng):
@@ -216,8 +281,8 @@ def test_a_test_row_keeps_its_outcome_to_itself(rng):
     first, second = (impute(d, "y", columns="all", test=test)[0] for d in (data, flipped))
     assert first["x"].equals(second["x"])
     assert second["y"].equals(flipped["y"])
-    with pytest.warns(AnalysisWarning, match="Give such rows as `test`"):
-        impute(data, "y", columns="all", ignore=test)
+    with pytest.raises(InputError, match="give those rows as `test`"):
+        impute(data, "y", ignore=test)
 
 
 def test_draws_agree_with_a_curved_hazard(rng):
@@ -235,14 +300,6 @@ def test_draws_agree_with_a_curved_hazard(rng):
         differences.append(np.mean([slopes(frame) for frame in imputed], axis=0) - slopes(full))
     assert_unbiased(differences)
     assert np.abs(np.mean(differences, axis=0)).max() < 0.15  # plain chained equations lose 0.3
-
-
-def test_a_hazard_is_sharpened_only_where_its_bends_stand_out_from_noise(rng):
-    noise, bend = rng.normal(0, 0.2, (200, 2000)), np.sqrt(0.36) * rng.choice([-1, 1], 2000)
-    assert likelihood_power(noise, 0.5) == 1
-    # The frailty is 0.08, which is a fifth of the spread.
-    assert likelihood_power(bend + noise, 0.5) == pytest.approx(1 + 0.08 * 0.8, abs=0.002)
-    assert likelihood_power(bend + noise, 0.05) < 1.01
 
 
 def test_draws_agree_with_an_outcome_of_unordered_levels(rng):

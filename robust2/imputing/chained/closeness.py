@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Bools, Floats
-from robust2.imputing.chained.conditions import Rule
-from robust2.imputing.chained.supports import Support, read_support
+from robust2.imputing.chained.rules import Rule
+from robust2.imputing.chained.supports import Support, plain_support
 from robust2.imputing.chained.variables import Variable
 from robust2.inputs.columns import Column
 
@@ -94,7 +94,7 @@ def make_pair(own: Support, mate: Support, learnt: Bools) -> Pair:
     assert mate.variable.values is not None
     offset = _offset(own.column, mate.column)
     cells = pd.Series((own.column.numbers - mate.column.numbers - offset).round(_DECIMALS))
-    difference = read_support(cells, Column(cells), learnt, None, []).variable
+    difference = plain_support(cells, learnt).variable
     return Pair(mate.variable, mate.variable.values + offset, difference)
 
 

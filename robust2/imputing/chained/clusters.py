@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from robust2.common.arrays import Bools, Ints
-from robust2.common.errors import Note, listed, listing, warn
+from robust2.common.errors import Note, listed
 from robust2.imputing.cells import Cells, completed
 from robust2.imputing.chained.supports import Support, read_support
 from robust2.imputing.chained.variables import Variable
@@ -55,21 +55,6 @@ def carry_attributes(table: Table) -> tuple[Table, list[Hashable]]:
     carried = table.completed(completed(table.frame, cells, 0), cells)
     carried.notes += notes
     return carried, names
-
-
-def unnamed_clusters(table: Table, variables: Sequence[Variable]) -> list[Note]:
-    """Warn if no cluster was given, but an identifier repeats and a column keeps to it."""
-    if table.design.nests is not None:
-        return []
-    for name in (n for note in table.notes if note.kind == "identifier" for n in note.columns):
-        cluster = table.frame[name].astype(str).factorize(use_na_sentinel=False)[0]
-        if fixed := [v.name for v in variables if len(v.gaps) and _is_constant(v, cluster)]:
-            text = (
-                f"Rows with the same {name!r} always agree on {listing(fixed)}, but their imputed "
-                f"values may not. Give cluster={name!r}."
-            )
-            return [warn(Note("cluster_column", text, *fixed))]
-    return []
 
 
 def _is_constant(variable: Variable, cluster: Ints) -> bool:

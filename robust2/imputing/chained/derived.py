@@ -4,7 +4,7 @@ Where one is observed, its sources must agree with it. The chains keep to a form
 as a threshold. A smooth one is solved: before them for one missing source, and after them for more.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,14 +14,18 @@ import pandas as pd
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, Note, warn
 from robust2.imputing.cells import Cells, fill
-from robust2.imputing.chained.conditions import Rule
+from robust2.imputing.chained.rules import Rule, ask_of_empty_rule, check_rule
 from robust2.imputing.chained.solving import Limits, solve
 from robust2.imputing.chained.supports import read_bounds
 from robust2.inputs.columns import is_numeric, to_floats
-from robust2.inputs.row_formulas import WORDS, RowFormula, Values, plain_values, read_formula
+from robust2.inputs.row_formulas import RowFormula, Values, plain_values, read_formula
+from robust2.inputs.tables import Table
 
 _ROUNDING = 0.05  # in the derived column's standard deviations
-_BY_CHANCE, _NEARLY_ALL = 1e-6, 0.98
+# A score skipped its gaps if nearly all rows with a gap say so, and that is beyond chance.
+_NEARLY_ALL = 0.98
+_BY_CHANCE = 1e-6
+_NUDGE = 1e-6  # of a source's standard deviation: it moves a smooth formula, but crosses no step
 Bounds = Mapping[Hashable, Any]
 
 
@@ -31,202 +35,250 @@ class Derived:
     written: RowFormula
     formula: RowFormula  # the same, with any derived source written out
     target: Floats  # by row: the value that the sources must give, or NaN
-    unit: float
+    unit: float  # the target's standard deviation
     smooth: bool = False
+
+    @property
+    def is_kept_by_chains(self) -> bool:
+        return not self.smooth and bool(np.isfinite(self.target).any())
 
     def misses(self, values: Values, rows: Ints) -> Floats:
         """How far the formula is from its target, and 0 where it has none."""
-        target = self.target[rows % len(self.target)]
+        target = self.target[rows % len(self.target)]  # imputations may lie end to end
         return np.where(np.isnan(target), 0, (self.formula.function(values) - target) / self.unit)
+
+    def holds(self, values: Values, rows: Ints) -> Bools:
+        return np.abs(self.misses(values, rows)) < _ROUNDING
 
     def rule(self) -> Rule:
         text = f"{self.name!r} is {self.written.text}"
-        sources = self.formula.sources
-        return Rule(text, sources, lambda *at: np.abs(self.misses(*at)) < _ROUNDING, informs=True)
+        return Rule(text, self.formula.sources, self.holds, informs=True)
 
 
-def _values(frame: Any, names: list[Hashable]) -> dict[Hashable, Any]:
-    return {name: plain_values(frame[name]) for name in names}
+def _values(columns: Any, names: Iterable[Hashable]) -> dict[Hashable, Any]:
+    return {name: plain_values(columns[name]) for name in names}
 
 
-def evaluate(formula: RowFormula, values: Values) -> Floats:
-    gaps = np.any([pd.isna(values[name]) for name in formula.sources], axis=0)
-    if (found := formula.function(values)).dtype.kind != "f":
+def evaluate(formula: RowFormula, columns: Any) -> Floats:
+    """On a frame, or on a dict of columns. NaN where a source is missing."""
+    values = _values(columns, formula.sources)
+    computed = formula.function(values)
+    if computed.dtype.kind != "f":
         raise InputError(f"{formula.text!r} gives times, not numbers. Try (...).dt.days.")
-    return np.where(gaps, np.nan, found)
+    gaps = np.any([pd.isna(column) for column in values.values()], axis=0)
+    return np.where(gaps, np.nan, computed)
 
 
-def read_derived(
-    frame: pd.DataFrame, derived: Mapping[Hashable, str], notes: list[Note]
-) -> tuple[list[Derived], pd.DataFrame]:
-    """The rules, and the frame with any of their columns that it lacked."""
-    rules, frame, rows = dict[Hashable, Derived](), frame.copy(), np.arange(len(frame))
+def write_values(column: pd.Series, rows: Bools, values: Floats) -> pd.Series:
+    """A copy of the column, with the `values` of these rows."""
+    column = column.copy()
+    try:
+        column.iloc[np.flatnonzero(rows)] = pd.array(values[rows], column.dtype)
+    except (TypeError, ValueError):
+        text = f"{column.name!r} cannot hold its formula's values. Make it floats."
+        raise InputError(text) from None
+    return column
 
-    def written_out(word: Any) -> str:
-        rule = rules.get(word[1] or word[2])
-        return f"({rule.formula.text})" if rule else word[0]
 
+def add_derived(
+    data: pd.DataFrame, derived: Mapping[Hashable, str]
+) -> tuple[pd.DataFrame, dict[Hashable, RowFormula]]:
+    """A copy of the data with any derived columns that they lacked, and each one's formula."""
+    frame = data.copy()
+    formulas: dict[Hashable, RowFormula] = {}
     for name, text in derived.items():
-        written = read_formula(text, dict.fromkeys([*frame.columns, *derived]), repr(name))
-        if set(written.sources) & (derived.keys() - rules.keys()):
+        formula = read_formula(text, dict.fromkeys([*frame.columns, *derived]), repr(name))
+        if set(formula.sources) & (derived.keys() - formulas.keys()):
             raise InputError(f"The formula for {name!r} uses itself, or a later derived column.")
-        computed = evaluate(written, _values(frame, written.sources))
         if name not in frame.columns:
-            frame[name] = computed
+            frame[name] = evaluate(formula, frame)
         if not is_numeric(frame[name]):
             raise InputError(f"The derived column {name!r} must hold numbers or booleans.")
-        formula = read_formula(WORDS.sub(written_out, text), frame.columns, repr(name))
-        target, values = to_floats(frame[name]), _values(frame, formula.sources)
-        unit = float(np.nanstd(target)) or 1.0 if frame[name].notna().any() else 1.0
-        rule = Derived(name, written, formula, target, unit)
-        if count := np.sum(np.abs(computed - target) > _ROUNDING * unit):
-            text = f"{name!r} is not {text} in {count:,} rows as they were given."
-            notes.append(warn(Note("derived", text, name)))
-        gaps = frame[formula.sources].isna().to_numpy()
-        if how := _skipped_gaps(rule, values, gaps):
-            text = f"Where a source is missing, {name!r} seems to {how}. The imputations disregard "
-            text += "it there, and it stays as given. Make it missing there to have it computed."
-            notes.append(warn(Note("derived", text, name)))
-            rule = replace(rule, target=np.where(gaps.any(axis=1), np.nan, target))
-        rules[name] = replace(rule, smooth=_is_smooth(rule, values, rows[np.isfinite(target)]))
-    return list(rules.values()), frame
+        formulas[name] = formula
+    return frame, formulas
 
 
-def _is_smooth(rule: Derived, values: Values, rows: Ints) -> bool:
-    """Whether the least change in its sources moves it."""
-    numbers = {n: v for n, v in values.items() if v.dtype.kind == "f" and np.isfinite(v).any()}
-    usual = {name: np.nan_to_num(v, nan=np.nanmean(v)) for name, v in numbers.items()}
+def read_derived(table: Table, formulas: Mapping[Hashable, RowFormula]) -> list[Derived]:
+    """The table gets a question about any formula that its values contradict."""
+    frame = table.frame
+    columns: dict[Hashable, Derived] = {}
+    for name, written in formulas.items():
+        earlier = {source: columns[source].formula for source in columns.keys() & written.sources}
+        formula = _written_out(written, earlier)
+        target = to_floats(frame[name])
+        unit = np.nan_to_num(pd.Series(target).std(ddof=0)) or 1.0
+        column = Derived(name, written, formula, target, unit)
+        if np.nanmax(np.abs(evaluate(written, frame)), initial=-1) == 0:
+            ask_of_empty_rule(table, name, written, "row")
+        check_rule(table, name, column.rule())
+
+        values = _values(frame, formula.sources)
+        gaps = frame[formula.sources].isna().to_numpy()  # (rows, sources)
+        if how := _how_gaps_were_skipped(column, values, gaps):
+            text = (
+                f"Where a source is missing, {name!r} seems to {how}. The imputations disregard "
+                "it there, and it stays as given. Make it missing there to have it computed."
+            )
+            table.notes.append(warn(Note("derived", text, name)))
+            column = replace(column, target=np.where(gaps.any(axis=1), np.nan, target))
+        columns[name] = replace(column, smooth=_is_smooth(column, values))
+    return list(columns.values())
+
+
+def _written_out(formula: RowFormula, derived: Mapping[Hashable, RowFormula]) -> RowFormula:
+    """As a function of the sources of those that are `derived` themselves."""
+
+    def function(values: Values) -> Any:
+        computed = {name: inner.function(values) for name, inner in derived.items()}
+        return formula.function({**values, **computed})
+
+    sources = [derived[name].sources if name in derived else [name] for name in formula.sources]
+    return RowFormula(formula.text, list(dict.fromkeys(sum(sources, []))), function)  # noqa: RUF017
+
+
+def _is_smooth(column: Derived, values: Values) -> bool:
+    """Whether the least change in its sources moves it a little, in most rows that have it."""
     rng = np.random.default_rng(0)
-    moved = {n: v + 1e-6 * (v.std() or 1) * rng.normal(size=len(v)) for n, v in usual.items()}
-    change = np.abs(
-        rule.formula.function({**values, **moved}) - rule.formula.function({**values, **usual})
-    )
-    return bool(np.sum((change[rows] > 0) & (change[rows] < 1e-3 * rule.unit)) > len(rows) / 2)
+    before = dict(values)
+    after = dict(values)
+    for name, source in values.items():
+        if source.dtype.kind == "f" and np.isfinite(source).any():
+            before[name] = np.nan_to_num(source, nan=np.nanmean(source))
+            after[name] = rng.normal(before[name], _NUDGE * (np.nanstd(source) or 1))
+    change = np.abs(column.formula.function(after) - column.formula.function(before))
+    change = change[np.isfinite(column.target)] / column.unit
+    return bool(np.sum((change > 0) & (change < _NUDGE**0.5)) > len(change) / 2)
 
 
-def _skipped_gaps(rule: Derived, values: Values, gaps: Any) -> str | None:
+def _how_gaps_were_skipped(column: Derived, values: Values, gaps: Any) -> str | None:
     """How a score was made from the items that were there, if it plainly was."""
-    scored: Any = np.isfinite(rule.target) & ~gaps.all(axis=1)
-    partial, whole = scored & gaps.any(axis=1), scored & ~gaps.any(axis=1)
-    if not partial.any() or any(each.dtype.kind != "f" for each in values.values()):
+    scored = np.isfinite(column.target) & ~gaps.all(axis=1)
+    partial = scored & gaps.any(axis=1)
+    whole = scored & ~partial
+    if not partial.any() or any(source.dtype.kind != "f" for source in values.values()):
         return None
     # Complete rows lose the items that the others lack, which shows how often chance would agree.
-    x, rows = np.column_stack([*values.values()]), np.arange(len(gaps))
-    x[whole] = np.where(np.resize(gaps[partial], x[whole].shape), np.nan, x[whole])
-    means = np.nansum(x, axis=1) / np.isfinite(x).sum(axis=1).clip(1)
-    for how, filler in {"count it as 0": 0, "average the rest": means[:, None]}.items():
-        filled = dict(zip(values, np.where(np.isnan(x), filler, x).T, strict=True))
-        agrees: Bools = np.abs(rule.misses(filled, rows)) < _ROUNDING
+    gaps = gaps.copy()
+    gaps[whole] = np.resize(gaps[partial], gaps[whole].shape)
+    items = pd.DataFrame(values).mask(gaps)
+    for how, filler in {"count it as 0": 0, "average the rest": items.mean(axis=1)}.items():
+        filled = items.mask(gaps, filler, axis=0)
+        agrees = column.holds(_values(filled, values), np.arange(len(gaps)))
         chance = (agrees[whole].sum() + 1) / (whole.sum() + 2)
         if agrees[partial].mean() > _NEARLY_ALL and chance ** partial.sum() < _BY_CHANCE:
             return how
     return None
 
 
+def deduce(
+    derived: list[Derived], given: pd.DataFrame, bounds: Bounds
+) -> dict[Hashable, pd.Series]:
+    """Sources, with each gap filled that an observed derived value and the others determine."""
+    frame = given.copy(deep=False)
+    deduced = {}
+    for column in derived:
+        gaps = frame[column.formula.sources].isna()
+        solvable = (gaps.sum(axis=1) == 1).to_numpy() & np.isfinite(column.target)
+        free = {name: solvable & gaps[name].to_numpy() for name in _movable([column], frame)}
+        if not (column.smooth and free):
+            continue
+        # From a low start and a high one: a square has two roots, and a product with 0 has any.
+        values = _values(frame, column.formula.sources)
+        roots = []
+        for share in (0.1, 0.9):
+            starts = {
+                name: np.where(rows, np.nanquantile(values[name], share), values[name])
+                for name, rows in free.items()
+            }
+            roots.append(_solved([column], frame, values | starts, free, bounds))
+        low, high = roots
+        for name, rows in free.items():
+            unique = np.abs(high[name] - low[name]) <= _NUDGE * np.nanstd(values[name])
+            deduced[name] = write_values(frame[name], rows & unique, low[name])
+            frame[name] = deduced[name]
+    return deduced
+
+
+def reconcile(
+    derived: list[Derived],
+    table: Table,
+    cells: Mapping[Hashable, Cells],
+    count: int,
+    bounds: Bounds,
+) -> dict[Hashable, pd.Series]:
+    """The derived columns and their sources, with the imputations end to end, made to agree."""
+    frame = table.frame
+    names = [name for column in derived for name in [*column.formula.sources, column.name]]
+    stacked = {name: fill(frame[name], cells.get(name), range(count)) for name in names}
+    for group in _linked([column for column in derived if column.smooth]):
+        values = _values(stacked, [name for column in group for name in column.formula.sources])
+        free = {name: np.tile(frame[name].isna(), count) for name in _movable(group, frame)}
+        if not free:
+            continue
+        for name, solved in _solved(group, frame, values, free, bounds).items():
+            stacked[name] = write_values(stacked[name], free[name] & np.isfinite(solved), solved)
+
+    for column in derived:
+        name = column.name
+        computed = evaluate(column.written, stacked)
+        misses = np.abs(computed.reshape(count, -1) - column.target) / column.unit
+        imputed = frame[column.written.sources].isna().any(axis=1).to_numpy()
+        missed = np.sum(imputed & (misses > _ROUNDING).any(axis=0))
+        if column.smooth and missed:
+            text = f"In {missed:,} rows no values of its missing sources give the observed {name!r}"
+            table.notes.append(warn(Note("derived", f"{text}, so they disregard it.", name)))
+        gaps = stacked[name].isna().to_numpy()
+        defined = np.isfinite(computed)
+        if not defined[gaps].all():
+            text = f"{name!r} stays missing where {column.written.text} is undefined."
+            table.notes.append(warn(Note("derived", text, name)))
+        stacked[name] = write_values(stacked[name], gaps & defined, computed)
+    return stacked
+
+
+def _movable(derived: list[Derived], frame: pd.DataFrame) -> list[Hashable]:
+    """The sources that are numbers, and partly observed."""
+    names = dict.fromkeys(name for column in derived for name in column.formula.sources)
+    return [
+        name for name in names if is_numeric(frame[name]) and 0 < frame[name].count() < len(frame)
+    ]
+
+
+def _linked(derived: list[Derived]) -> list[list[Derived]]:
+    """Columns that share a source are solved together."""
+    groups: list[list[Derived]] = []
+    for column in derived:
+        sources = set(column.formula.sources)
+        near = [g for g in groups if any(sources.intersection(c.formula.sources) for c in g)]
+        groups = [group for group in groups if group not in near]
+        groups.append([*(other for group in near for other in group), column])
+    return groups
+
+
 def _solved(
-    rules: list[Derived], given: pd.DataFrame, values: Values, free: Values, bounds: Bounds
+    derived: list[Derived], given: pd.DataFrame, values: Values, free: Values, bounds: Bounds
 ) -> dict[Hashable, Floats]:
-    """The `values` of the `free` columns, with their free cells moved to meet the rules.
+    """The `values` of the `free` columns, with their free cells moved to meet the formulas.
 
     A row that cannot meet them has NaN there.
     """
     observed = np.column_stack([to_floats(given[name]) for name in free])
-    limits = Limits.of(observed, np.array([read_bounds(given[n], bounds.get(n)) for n in free]))
-    x, cells = (np.column_stack([each[name] for name in free]) for each in (values, free))
+    ends = np.array([read_bounds(given[name], bounds.get(name)) for name in free])
+    x = np.column_stack([values[name] for name in free])  # (rows, free columns)
+    movable = np.column_stack([*free.values()])
 
     def misses(tried: Floats, rows: Ints) -> Floats:
         flat = tried.reshape(-1, len(free))
         rows = np.resize(rows, len(flat))
-        at = {name: own.take(rows) for name, own in values.items() if name not in free}
-        at |= dict(zip(free, flat.T, strict=True))
-        return np.stack([rule.misses(at, rows).reshape(tried.shape[:-1]) for rule in rules], -1)
+        sources = {name: source.take(rows) for name, source in values.items()}
+        sources.update(zip(free, flat.T, strict=True))
+        each = [column.misses(sources, rows) for column in derived]
+        return np.transpose(each).reshape(*tried.shape[:-1], -1)
 
-    bound = np.resize(np.any([np.isfinite(rule.target) for rule in rules], axis=0), len(x))
-    if len(rows := np.flatnonzero(cells.any(axis=1) & bound & np.isfinite(x).all(axis=1))):
-        found = solve(misses, x, rows, cells[rows], limits)
-        met = (np.abs(misses(found, rows)) < _ROUNDING).all(axis=1, keepdims=True)
-        x[rows] = np.where(cells[rows] & ~met, np.nan, found)
+    has_target = np.resize(np.isfinite([column.target for column in derived]).any(axis=0), len(x))
+    rows = np.flatnonzero(has_target & movable.any(axis=1) & np.isfinite(x).all(axis=1))
+    if len(rows):
+        solved = solve(misses, x, rows, movable[rows], Limits.of(observed, ends))
+        met = (np.abs(misses(solved, rows)) < _ROUNDING).all(axis=1, keepdims=True)
+        x[rows] = np.where(movable[rows] & ~met, np.nan, solved)
     return dict(zip(free, x.T, strict=True))
-
-
-def _movable(rules: list[Derived], frame: pd.DataFrame) -> list[Hashable]:
-    names = dict.fromkeys(name for rule in rules for name in rule.formula.sources)
-    return [n for n in names if is_numeric(frame[n]) and 0 < frame[n].isna().sum() < len(frame)]
-
-
-def deduce(rules: list[Derived], frame: pd.DataFrame, bounds: Bounds) -> pd.DataFrame:
-    """The frame with each gap that an observed derived value and the other sources determine."""
-    frame = frame.copy()
-    for rule in rules:
-        gaps = frame[rule.formula.sources].isna()
-        alone = (gaps.sum(axis=1) == 1).to_numpy() & np.isfinite(rule.target)
-        free = {name: alone & gaps[name].to_numpy() for name in _movable([rule], frame)}
-        if not (rule.smooth and np.any([*free.values()])):
-            continue
-        values, roots = _values(frame, rule.formula.sources), []
-        for share in (0.1, 0.9):  # a square has two roots, and a product with 0 has any
-            starts = {n: np.nanquantile(values[n], share) for n in free}
-            starts = {n: np.where(free[n], start, values[n]) for n, start in starts.items()}
-            roots.append(_solved([rule], frame, values | starts, free, bounds))
-        for name, rows in free.items():
-            rows = rows & (
-                np.abs(roots[0][name] - roots[1][name]) <= 1e-6 * np.nanstd(values[name])
-            )
-            frame[name] = write_values(frame[name], rows, roots[0][name][rows])
-    return frame
-
-
-def reconcile(
-    rules: list[Derived],
-    given: pd.DataFrame,
-    cells: Mapping[Hashable, Cells],
-    count: int,
-    bounds: Bounds,
-    notes: list[Note],
-) -> dict[Hashable, pd.Series]:
-    """The rules' columns and their sources, with the imputations end to end, made to obey them."""
-    names = dict.fromkeys(n for rule in rules for n in [*rule.formula.sources, rule.name])
-    stacked = {name: fill(given[name], cells.get(name), range(count)) for name in names}
-    for group in _linked([rule for rule in rules if rule.smooth]):
-        values = _values(stacked, [name for rule in group for name in rule.formula.sources])
-        free = {name: np.tile(given[name].isna(), count) for name in _movable(group, given)}
-        for name, found in _solved(group, given, values, free, bounds).items() if free else []:
-            moved = np.isfinite(found) & (found != values[name])
-            stacked[name] = write_values(stacked[name], moved, found[moved])
-    for rule in rules:
-        computed = evaluate(rule.written, _values(stacked, rule.written.sources))
-        missed = np.abs(computed.reshape(count, -1) - rule.target) > _ROUNDING * rule.unit
-        missed = missed.any(axis=0) & given[rule.written.sources].isna().any(axis=1).to_numpy()
-        if rule.smooth and missed.any():
-            text = f"In {missed.sum():,} rows no values of its missing sources give the observed "
-            notes.append(
-                warn(Note("derived", f"{text}{rule.name!r}, so they disregard it.", rule.name))
-            )
-        rows = stacked[rule.name].isna().to_numpy()
-        if not np.isfinite(computed[rows]).all():
-            text = f"{rule.name!r} stays missing where {rule.written.text} is undefined."
-            notes.append(warn(Note("derived", text, rule.name)))
-        rows = rows & np.isfinite(computed)
-        stacked[rule.name] = write_values(stacked[rule.name], rows, computed[rows])
-    return stacked
-
-
-def _linked(rules: list[Derived]) -> list[list[Derived]]:
-    """Rules that share a source are solved together."""
-    groups: list[list[Derived]] = []
-    for rule in rules:
-        own = set(rule.formula.sources)
-        near = [g for g in groups if any(own.intersection(r.formula.sources) for r in g)]
-        groups = [g for g in groups if g not in near] + [[*(r for g in near for r in g), rule]]
-    return groups
-
-
-def write_values(column: pd.Series, rows: Bools, values: Floats) -> pd.Series:
-    column = column.copy()
-    try:
-        column.iloc[np.flatnonzero(rows)] = pd.array(values, column.dtype)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{column.name!r} cannot hold its formula's values. Make it floats."
-        ) from None
-    return column

@@ -1,102 +1,129 @@
 """The outcome's model, which covariates' draws must agree with (Bartlett and others, 2015).
 
-Under its trees lie each covariate's own curve and the products of pairs: trees alone would need
-far more rows to get a smooth interaction right in the tails.
+Under its trees lie each covariate's own curve, the products of pairs, and the terms of any formula.
+Trees alone would need far more rows to get a smooth interaction right in the tails.
 """
 
-from collections.abc import Collection
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from robust2.bart.grids import Grid, fill_bins
 from robust2.common.arrays import Bools, Floats, Ints
-from robust2.common.regression import least_squares
+from robust2.common.regression import orthonormal_basis
+from robust2.imputing.chained import screening
 from robust2.imputing.chained.conditionals import Ordered, RandomStream
-from robust2.imputing.chained.equations import CURVE_SLOPE, Predictors, Size
+from robust2.imputing.chained.equations import CURVE_SLOPE, Equation, Predictors, Size
 from robust2.imputing.chained.states import CurrentData
-from robust2.imputing.chained.variables import Scale, Variable
+from robust2.imputing.chained.systems import System
+from robust2.imputing.chained.variables import MOST_FACTORS, Scale, Variable
 
-# The first rounds learn from the fullest rows alone: the starting values would blur the outcome's
-# model, and it would take many rounds to sharpen.
-FIRST_ROUNDS = 4
 _SIZE = Size(trees=50, sweeps=40, tree_share=0.1)
-_MOST_PRODUCTS, _ROWS_PER_PRODUCT = 150, 10
-_MOST_FACTORS = 8  # of a category's indicators, those that enter products
-_MOST_CURVED = 30  # with more covariates, curves are left to the trees
+_FORMULA_SLOPE = 3.0  # the scale of the prior on a formula's term: too wide to shrink it
+_MOST_PRODUCTS = 150  # of pairs of covariates
+_ROWS_PER_PRODUCT = 10
 _CLEAR = 3.0  # where there are too many products, those with a smaller z score are left out
+_MOST_CURVED = 30  # with more covariates, curves are left to the trees
+_LEAST_KURTOSIS = 1e-3  # in excess of the normal's. So little makes a t distribution normal
+_CURVED = 0.1  # a column is taken for the outcome if products cut the log of its error by so much
+_LEAST_SEARCHED = 100  # rows: with fewer, that could be chance
+_MOST_SEARCHED = 30  # products, the clearest
+
+
+class OutcomeEquation(Equation):
+    """An equation that keeps its last residuals, by row."""
+
+    def learn(self, x: Predictors, train: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        means, latents = super().learn(x, train, low, high)
+        self.residuals = np.full(len(x.bins), np.nan)
+        self.residuals[train] = latents - means
+        return means, latents
 
 
 class OutcomeModel:
+    """Of the system's outcome, or of one binary choice among its levels."""
+
+    size = _SIZE
+
     def __init__(
         self,
         variable: Variable,
         scale: Scale,
+        system: System,
         state: CurrentData,
-        train: Ints,
         stream: RandomStream,
-        left_out: Collection[Variable] = (),
-        size: Size = _SIZE,
     ) -> None:
-        """`left_out` are any other variables that are no covariates."""
-        self.variable, self.state, self.train = variable, state, train
-        self.known = variable.codes >= 0
-        covariates = [v for v in state.variables if v is not variable and v not in left_out]
-        self.x = state.of_rows(covariates)
-        self.curves = {
-            v: v.curves if len(covariates) <= _MOST_CURVED else v.curves[:0] for v in covariates
-        }
-        self.pairs = self._choose_pairs(covariates)
-        self.model = Ordered(scale, variable.classes, size, stream)
+        self.system = system
+        self.state = state
+        self.codes = variable.codes[state.rows]
+        self.known = system.known_outcomes[state.rows] & (self.codes >= 0)
+        self.train = np.flatnonzero(self.known & system.learnt[state.rows])
+        self.model = Ordered(scale, variable.classes, self.size, stream)
+        self.equation = self.model.equation = OutcomeEquation(scale, self.size, stream.rng)
         self.linear = np.empty(0)  # by row: all of the mean but the trees
-        self._moves = self._effects = np.empty((0, 0))  # what each last candidate would change
 
-    def _choose_pairs(self, covariates: list[Variable]) -> Ints:
+        covariates = [other for other in state.variables if other not in system.outcomes]
+        self.x = state.of_rows(covariates)
+        has_curves = len(covariates) <= _MOST_CURVED
+        self.curves = {v: v.curves if has_curves else v.curves[:0] for v in covariates}
+        self.pairs = self._choose_pairs(covariates, variable.scores[self.codes[self.train]])
+
+    def _choose_pairs(self, covariates: list[Variable], y: Floats) -> Ints:
         """(2, products): the rows of the state's terms to multiply."""
         factors = [
-            (self.state.term_places[v].start + k, j)
-            for j, v in enumerate(covariates)
-            for k in range(min(len(v.terms), _MOST_FACTORS) if v.values is None else 1)
+            (self.state.term_places[covariate].start + k, owner)
+            for owner, covariate in enumerate(covariates)
+            for k in range(len(covariate.factors))
         ]
         places, owners = np.array(factors, np.int64).reshape(-1, 2).T
-        pairs = np.array(np.nonzero(owners[:, None] < owners))
+        pairs = np.argwhere(owners[:, None] < owners).T
         most = min(_MOST_PRODUCTS, len(self.train) // _ROWS_PER_PRODUCT)
         if pairs.shape[1] > most:
-            u = self.state.terms[places][:, self.train]
-            codes = self.state.codes.get(self.variable, self.variable.codes)
-            y = self.variable.scores[codes[self.train]]
-            weighted = u * (y - least_squares(u.T, y, np.ones(len(y))).predict(u.T))
-            z = (np.abs(weighted @ u.T) / np.sqrt(weighted**2 @ u.T**2 + 1e-12))[*pairs]
-            best = np.argsort(-z, kind="stable")[:most]
-            pairs = pairs[:, best[z[best] > _CLEAR]]
+            terms = self.state.terms[np.ix_(places, self.train)]
+            pairs = _clearest_products(terms, _leave_one_out(terms, y), pairs, most)
         return places[pairs]
 
     def predictors(self) -> Predictors:
-        terms, codes = self.state.terms, self.state.codes
-        curves = [curves.take(codes[v], axis=1) for v, curves in self.curves.items()]
-        wide = np.vstack(
-            [terms[self.x.used_terms], *curves, terms[self.pairs[0]] * terms[self.pairs[1]]]
-        )
-        priors = np.append(self.x.priors, [CURVE_SLOPE] * (len(wide) - len(self.x.priors)))
-        return self.x._replace(terms=wide, used_terms=np.arange(len(wide)), priors=priors)
+        """Main terms, curves, products and the formula's terms, from the current covariates."""
+        terms = self.state.terms
+        curves = [own.take(self.state.codes[v], axis=1) for v, own in self.curves.items()]
+        products = terms[self.pairs[0]] * terms[self.pairs[1]]
+        formula = self._formula_terms(np.arange(len(self.codes)), {})
+        stacked = np.vstack([terms[self.x.used_terms], *curves, products, formula])
+        shrunk = len(stacked) - len(self.x.priors) - len(formula)
+        priors = np.r_[self.x.priors, [CURVE_SLOPE] * shrunk, [_FORMULA_SLOPE] * len(formula)]
+        return self.x._replace(terms=stacked, used_terms=np.arange(len(stacked)), priors=priors)
+
+    def _formula_terms(self, rows: Ints, changed: Mapping[Hashable, Ints]) -> Floats:
+        """(terms, rows), at the current codes or those that are `changed`."""
+        system = self.system
+        if system.formula is None:
+            return np.empty((0, len(rows)))
+        codes = {n: self.state.codes[system.variable(n)][rows] for n in system.formula.sources}
+        return system.formula(system.supports, {**codes, **changed}, self.state.rows[rows])
 
     @property
     def sigma(self) -> float:
         return self.model.sigma
 
-    def refit(self, train: Ints) -> None:
-        """Learn from the covariates as they now are."""
+    def refit(self, among: Bools) -> None:
+        """Learn from the covariates as they now are, in these rows if it has any of them."""
+        train = self.train[among[self.train]]
         x = self.predictors()
-        self.model.equation.update(x, train, self.variable.codes[train])
-        self.linear = self.model.equation.linear(x, slice(None))
+        self._learn(x, train if len(train) else self.train)
+        self.linear = self.equation.linear(x, slice(None))
+
+    def _learn(self, x: Predictors, train: Ints) -> None:
+        self.equation.update(x, train, self.codes[train])
 
     def draw(
         self, x: Predictors, train: Ints, codes: Ints, gaps: Ints, uniforms: Floats, weights: Floats
     ) -> Ints:
-        """The same, and draw for the outcome's own gaps. It has its own predictors."""
+        """Refit, and draw for the outcome's own gaps. It has its own predictors."""
         x = self.predictors()
         drawn = self.model.draw(x, train, codes, gaps, uniforms, weights)
-        self.linear = self.model.equation.linear(x, slice(None))
+        self.linear = self.equation.linear(x, slice(None))
         return drawn
 
     def log_likelihood(self, covariate: Variable, tried: Ints) -> Floats:
@@ -104,71 +131,138 @@ class OutcomeModel:
 
         For a cluster's own column it is that of each cluster's rows together.
         """
-        rows, seen = covariate.gaps, self.known[covariate.gaps, None]
-        self._moves = self.shift(covariate, rows, tried)
+        rows = covariate.gaps
+        known = self.known[rows, None]
+        self._moves = self._linear_moves(covariate, rows, tried)
         trees = self._trees(covariate, rows, tried)
         if covariate.leaders is None:
             fit = self._likelihood(rows, self.linear[rows, None] + self._moves + trees)
-            return np.where(seen, fit, 0)
+            return np.where(known, fit, 0)
         # The cluster's intercept gives way to a candidate, or it would hold the current value fast.
-        equation = self.model.equation
-        first, unit = np.unique(covariate.leaders, return_inverse=True)
-        variance = equation.cluster_variance
-        moved = _sum_by(unit, seen * (self._moves + trees - trees[:, :1]))
-        given = moved / (_sum_by(unit, seen) + equation.sigma**2 / variance)
-        self._moves -= given[unit]
-        self._effects = equation.effects[self.state.cluster[rows[first]], None] - given
+        first_rows, unit = covariate.units
+        variance = self.equation.cluster_variance
+        moved = _sum_by(unit, known * (self._moves + trees - trees[:, :1]))
+        given_way = moved / (_sum_by(unit, known) + self.sigma**2 / variance)
+        self._moves -= given_way[unit]
+        self._effects = self.equation.effects[self.state.cluster[first_rows], None] - given_way
         fit = self._likelihood(rows, self.linear[rows, None] + self._moves + trees)
-        return _sum_by(unit, np.where(seen, fit, 0)) - self._effects**2 / (2 * variance)
+        return _sum_by(unit, np.where(known, fit, 0)) - self._effects**2 / (2 * variance)
 
     def accept(self, covariate: Variable, chosen: Ints) -> None:
         """Give each of the covariate's gaps one of the candidates that were last tried."""
         gaps = covariate.gaps
         self.linear[gaps] += self._moves[np.arange(len(gaps)), chosen]
         if covariate.leaders is not None:
-            unit = np.unique(covariate.leaders, return_inverse=True)[1]
-            self.model.equation.effects[self.state.cluster[gaps]] = self._effects[unit, chosen]
+            _, unit = covariate.units
+            self.equation.effects[self.state.cluster[gaps]] = self._effects[unit, chosen]
 
     def _likelihood(self, rows: Ints, means: Floats) -> Floats:
-        equation, codes = self.model.equation, self.variable.codes[rows]
-        low, high = (
-            (end[codes, None] - means) / equation.sigma
-            for end in (equation.scale.low, equation.scale.high)
-        )
-        likelihood = -0.5 * low**2
-        if (heaped := low[:, 0] < high[:, 0]).any():
-            low, high = low[heaped], high[heaped]
-            near, far = log_ndtr(np.minimum(high, -low)), log_ndtr(np.minimum(low, -high))
-            likelihood[heaped] = near + np.log1p(-np.exp(np.minimum(far - near, -1e-12)))
+        """Its logarithm, for (rows, candidates) of means. A heap's value stands for an interval."""
+        scale = self.equation.scale
+        low = (scale.low[self.codes[rows], None] - means) / self.sigma
+        high = (scale.high[self.codes[rows], None] - means) / self.sigma
+        df = self._degrees_of_freedom()
+        likelihood = -(df + 1) / 2 * np.log1p(low**2 / (df - 2))  # Student's t, of variance 1
+        heaped = low[:, 0] < high[:, 0]
+        low = low[heaped]
+        high = high[heaped]
+        near = log_ndtr(np.minimum(high, -low))  # on the side that keeps the chances small
+        far = log_ndtr(np.minimum(low, -high))
+        likelihood[heaped] = near + np.log1p(-np.exp(np.minimum(far - near, -1e-12)))
         return likelihood
 
-    def shift(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
-        """How far the linear part would move, were the covariate's codes those `tried`."""
-        terms, place = self.state.terms, self.state.term_places[covariate]
-        sizes = np.cumsum([len(self.x.used_terms), *map(len, self.curves.values())])
-        slopes, *curves, products = np.split(self.model.equation.coefficients, sizes)
+    def _degrees_of_freedom(self) -> float:
+        """Of a t distribution with the kurtosis of the residuals in the fullest rows.
+
+        Under normal noise, an outlier would drag its row's covariates to their extremes.
+        """
+        squares = np.ma.masked_invalid(self.equation.residuals[self.system.fullest_rows] ** 2)
+        excess = np.ma.filled(np.mean(squares**2) / np.mean(squares) ** 2 - 3, 0)
+        return 4 + 6 / max(excess, _LEAST_KURTOSIS)
+
+    def _linear_moves(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
+        """(rows, candidates): how far the linear part would move, given the codes `tried`."""
+        sizes = [len(self.x.used_terms), *map(len, self.curves.values()), self.pairs.shape[1]]
+        slopes, *curves, products, formula = np.split(self.equation.coefficients, np.cumsum(sizes))
+        codes = np.column_stack([self.state.codes[covariate][rows], tried])  # the current is first
+
+        place = self.state.term_places[covariate]
         own = (self.x.used_terms >= place.start) & (self.x.used_terms < place.stop)
         curve = curves[list(self.curves).index(covariate)]
-        by_code = slopes[own] @ covariate.terms + curve @ self.curves[covariate]
-        now = self.state.codes[covariate][rows, None]
-        moved = by_code[tried] - by_code[now]
-        for k, factor in enumerate(covariate.terms[:_MOST_FACTORS]):
-            side, product = np.nonzero(self.pairs == place.start + k)
-            if len(product):
-                slope = products[product] @ terms[self.pairs[1 - side, product][:, None], rows]
-                moved += slope[:, None] * (factor[tried] - factor[now])
-        return moved
+        means = (slopes[own] @ covariate.terms + curve @ self.curves[covariate])[codes]
+        for term, factor in enumerate(covariate.factors, place.start):
+            side, product = np.nonzero(self.pairs == term)
+            partners = self.state.terms[np.ix_(self.pairs[1 - side, product], rows)]
+            means += (products[product] @ partners)[:, None] * factor[codes]
+        if self.system.in_formula(covariate):
+            terms = self._formula_terms(
+                rows.repeat(codes.shape[1]), {covariate.name: codes.ravel()}
+            )
+            means += (formula @ terms).reshape(codes.shape)
+        return means[:, 1:] - means[:, :1]
 
     def _trees(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
-        equation, size = self.model.equation, len(covariate.bins)
-        binned = equation.binned(self.state.bins, rows)
+        """(rows, candidates): the trees' sum."""
+        binned = self.equation.binned(self.state.bins, rows)
+        size = len(covariate.bins)
         first = np.searchsorted(self.x.used_bins, self.state.bin_places[covariate].start)
         grid = Grid(size, np.arange(size), np.zeros(size), np.ones(size))
-        by_code, sums = np.ascontiguousarray(covariate.bins.T), []
+        by_code = np.ascontiguousarray(covariate.bins.T)
+        sums = []
         for codes in np.ascontiguousarray(tried.T):
             fill_bins(grid, by_code, codes, binned.bins[first : first + size])
-            sums.append(equation.sum_trees(binned, len(rows)))
+            sums.append(self.equation.sum_trees(binned, len(rows)))
         return np.transpose(sums)
+
+
+def find_outcome(system: System, drawn: Mapping[Hashable, Ints]) -> Variable | None:
+    """The number that is most clearly a curved function of other columns, if any is.
+
+    `drawn` has one imputation's codes. The gain is half the log of the ratio of two mean squared
+    errors in the column's observed rows: of a linear fit, and of one with squares and products.
+    """
+    rows = screening.some_rows(system.learnt)
+    terms = {}
+    for variable in system.varying:
+        codes = variable.codes.copy()
+        codes[variable.gaps] = drawn[variable.name]
+        terms[variable] = variable.terms[:MOST_FACTORS, codes[rows]]
+
+    gains: dict[Variable | None, float] = {None: _CURVED}
+    for variable, others in screening.screen(system.varying, system.learnt, [], True).items():
+        observed = np.isin(rows, system.rows_to_learn(variable))
+        if (
+            variable.is_graded
+            and variable.name not in system.table.taken
+            and observed.sum() >= _LEAST_SEARCHED
+            and set(others).intersection(system.incomplete)
+        ):
+            y = terms[variable][-1, observed]  # on its own scale
+            linear = np.vstack([terms[other] for other in others])[:, observed]
+            errors = _leave_one_out(linear, y)
+            pairs = np.array(np.triu_indices(len(linear)))
+            first, second = linear[_clearest_products(linear, errors, pairs, _MOST_SEARCHED)]
+            curved_errors = _leave_one_out(np.vstack([linear, first * second]), y)
+            # An exact linear relation leaves only rounding, which says nothing.
+            squares = np.mean(np.square([errors, curved_errors]), axis=1) + 1e-6
+            gains[variable] = np.log(squares[0] / squares[1]) / 2
+    return max(gains, key=gains.__getitem__)
+
+
+def _leave_one_out(terms: Floats, y: Floats) -> Floats:
+    """Each row's error, were a regression on the (terms, rows) fitted to the other rows."""
+    basis = orthonormal_basis(terms.T, np.ones(len(y)))(terms.T)
+    leverages = np.sum(basis**2, axis=1).clip(max=0.99)
+    return (y - basis @ (y @ basis)) / (1 - leverages)
+
+
+def _clearest_products(terms: Floats, errors: Floats, pairs: Ints, most: int) -> Ints:
+    """Of (2, products) of the (terms, rows), those that clearly go with a linear fit's errors."""
+    weighted = terms * errors
+    z = np.abs(weighted @ terms.T) / np.sqrt(weighted**2 @ terms.T**2 + 1e-12)
+    z = z[*pairs]
+    best = np.argsort(-z, kind="stable")[:most]
+    return pairs[:, best[z[best] > _CLEAR]]
 
 
 def _sum_by(unit: Ints, values: Floats | Bools) -> Floats:

@@ -1,6 +1,6 @@
-"""`impute`'s arguments for chained equations, checked against the table."""
+"""`impute`'s arguments for chained equations, read against the table."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,31 +8,33 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Bools
-from robust2.common.errors import InputError, Note, check_count, listed, listing, warn
+from robust2.common.errors import InputError, Note, check_count, listed, listing
 from robust2.common.limits import MOST
 from robust2.common.settings import Settings
-from robust2.imputing.chained.conditions import Rule, bound_rule
-from robust2.imputing.chained.derived import Derived, deduce, read_derived
+from robust2.imputing.chained.derived import Derived, add_derived, deduce, read_derived
+from robust2.imputing.chained.rules import read_bound_rules
 from robust2.imputing.chained.skips import read_skips
 from robust2.imputing.chained.systems import Structure, System, learnt_rows, read_system
+from robust2.imputing.chained.terms import FormulaTerms
 from robust2.inputs.columns import find_column
+from robust2.inputs.events import check_time, read_event
 from robust2.inputs.identifiers import is_identifier
-from robust2.inputs.outcomes import check_survival
-from robust2.inputs.row_formulas import read_flags, read_formula
+from robust2.inputs.row_formulas import RowFormula, read_flags
 from robust2.inputs.tables import Table
 from robust2.inputs.texts import find_gaps
 
 
 @dataclass(frozen=True)
 class Request:
-    """`impute` documents each."""
+    """What the user has asked of chained equations. `impute` documents each."""
 
+    formula: str | None = None
+    columns: Any = None
     bounds: Any = None
     derived: Any = None
-    ignore: Any = None
     test: Any = None
     event: Hashable | None = None
-    keep_skipped: Any = False
+    keep_skipped: Any = None
     rounds: int | None = None
 
     def __post_init__(self) -> None:
@@ -43,89 +45,95 @@ class Request:
             check_count("rounds", self.rounds, 1, MOST["rounds"])
 
 
-def read_request(
-    data: pd.DataFrame, outcome: Hashable | None, columns: Any, settings: Settings, asked: Request
-) -> tuple[pd.DataFrame, System, list[Derived]]:
-    """The data with every derived column, the system that imputes them, and those columns."""
-    notes = list[Note]()
-    derived, frame = read_derived(data, asked.derived or {}, notes)
-    bounds, rules = _read_bounds(frame, asked.bounds or {})
-    rules += [each.rule() for each in derived if not each.smooth and np.isfinite(each.target).any()]
-    flags = {"ignore": asked.ignore, "test": asked.test}
-    apart = [each.name for each in derived]
-    apart += [find_column(frame, n, role).name for role, n in flags.items() if isinstance(n, str)]
-    table = Table(deduce(derived, frame, bounds), outcome, settings, apart=apart)
-    table.notes[:0] = notes
+def read_table(
+    data: pd.DataFrame, outcome: Hashable | None, settings: Settings, request: Request
+) -> tuple[Table, list[Derived]]:
+    """The data with every derived column, and those columns."""
+    frame, formulas = add_derived(data, request.derived or {})
+    apart = list(formulas)
+    if isinstance(request.test, str):
+        apart.append(find_column(frame, request.test, "test").name)
+    if request.formula:
+        outcome = _outcome_of(request.formula, frame, formulas)
+    table = Table(frame, outcome, settings, apart=apart)
     if table.outcome in apart:
         raise InputError(f"{outcome!r} is the outcome, so it cannot be derived.")
-    if outcome is None and (asked.event is not None or asked.test is not None):
+    if outcome is None and (request.event is not None or request.test is not None):
         raise InputError("event and test are about the outcome, so name that too.")
-    event = None if asked.event is None else table.name(asked.event, "event")
-    if event is not None:
-        table.notes += check_survival(table.column(table.outcome), table.column(event))
-    ignored, test = (read_flags(frame, given, role) for role, given in flags.items())
+    return table, read_derived(table, formulas)
+
+
+def _outcome_of(
+    formula: str, frame: pd.DataFrame, derived: Mapping[Hashable, RowFormula]
+) -> Hashable:
+    """The first column on its left, or that column's first source. Others are covariates."""
+    from robust2.inputs.formulas import parse_regression
+
+    left, _ = parse_regression(formula, frame, lambda: list(frame.columns))
+    names = list(left.columns(frame).values())
+    if not names:
+        raise InputError(f"The formula {formula!r} has no column on its left.")
+    name = names[0]
+    while name in derived:
+        name = derived[name].sources[0]
+    return name
+
+
+def read_request(table: Table, derived: list[Derived], request: Request) -> System:
+    """The system that imputes the table. Any questions about it are raised here."""
+    bounds, rules = read_bound_rules(table, request.bounds or {})
+    rules += [column.rule() for column in derived if column.is_kept_by_chains]
+    test = read_flags(table.frame, request.test, "test")
+
+    outcomes = [table.outcome]
+    event = None
+    if request.event is not None:
+        check_time(table.column(table.outcome))
+        event = read_event(table, request.event)
+        event.happened[test] = np.nan
+        table.notes.append(event.note)
+        outcomes += event.sources
+
+    imputed, predictors = choose_columns(table, request.columns, derived)
+    imputed.update(outcomes)
+    formula = None
+    if request.formula:
+        formula = FormulaTerms(request.formula, table, derived)
+        imputed.update(formula.sources)
+    names = table.in_order(imputed | predictors)
+    skips = read_skips(table, names, request.keep_skipped, learnt_rows(table, test), imputed)
+    table.ask()
+
+    known = deduce(derived, table.frame, bounds)
     if test.any():
-        hidden = table.in_order([table.outcome, event])
-        masked = table.frame.copy()
-        for name in hidden:
-            masked[name] = _nullable(masked[name]).mask(test)
-        table = table.completed(masked, hidden)
-
-    imputed, predictors = _choose_columns(table, columns, derived)
-    imputed |= {table.outcome, event}
-    learnt, names = learnt_rows(table, ignored | test), table.in_order(imputed | predictors)
-    _check_leak(table, [name for name in names if name != table.outcome], ignored)
-    skips = read_skips(table, names, asked.keep_skipped, learnt)
-    structure = Structure(bounds, rules, skips, event, ignored | test)
-    return frame, read_system(table, imputed, predictors, structure), derived
+        known |= {name: _hidden(table.frame[name], test) for name in outcomes}
+    frame = table.frame.copy()
+    for name, column in known.items():
+        frame[name] = column
+    structure = Structure(bounds, rules, skips, event, formula, test)
+    return read_system(table.completed(frame, known), imputed, predictors, structure)
 
 
-def _nullable(column: pd.Series) -> pd.Series:
-    return column.convert_dtypes() if column.dtype.kind in "biu" else column
+def _hidden(column: pd.Series, rows: Bools) -> pd.Series:
+    nullable = column.convert_dtypes() if column.dtype.kind in "biu" else column
+    return nullable.mask(rows)
 
 
-def _read_bounds(frame: pd.DataFrame, given: Any) -> tuple[dict[Hashable, Any], list[Rule]]:
-    """The ends that are constants, and rules for those that are columns or formulas."""
-    constants, rules = {}, []
-    for spelt, ends in given.items():
-        name = find_column(frame, spelt, "bounded").name
-        ends = list(ends) if isinstance(ends, Iterator | tuple | list) else ends
-        for side, end in enumerate(ends if isinstance(ends, list) else []):
-            if isinstance(end, str):
-                text = f"`{end}`" if end in frame.columns else end
-                formula = read_formula(text, frame.columns, f"a bound of {name!r}")
-                if formula.sources:
-                    rules.append(bound_rule(name, formula._replace(text=end), side == 0))
-                    ends[side] = None
-        constants[name] = ends
-    return constants, rules
-
-
-def _check_leak(table: Table, covariates: list[Hashable], ignored: Bools) -> None:
-    gappy = ignored & np.any([table.column(name).gaps for name in covariates], axis=0)
-    advice = "so a prediction of it there would look far too good. Give such rows as `test`"
-    if table.outcome is None and gappy.any():
-        text = f"Each column of the rows in `ignore` helped to impute the others, {advice}, "
-        table.notes.append(Note("outcome_leak", text + "and name the outcome."))
-    elif gappy.any() and not table.column(table.outcome).gaps[gappy].all():
-        text = f"The rows in `ignore` were imputed from their own {table.outcome!r}, {advice}."
-        table.notes.append(warn(Note("outcome_leak", text, table.outcome)))
-
-
-def _choose_columns(
+def choose_columns(
     table: Table, columns: Any, derived: list[Derived]
 ) -> tuple[set[Hashable], set[Hashable]]:
-    """Those to impute, and those that predict."""
+    """Those to impute if they have gaps, and those that predict. None has another role."""
 
-    def spelt(names: Any, role: str) -> set[Hashable]:
+    def find(names: Any, role: str) -> set[Hashable]:
         return {find_column(table.frame, name, role).name for name in listed(names)} - table.taken
 
-    given = table.settings.covariates
-    predictors = {*table.free_columns} if given is None else spelt(given, "covariate")
-    if columns is None or (isinstance(columns, str) and columns == "all"):
-        others = set() if given is None else _other_incomplete(table, predictors)
+    covariates = table.settings.covariates
+    predictors = set(table.free_columns) if covariates is None else find(covariates, "covariate")
+    if columns in (None, "all"):
+        others = set() if covariates is None else _other_incomplete(table, predictors)
         return predictors | others, predictors
-    imputed = spelt([*listed(columns), *(s for d in derived for s in d.formula.sources)], "imputed")
+    sources = [name for column in derived for name in column.formula.sources]
+    imputed = find([*listed(columns), *sources], "imputed")
     if empty := [name for name in imputed if table.column(name).gaps.all()]:
         raise InputError(f"{listing(empty)} has no observed value to learn from.")
     return imputed, predictors

@@ -15,65 +15,66 @@ from robust2.inputs.row_formulas import Values
 from robust2.inputs.texts import find_gaps
 
 
-def _codes(system: System, drawn: Sequence[Drawn], name: Hashable, rows: Ints) -> Ints:
-    """At some rows, chain after chain."""
-    variable = system.supports[name].variable
-    codes = np.tile(variable.codes[rows], (len(drawn), 1))
-    places = np.searchsorted(variable.gaps, rows[codes[0] < 0])
-    codes[:, codes[0] < 0] = [chain.codes[name][places] for chain in drawn]
-    return codes.ravel()
-
-
-def _values(system: System, drawn: Sequence[Drawn], names: list[Hashable], rows: Ints) -> Values:
-    every = np.tile(rows, len(drawn))
-    return {n: system.supports[n].plain(every, _codes(system, drawn, n, rows)) for n in names}
-
-
 def drawn_cells(system: System, drawn: Sequence[Drawn]) -> dict[Hashable, Cells]:
-    """A skipped question is blank, and so is one behind a skipped gate."""
-    cells, skipped = {}, dict[Hashable, Bools]()
-    every = np.arange(len(system.table))
+    """Each imputed column's gaps. A skipped question is blank, as is one behind a skipped gate."""
+    every_row = np.arange(len(system.table))
+    skipped: dict[Hashable, Bools] = {}  # by column: (chains, rows)
     for name in system.table.in_order(system.structure.skips):
-        blank = np.zeros((len(drawn), len(every)), bool)
+        blank = np.zeros((len(drawn), len(every_row)), bool)
         for gate in system.structure.skips[name]:
-            closed = gate.function(_values(system, drawn, gate.sources, every)) == 1
+            closed = gate.function(_values(system, drawn, gate.sources, every_row)) == 1
             blank |= closed.reshape(blank.shape)
             for source in skipped.keys() & gate.sources:
                 blank |= skipped[source]
         skipped[name] = blank & system.supports[name].column.gaps
+
+    cells = {}
     for name in system.imputed:
-        rows = np.flatnonzero(system.supports[name].column.gaps)
-        values = system.supports[name].cells(_codes(system, drawn, name, rows))
+        support = system.supports[name]
+        rows = np.flatnonzero(support.column.gaps)
+        values = support.cells(_codes(system, drawn, name, rows))
         if name in skipped:
             values = values.mask(skipped[name][:, rows].ravel())
         cells[name] = Cells(rows, values)
     return cells
 
 
-def broken_rules(system: System, drawn: Sequence[Drawn]) -> list[Note]:
-    notes = []
-    for rule in (condition.rule for condition in system.conditions):
-        gaps = [system.supports[name].variable.codes < 0 for name in rule.sources]
-        if len(rows := np.flatnonzero(np.any(gaps, axis=0))):
-            held = rule.holds(_values(system, drawn, rule.sources, rows), np.tile(rows, len(drawn)))
-            if count := np.sum(~held.reshape(len(drawn), -1).all(axis=0)):
-                text = f"In {count:,} rows no value was found such that {rule.text}."
-                notes.append(warn(Note("rule_broken", text, *rule.sources)))
-    return notes
-
-
 def returned_cells(
     data: pd.DataFrame, system: System, drawn: Sequence[Drawn], derived: list[Derived]
 ) -> dict[Hashable, Cells]:
     """At the gaps of the user's `data`. The system's table may have deduced or hidden cells."""
-    table, count = system.table, len(drawn)
-    table.notes += broken_rules(system, drawn)
+    _warn_of_broken_rules(system, drawn)
     cells = drawn_cells(system, drawn)
-    stacked = reconcile(derived, table.frame, cells, count, system.structure.bounds, table.notes)
+    stacked = reconcile(derived, system.table, cells, len(drawn), system.structure.bounds)
     for name, column in stacked.items():
         cells[name] = Cells(np.arange(len(data)), column)
-    for name in list(cells):
-        own = cells.pop(name).among(np.flatnonzero(find_gaps(data[name])), count)
-        if own.values.notna().any():
-            cells[name] = own
-    return cells
+    returned = {}
+    for name, every in cells.items():
+        at_gaps = every.among(np.flatnonzero(find_gaps(data[name])), len(drawn))
+        if at_gaps.values.count():
+            returned[name] = at_gaps
+    return returned
+
+
+def _warn_of_broken_rules(system: System, drawn: Sequence[Drawn]) -> None:
+    for rule in system.rules:
+        rows = np.unique(np.concatenate([system.variable(name).gaps for name in rule.sources]))
+        held = rule.holds(_values(system, drawn, rule.sources, rows), np.tile(rows, len(drawn)))
+        if count := np.sum(~held.reshape(len(drawn), len(rows)).all(axis=0)):
+            text = f"In {count:,} rows no value was found such that {rule.text}."
+            system.table.notes.append(warn(Note("rule_broken", text, *rule.sources)))
+
+
+def _codes(system: System, drawn: Sequence[Drawn], name: Hashable, rows: Ints) -> Ints:
+    """At some rows, chain after chain."""
+    variable = system.variable(name)
+    codes = np.tile(variable.codes[rows], (len(drawn), 1))
+    is_gap = codes[0] < 0
+    places = np.searchsorted(variable.gaps, rows[is_gap])
+    codes[:, is_gap] = [chain.codes[name][places] for chain in drawn]
+    return codes.ravel()
+
+
+def _values(system: System, drawn: Sequence[Drawn], names: list[Hashable], rows: Ints) -> Values:
+    codes = {name: _codes(system, drawn, name, rows) for name in names}
+    return system.values(np.tile(rows, len(drawn)), codes)

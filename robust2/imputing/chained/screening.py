@@ -14,7 +14,6 @@ from robust2.imputing.chained.variables import Variable
 WIDE = 40  # columns: up to this many, each is predicted by all the others
 _KEPT = 10  # predictors, by each of three measures of association
 _STANDS_OUT = 3.3  # a z score that one unrelated column in a thousand reaches
-_MOST_TERMS = 8  # of a category's indicators
 _MOST_COMPONENTS = 20
 _MOST_ROWS = 5000  # enough to show any association that matters
 _SUMMARY_STEPS = 25  # to a standard deviation
@@ -22,13 +21,13 @@ _SUMMARY_STEPS = 25  # to a standard deviation
 
 def observed_terms(variables: Sequence[Variable], rows: Ints) -> tuple[Floats, Ints]:
     """(terms, rows), standardised and 0 in a gap; and the place of each term's variable."""
-    blocks = []
+    blocks = [np.empty((0, len(rows)))]
     for variable in variables:
-        terms = variable.terms[: _MOST_TERMS if variable.values is None else 1]
+        terms = variable.factors
         spread = np.sqrt(terms**2 @ variable.shares)[:, None] + 1e-12
         codes = variable.codes[rows]
         blocks.append((terms / spread)[:, codes] * (codes >= 0))
-    return np.vstack(blocks), np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+    return np.vstack(blocks), np.repeat(range(len(variables)), list(map(len, blocks[1:])))
 
 
 def some_rows(learnt: Bools) -> Ints:

@@ -4,7 +4,6 @@ They are the observed ones. A continuous column gets more beyond a tail that thi
 that is close to another gets those in between.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,7 +18,9 @@ from robust2.inputs.columns import Column, is_numeric
 from robust2.inputs.row_formulas import plain_values
 
 _CONTINUOUS = 30  # distinct values, not all whole
-_TAIL_STEPS, _TAIL_REACH = 60, 3.0  # in standard deviations
+_TAIL_REACH = 3.0  # in standard deviations
+_TAIL_STEPS = 60  # values beyond the observed ones
+_FINE_STEPS = 400  # for a column of the formula, whose outcome can place a value closely
 _WALLS = np.array([0.0, 1.0, 100.0])  # amounts, shares and percentages stop at these
 _MILLISECONDS = 86_400_000  # in a day
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d%b%Y")
@@ -43,23 +44,28 @@ class Support:
 
     @cached_property
     def _spelt(self) -> pd.Series:
-        return self._by_code(self.given, lambda new: spell(new, self.given, self.column))
+        return self._by_code(self.given)
 
     @cached_property
     def read(self) -> pd.Series:
         """Each code's value, with any text interpreted."""
-        cells = self.column.cells
-        return self._by_code(cells, lambda new: spell(new, cells, self.column))
+        return self._by_code(self.column.cells)
+
+    @cached_property
+    def for_formulas(self) -> Any:
+        """By code, as a regression's formula takes them."""
+        return plain_values(self.read.astype("category") if self.column.is_category else self.read)
 
     @cached_property
     def _plain(self) -> Any:
         return plain_values(pd.concat([self.column.cells, self.read], ignore_index=True))
 
-    def _by_code(self, cells: pd.Series, make: Callable[[Floats], Any]) -> pd.Series:
-        found, new = cells.iloc[self.sources.clip(0)].copy(), np.flatnonzero(self.sources < 0)
+    def _by_code(self, cells: pd.Series) -> pd.Series:
+        by_code = cells.iloc[self.sources.clip(0)].copy()
+        new = np.flatnonzero(self.sources < 0)
         if len(new) and self.variable.values is not None:
-            found.iloc[new] = make(self.variable.values[new])
-        return found
+            by_code.iloc[new] = spell(self.variable.values[new], cells, self.column)
+        return by_code
 
 
 def spell(numbers: Floats, given: pd.Series, column: Column) -> Any:
@@ -69,7 +75,8 @@ def spell(numbers: Floats, given: pd.Series, column: Column) -> Any:
     times = column.cells.min() + pd.to_timedelta((numbers * _MILLISECONDS).round(), "ms")
     if given.dtype.kind in "mM":
         return times.astype(given.dtype)
-    seen, texts = column.cells[~column.gaps], given[~column.gaps]
+    seen = column.cells[~column.gaps]
+    texts = given[~column.gaps]
     if (kind := pd.api.types.infer_dtype(texts)) == "date":
         return times.date
     for form in _DATE_FORMS if kind == "string" and seen.dtype.kind == "M" else ():
@@ -85,28 +92,38 @@ def read_support(
     bounds: Any,
     notes: list[Note],
     further: Floats | None = None,
+    fine: bool = False,
 ) -> Support:
-    """`column` is the `given` one with its text interpreted. It may take `further` values too."""
-    numbers, ordered = column.numbers, column.kind != "nominal"
+    """`column` is the `given` one with its text interpreted.
+
+    It may take `further` values too, or else those of its tails, which may be `fine`.
+    """
+    numbers = column.numbers
+    ordered = column.kind != "nominal"
     seen = np.flatnonzero(learnt & ~np.isnan(numbers))
     values, first, counts = np.unique(numbers[seen], return_index=True, return_counts=True)
-    sources, (low, high) = seen[first], read_bounds(column.cells, bounds)
+    sources = seen[first]
+    low, high = read_bounds(column.cells, bounds)
     if further is None or spell(further[:1], given, column) is None:
         further = np.empty(0)
         if given.dtype.kind == "f" and len(values) >= _CONTINUOUS and (values % 1).any():
-            further = np.append(-_tail(-numbers[seen], -low), _tail(numbers[seen], high))
+            further = np.append(
+                -_tail(-numbers[seen], -low, fine), _tail(numbers[seen], high, fine)
+            )
     elif given.dtype.kind in "iu":
         limits = np.iinfo(getattr(given.dtype, "numpy_dtype", given.dtype))
         further = further[(limits.min <= further) & (further <= limits.max)]
     values, places = np.unique(np.append(values, further), return_index=True)
     counts = np.pad(counts, (0, len(further)))[places]
     sources = np.pad(sources, (0, len(further)), constant_values=-1)[places]
-    # An ignored row may hold a value that no other does.
+    # A test row may hold a value that no other does.
     codes = np.searchsorted(values[:-1] / 2 + values[1:] / 2, numbers)
     exact = values[codes] == numbers
     codes[exact] = np.searchsorted(values, numbers[exact])
     if not ordered and len(values) > 2 and not exact[~np.isnan(numbers)].all():
-        codes[~exact], counts, sources = len(values), np.append(counts, 0), np.append(sources, 0)
+        codes[~exact] = len(values)
+        counts = np.append(counts, 0)
+        sources = np.append(sources, sources[0])
     codes[np.isnan(numbers)] = -1
 
     allowed = int(values.searchsorted(low)), int(values.searchsorted(high, "right")) - 1
@@ -117,6 +134,11 @@ def read_support(
         notes.append(Note("outside_bounds", text, column.name))
     graded = values if ordered or len(values) <= 2 else None
     return Support(given, column, Variable(column.name, codes, counts, graded, allowed), sources)
+
+
+def plain_support(cells: pd.Series, learnt: Bools) -> Support:
+    """Of cells that need no interpreting, and have no bounds."""
+    return read_support(cells, Column(cells), learnt, None, [])
 
 
 def read_bounds(column: pd.Series, bounds: Any) -> tuple[float, float]:
@@ -142,16 +164,22 @@ def read_bounds(column: pd.Series, bounds: Any) -> tuple[float, float]:
     return low, high
 
 
-def _tail(numbers: Floats, bound: float) -> Floats:
-    """Values above the largest, to its decimal places. None if the values end abruptly."""
+def _tail(numbers: Floats, bound: float, fine: bool) -> Floats:
+    """Values above the largest, to its decimal places. None if the values end abruptly.
+
+    A `fine` tail reaches further, and also fills the spaces between the highest values.
+    """
     inner, outer, largest = np.quantile(numbers, [0.85, 0.95, 1])
     if largest - outer <= outer - inner or np.mean(numbers == largest) > 0.01 + 1 / len(numbers):
         return np.empty(0)
     walls = np.concatenate([_WALLS[:1], np.sign(largest) * _WALLS[1:]])
-    end = min(largest + _TAIL_REACH * numbers.std(), bound, *walls[walls >= largest])
-    tail, some = np.linspace(largest, end, _TAIL_STEPS), numbers[:200]
+    start = outer if fine else largest
+    reach = _TAIL_REACH * numbers.std() + largest - start
+    end = min(largest + reach, bound, *walls[walls >= largest])
+    tail = np.linspace(start, end, _FINE_STEPS if fine else _TAIL_STEPS)
+    some = numbers[:200]
     for decimals in range(1, 5):
         if np.allclose(some.round(decimals), some, rtol=1e-7, atol=0):
             tail = tail.round(decimals)
             break
-    return np.unique(tail[(tail > largest) & (tail < end)])
+    return np.unique(tail[(tail > start) & (tail < end)])

@@ -12,15 +12,20 @@ from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, Note, listing, warn
 from robust2.common.limits import check_size
 from robust2.imputing.chained import closeness, clusters, screening
-from robust2.imputing.chained.cautions import seldom_together, thin_data
-from robust2.imputing.chained.conditions import Condition, Rule
+from robust2.imputing.chained.rules import Rule
 from robust2.imputing.chained.skips import Skips, answered_rule, known_skipped
-from robust2.imputing.chained.supports import Support, read_support
+from robust2.imputing.chained.states import CurrentData
+from robust2.imputing.chained.supports import Support, plain_support, read_support
+from robust2.imputing.chained.terms import FormulaTerms
 from robust2.imputing.chained.variables import Variable
-from robust2.inputs.columns import Column
+from robust2.inputs.columns import where
+from robust2.inputs.events import Event
+from robust2.inputs.row_formulas import Values
 from robust2.inputs.tables import Table
 
-_LEAST_ROWS = 200
+_LEAST_FULLEST = 200  # rows: fewer would tell a model too little
+_FEW_OBSERVED = 10  # values, from which no equation can be learnt
+_LEAST_OVERLAP = 0.025  # below it, two columns' association has not formed by the last round
 
 
 @dataclass(frozen=True)
@@ -30,23 +35,37 @@ class Structure:
     bounds: Mapping[Hashable, Any] = field(default_factory=dict)
     rules: Sequence[Rule] = ()
     skips: Skips = field(default_factory=dict)
-    event: Hashable | None = None  # the column that says whether the outcome, a time, ended so
-    ignored: Bools | None = None
+    event: Event | None = None  # it makes the outcome a censored time
+    formula: FormulaTerms | None = None  # its terms join the outcome's model
+    test: Bools | None = None  # the rows that are imputed, but not learnt from
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     table: Table
+    outcome: Hashable | None  # the column whose model the draws must agree with
     supports: dict[Hashable, Support]  # of every column that takes part, complete or not
     imputed: list[Hashable]  # those whose gaps are to be returned imputed
     learnt: Bools  # by row
     cluster: Ints  # by row; empty without clusters
     structure: Structure
-    conditions: list[Condition]
+    rules: list[Rule]  # the user's, and those that the data show
     pairs: dict[Variable, list[closeness.Pair]]  # of each incomplete variable that has mates
-    unasked: dict[
-        Variable, Bools
-    ]  # the rows that skipped it. They hold a stand-in, and are no gaps
+    unasked: dict[Variable, Bools]  # the rows that skipped it hold a stand-in, and are no gaps
+
+    def variable(self, name: Hashable) -> Variable:
+        return self.supports[name].variable
+
+    def values(self, rows: Ints, codes: Mapping[Hashable, Ints]) -> Values:
+        """As a rule takes them, at some rows, given some columns' codes there."""
+        return {name: self.supports[name].plain(rows, own) for name, own in codes.items()}
+
+    @property
+    def formula(self) -> FormulaTerms | None:
+        return self.structure.formula
+
+    def in_formula(self, variable: Variable) -> bool:
+        return self.formula is not None and variable.name in self.formula.sources
 
     @cached_property
     def variables(self) -> list[Variable]:
@@ -57,71 +76,102 @@ class System:
         return [variable for variable in self.variables if variable.varies]
 
     @cached_property
+    def incomplete(self) -> list[Variable]:
+        return [variable for variable in self.varying if len(variable.gaps)]
+
+    @cached_property
     def outcomes(self) -> list[Variable]:
-        """None, the outcome, or a time and its event."""
-        if self.table.outcome is None or not self.supports[self.table.outcome].variable.varies:
+        """Nothing, or the outcome followed by any columns that tell its event."""
+        if self.outcome is None or not self.variable(self.outcome).varies:
             return []
-        names = (self.table.outcome, self.structure.event)
-        return [self.supports[name].variable for name in names if name is not None]
+        event = self.structure.event
+        return [self.variable(name) for name in [self.outcome, *(event.sources if event else [])]]
+
+    @cached_property
+    def known_outcomes(self) -> Bools:
+        """The rows that have the outcome, and any event."""
+        outcome = self.outcomes[0]
+        known = (outcome.codes >= 0) & ~self.unasked.get(outcome, np.False_)
+        event = self.structure.event
+        return known & ~np.isnan(event.happened) if event else known
+
+    @cached_property
+    def fullest_rows(self) -> Bools:
+        """Of those that have the outcome."""
+        return np.isin(np.arange(len(self.table)), self.fullest(self.outcomes[0]))
 
     @cached_property
     def predictors(self) -> dict[Variable, list[Variable]]:
         """Of each incomplete variable. No screening drops the outcome, a treatment or a design."""
         table = self.table
-        always = [v for v in self.varying if v.name in table.taken or v.name not in table.frame]
-        found = screening.screen(self.varying, self.learnt, [*always, *self.outcomes[1:]])
+        always = [
+            variable
+            for variable in self.varying
+            if variable in self.outcomes
+            or variable.name in table.taken
+            or variable.name not in table.frame
+        ]
+        predictors = screening.screen(self.varying, self.learnt, always)
         for variable, pairs in self.pairs.items():
-            found[variable] += [pair.mate for pair in pairs if pair.mate not in found[variable]]
+            predictors[variable] += [p.mate for p in pairs if p.mate not in predictors[variable]]
         for name, gates in self.structure.skips.items():
             # What tells of a gate is whether the question was answered, and not how.
-            support = self.supports[name]
-            blank = _plain_support(pd.Series(support.column.gaps), self.learnt).variable
-            for gate in {self.supports[s].variable for each in gates for s in each.sources}:
-                if gate in found and blank.varies:
-                    found[gate] = [*(v for v in found[gate] if v is not support.variable), blank]
-        return found
+            answer = self.supports[name]
+            blank = plain_support(pd.Series(answer.column.gaps), self.learnt).variable
+            for gate in {self.variable(source) for each in gates for source in each.sources}:
+                if gate in predictors and blank.varies:
+                    others = [other for other in predictors[gate] if other is not answer.variable]
+                    predictors[gate] = [*others, blank]
+        return predictors
 
     @cached_property
     def summaries(self) -> list[Variable]:
         """The predictors that are no columns."""
-        own, used = set(self.varying), (v for found in self.predictors.values() for v in found)
-        return [variable for variable in dict.fromkeys(used) if variable not in own]
+        used = dict.fromkeys(variable for kept in self.predictors.values() for variable in kept)
+        return [variable for variable in used if variable not in self.varying]
 
     @cached_property
     def profiles(self) -> dict[Variable, Floats]:
         """Of each category: what its levels are like."""
-        rows, found = screening.some_rows(self.learnt), {}
+        rows = screening.some_rows(self.learnt)
+        profiles = {}
         for variable in self.varying:
             if variable.values is None:
-                others = self.predictors.get(
-                    variable, [v for v in self.varying if v is not variable]
-                )
-                found[variable] = screening.level_profiles(variable, others, rows)
-        return found
+                others = [other for other in self.varying if other is not variable]
+                others = self.predictors.get(variable, others)
+                profiles[variable] = screening.level_profiles(variable, others, rows)
+        return profiles
+
+    @cached_property
+    def overlaps(self) -> Floats:
+        """(incomplete, incomplete): of the rows that have the rarer, the share that has both."""
+        seen = np.array([variable.codes[self.learnt] >= 0 for variable in self.incomplete], "f4")
+        both = np.atleast_2d(seen @ seen.T)
+        alone = both.diagonal().clip(1)
+        return both / np.minimum.outer(alone, alone)
 
     @cached_property
     def _gaps_by_row(self) -> Ints:
         return np.sum([variable.codes < 0 for variable in self.variables], axis=0)
 
-    def conditions_on(self, variable: Variable) -> list[Condition]:
-        return [each for each in self.conditions if variable.name in each.rule.sources]
-
     def rows_to_learn(self, variable: Variable, imputed_too: bool = False) -> Ints:
-        asked = self.learnt & ~self.unasked[variable] if variable in self.unasked else self.learnt
+        asked = self.learnt & ~self.unasked.get(variable, np.False_)
         return np.flatnonzero(asked & ((variable.codes >= 0) | imputed_too))
 
     def fullest(self, variable: Variable) -> Ints:
         """The complete rows or, if they are few, the fullest of those that have the variable."""
         rows = self.rows_to_learn(variable)
         gaps = self._gaps_by_row[rows]
-        least = min(max(_LEAST_ROWS, len(rows) // 10), len(rows))
-        return rows[gaps <= np.sort(gaps)[least - 1]]
+        wanted = max(_LEAST_FULLEST, len(rows) // 10)
+        return rows[gaps <= np.sort(gaps)[:wanted].max()]
 
 
-def learnt_rows(table: Table, ignored: Bools | None) -> Bools:
-    learnt = table.design.weights > 0 if ignored is None else (table.design.weights > 0) & ~ignored
+def learnt_rows(table: Table, test: Bools | None = None) -> Bools:
+    learnt = table.design.weights > 0
+    if test is not None:
+        learnt &= ~test
     if not learnt.any():
-        raise InputError("Every row is ignored or has weight 0, so there is nothing to learn from.")
+        raise InputError("Every row is a test row or has weight 0: there is nothing to learn from.")
     return learnt
 
 
@@ -134,69 +184,81 @@ def read_system(
 ) -> System:
     """The outcome takes part too, and so do the columns in `also`, which the table lacks.
 
-    What there is to say is added to the table's notes.
+    The table's questions are raised, and what there is to say is added to its notes.
     """
-    structure, imputed = structure or Structure(), set(imputed)
-    learnt, rules = learnt_rows(table, structure.ignored), list(structure.rules)
+    structure = structure or Structure()
+    imputed = set(imputed)
+    learnt = learnt_rows(table, structure.test)
+    rules = list(structure.rules)
     for name, gates in structure.skips.items():
         rules += [answered_rule(table.column(name), gate) for gate in gates]
-    needed = {table.outcome, structure.event, *structure.skips}
-    needed.update(name for rule in rules for name in rule.sources)
+
+    needed = {table.outcome, *structure.skips}
+    for reader in filter(None, [*rules, structure.event, structure.formula]):
+        needed.update(reader.sources)
     design = _design_columns(table)
-    names = _learnable(table, {*imputed, *predictors, *needed} - set(design), needed, learnt)
+    names = _learnable(table, {*imputed, *predictors, *needed} - design.keys(), needed, learnt)
+    table.ask()
     if idle := [name for name in structure.bounds if name not in names]:
         raise InputError(f"There are bounds for {listing(idle)}, which no model imputes.")
 
-    columns, supports = [table.column(name) for name in names], {}
+    columns = [table.column(name) for name in names]
     mates = closeness.find_mates(columns, learnt)
-    for name, column in zip(names, columns, strict=True):
+    supports = {}
+    for column in columns:
+        name = column.name
         further = None
         if name in mates and column.gaps.any():
             further = closeness.reachable_values(column, mates[name], learnt)
         bounds = structure.bounds.get(name)
+        fine = structure.formula is not None and name in structure.formula.sources
         supports[name] = read_support(
-            table.frame[name], column, learnt, bounds, table.notes, further
+            table.frame[name], column, learnt, bounds, table.notes, further, fine
         )
-    supports |= {cells.name: _plain_support(cells, learnt) for cells in [*also, *design.values()]}
-    cluster = table.design.nests if table.settings.cluster_effects else None
-    cluster = np.empty(0, np.int64) if cluster is None else cluster
-    if len(cluster):
+    for cells in [*also, *design.values()]:
+        supports[cells.name] = plain_support(cells, learnt)
+
+    cluster = np.empty(0, np.int64)
+    if table.settings.cluster_effects and table.design.nests is not None:
+        cluster = table.design.nests
         supports = clusters.with_attributes(supports, cluster, learnt, table.notes)
     unasked = _set_skips_aside(table, supports, structure.skips)
     width = sum(len(support.variable.terms) for support in supports.values())
     check_size("The model", len(table), width, "Name the covariates, or take a sample.")
 
-    pairs = {
-        own.variable: [closeness.make_pair(own, supports[mate.name], learnt) for mate in found]
-        for own, found in ((supports[name], found) for name, found in mates.items())
-        if len(own.variable.gaps) and own.variable.leaders is None
-    }
+    pairs = {}
+    for name, near in mates.items():
+        own = supports[name]
+        if len(own.variable.gaps) and own.variable.leaders is None:
+            pairs[own.variable] = [closeness.make_pair(own, supports[m.name], learnt) for m in near]
     for rule in closeness.order_rules(columns, mates, learnt):
         text = f"Wherever both are observed {rule.text}, so the imputations keep to that."
         table.notes.append(Note("order_kept", text, *rule.sources))
         rules.append(rule)
-    conditions = [Condition(rule, [supports[name] for name in rule.sources]) for rule in rules]
-    gappy = [name for name in names if name in imputed and table.column(name).gaps.any()]
-    variables = [supports[name].variable for name in gappy]
-    table.notes += thin_data(variables, [supports[name].variable for name in names], table.frame)
-    table.notes += seldom_together(variables, learnt)
-    table.ask()
-    return System(table, supports, gappy, learnt, cluster, structure, conditions, pairs, unasked)
+
+    gappy = [column.name for column in columns if column.name in imputed and column.gaps.any()]
+    system = System(
+        table, table.outcome, supports, gappy, learnt, cluster, structure, rules, pairs, unasked
+    )
+    if structure.formula:  # before the chains share it, the observed values fix its knots
+        start = CurrentData(
+            system.variables, cluster[:0], table.settings.rng(), np.flatnonzero(learnt)
+        )
+        codes = {variable.name: own for variable, own in start.codes.items()}
+        structure.formula(supports, codes, start.rows)
+    table.notes += _thin_data(system, [supports[name].variable for name in names])
+    return system
 
 
 def _learnable(table: Table, wanted: set[Any], needed: set[Any], learnt: Bools) -> list[Hashable]:
     names = table.in_order(wanted)
     empty = [name for name in names if table.column(name).gaps[learnt].all()]
-    if lacking := [name for name in empty if name in needed or len(empty) == len(names)]:
+    if lacking := [name for name in empty if name in needed or empty == names]:
         raise InputError(f"{listing(lacking)} has no observed value to learn from.")
     if empty:
         text = f"{listing(empty)} has no observed value to learn from: left missing."
         table.notes.append(warn(Note("all_missing", text, *empty)))
     return [name for name in names if name not in empty]
-
-
-def _plain_support(cells: pd.Series, learnt: Bools) -> Support:
-    return read_support(cells, Column(cells), learnt, None, [])
 
 
 def _design_columns(table: Table) -> dict[Hashable, pd.Series]:
@@ -212,9 +274,43 @@ def _set_skips_aside(
     """One value stands in for every skip, so that as a predictor it tells no more than its gate."""
     unasked = {}
     for name, gates in skips.items():
-        variable, rows = supports[name].variable, known_skipped(table, name, gates)
+        variable = supports[name].variable
         if variable.leaders is None:
-            middle = np.searchsorted(variable.shares.cumsum(), 0.5)
-            variable = replace(variable, codes=np.where(rows, middle, variable.codes))
-            supports[name], unasked[variable] = replace(supports[name], variable=variable), rows
+            rows = known_skipped(table, name, gates)
+            median = np.searchsorted(variable.shares.cumsum(), 0.5)
+            variable = replace(variable, codes=np.where(rows, median, variable.codes))
+            supports[name] = replace(supports[name], variable=variable)
+            unasked[variable] = rows
     return unasked
+
+
+def _thin_data(system: System, columns: Sequence[Variable]) -> list[Note]:
+    """Notes on what gives the equations too little to learn from."""
+    if not system.imputed:
+        return [Note("complete", "No value was imputed: the columns are complete.")]
+    notes = []
+    blank = np.all([variable.codes < 0 for variable in columns], axis=0)
+    if blank.any():
+        text = (
+            f"Nothing is observed in {where(system.table.frame[columns[0].name], blank)}. The "
+            "values there are draws from the population, and add no information."
+        )
+        notes.append(Note("blank_rows", text))
+    for variable in map(system.variable, system.imputed):
+        count = variable.counts.sum()
+        if count < _FEW_OBSERVED and len(variable.gaps):
+            unit = "rows" if variable.leaders is None else "clusters"
+            text = f"{variable.name!r} is observed in only {count} {unit}: too few."
+            notes.append(warn(Note("few_observed", text, variable.name)))
+        elif not variable.varies:
+            text = f"{variable.name!r} has one observed value, which was imputed throughout."
+            notes.append(Note("constant", text, variable.name))
+    if system.incomplete and system.overlaps.min() < _LEAST_OVERLAP:
+        places = divmod(system.overlaps.argmin(), len(system.incomplete))
+        first, second = (system.incomplete[place].name for place in places)
+        text = (
+            f"{first!r} and {second!r} are hardly ever observed together, so the data cannot show "
+            "their association. In the imputations it may be far too weak."
+        )
+        notes.append(warn(Note("seldom_together", text, first, second)))
+    return notes

@@ -15,8 +15,10 @@ from robust2.common.arrays import Bools, Floats, Ints
 
 CLASSES = 8  # how finely the donors' tree tells values apart
 _HEAP = 0.02  # the share of rows above which a value stands for an interval
-_TREE_LEVELS, _LINEAR_LEVELS = 12, 100  # the commonest levels of a category get indicators
-_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+_TREE_LEVELS = 12  # so many of a category's commonest levels get an indicator for the trees
+_LINEAR_LEVELS = 100  # and so many for the linear model
+MOST_FACTORS = 8  # of those indicators enter products, summaries and clusters' means
+_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles at which a curve may bend
 _ALIKE = 0.99  # the correlation above which values and their normal scores are one scale
 
 
@@ -64,6 +66,11 @@ class Variable:
     def bounded(self) -> bool:
         return self.values is not None and self.allowed != (0, len(self.values) - 1)
 
+    @property
+    def is_graded(self) -> bool:
+        """Whether it has so many ordered values that it can follow a curve."""
+        return self.values is not None and len(self.values) > CLASSES
+
     def allows(self, codes: Ints) -> Bools:
         return (self.allowed[0] <= codes) & (codes <= self.allowed[1])
 
@@ -71,18 +78,16 @@ class Variable:
         return np.searchsorted(self._midpoints, numbers)
 
     def draw_observed(self, count: int, rng: np.random.Generator) -> Ints:
-        cumulative = self.counts[self.allowed[0] : self.allowed[1] + 1].cumsum()
-        return self.allowed[0] + np.searchsorted(
-            cumulative, rng.random(count) * cumulative[-1], "right"
-        )
+        first, last = self.allowed
+        cumulative = self.counts[first : last + 1].cumsum()
+        return first + np.searchsorted(cumulative, rng.random(count) * cumulative[-1], "right")
 
     def summarise(self, codes: Ints) -> tuple[float, float]:
         """The mean and standard deviation; for categories, of being at the commonest level."""
-        values = (
-            1.0 * (codes == self.counts.argmax()) if self.values is None else self.values[codes]
-        )
-        mean = values.sum() / len(values)
-        return mean, np.sqrt((values - mean) @ (values - mean) / len(values))
+        if not len(codes):
+            return 0.0, 0.0
+        values = codes == self.commonest[0] if self.values is None else self.values[codes]
+        return values.mean(), values.std()
 
     @cached_property
     def _midpoints(self) -> Floats:
@@ -94,8 +99,21 @@ class Variable:
         return np.flatnonzero(self.codes < 0)
 
     @cached_property
+    def units(self) -> tuple[Ints, Ints]:
+        """The rows that each get one draw, and by gap, which of those draws it takes."""
+        if self.leaders is None:
+            return self.gaps, np.arange(len(self.gaps))
+        first, unit = np.unique(self.leaders, return_inverse=True)
+        return self.gaps[first], unit
+
+    @cached_property
+    def commonest(self) -> Ints:
+        """The codes that are observed, from the commonest to the rarest."""
+        return np.argsort(-self.counts, kind="stable")[: np.count_nonzero(self.counts)]
+
+    @cached_property
     def varies(self) -> bool:
-        return bool(np.count_nonzero(self.counts) > 1)
+        return len(self.commonest) > 1
 
     @cached_property
     def shares(self) -> Floats:
@@ -139,10 +157,11 @@ class Variable:
 
     def scales(self) -> list[Scale]:
         """The scales on which it could be modelled: its own, or that of its normal scores."""
-        heaps, own = (self.shares > _HEAP) & (self.counts > 1), self.standardised
+        heaps = (self.shares > _HEAP) & (self.counts > 1)
         scored = _scale(self.scores, ndtri(self._padded_shares.cumsum()[:-1]), heaps)
-        if len(own) <= CLASSES:
+        if not self.is_graded:
             return [scored]
+        own = self.standardised
         as_given = _scale(own, own[:-1] / 2 + own[1:] / 2, heaps)
         return [as_given] if self.near_normal else [as_given, scored]
 
@@ -152,14 +171,19 @@ class Variable:
         if self.values is None or not self.varies:
             indicators = self._indicators(_LINEAR_LEVELS)
             return indicators - indicators @ self.shares[:, None]
-        return np.array(
-            [self.standardised] if self.near_normal else [self.scores, self.standardised]
-        )
+        if self.near_normal:
+            return np.array([self.standardised])
+        return np.array([self.scores, self.standardised])
+
+    @cached_property
+    def factors(self) -> Floats:
+        """Its leading terms: one for a number, and a few for a category."""
+        return self.terms[: MOST_FACTORS if self.values is None else 1]
 
     @cached_property
     def curves(self) -> Floats:
         """(terms, codes): a square and a broken line, for the outcome's model."""
-        if self.values is None or len(self.values) <= CLASSES:
+        if not self.is_graded:
             return np.empty((0, len(self.counts)))
         main = self.terms[0]
         knots = np.unique(np.interp(_KNOTS, self.ranks, main))
@@ -176,7 +200,4 @@ class Variable:
         return np.minimum(self.ranks * (CUTS + 1), CUTS).astype(int)[None].astype(float)
 
     def _indicators(self, most: int) -> Floats:
-        commonest = np.argsort(-self.counts, kind="stable")[
-            : min(most, np.count_nonzero(self.counts))
-        ]
-        return 1.0 * (commonest[:, None] == np.arange(len(self.counts)))
+        return 1.0 * (self.commonest[:most, None] == np.arange(len(self.counts)))

@@ -1,0 +1,94 @@
+"""Rules that hold between a row's cells, which the chains keep by refusing other values."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robust2.common.arrays import Bools, Ints
+from robust2.common.errors import InputError, Note
+from robust2.inputs.columns import find_column, where
+from robust2.inputs.row_formulas import RowFormula, Values, plain_values, read_formula
+from robust2.inputs.tables import Table
+
+_SLIPS = 0.01  # a rule that no more of the rows break is right, and those rows are mistyped
+
+
+class Rule(NamedTuple):
+    """What must be true in every row."""
+
+    text: str
+    sources: list[Hashable]
+    holds: Callable[[Values, Ints], Bools]  # given the values at some rows, and those rows
+    informs: bool = False  # it rests on an observed column, which may decide who responds
+
+
+def observed_values(table: Table, names: Iterable[Hashable]) -> tuple[Values, Bools]:
+    """Some columns' values, and the rows that have them all."""
+    columns = [table.column(name) for name in names]
+    values = {column.name: plain_values(column.cells) for column in columns}
+    return values, ~np.any([column.gaps for column in columns], axis=0)
+
+
+def check_rule(table: Table, name: Hashable, rule: Rule) -> None:
+    """Ask about the user's rule for a column, if the observed values contradict it."""
+    values, complete = observed_values(table, rule.sources)
+    broken = complete & ~rule.holds(values, np.arange(len(table)))
+    if not broken.any():
+        return
+    text = f"The data break the rule that {rule.text}, in {where(table.frame[name], broken)}."
+    if name in table.as_is or broken.sum() <= _SLIPS * complete.sum():
+        table.notes.append(Note("rule_broken", f"{text} Their values stay as given.", name))
+    else:
+        table.questions.append(
+            f"{text} Correct the rule or those rows. To keep them as they are, and apply the rule "
+            f"to the missing values alone, give as_is={[name]!r}."
+        )
+
+
+def ask_of_empty_rule(table: Table, name: Hashable, formula: RowFormula, rows: str) -> None:
+    """Ask about the user's condition for a column, which is true in none of those `rows`."""
+    if name not in table.as_is:
+        seen = {source: table.frame[source].dropna().unique() for source in formula.sources}
+        examples = {source: values[:4].tolist() for source, values in seen.items()}
+        table.questions.append(
+            f"The rule for {name!r}, {formula.text!r}, matches no {rows}. The data have values "
+            f"such as {examples}. Correct the rule or, if it is right, give as_is={[name]!r}."
+        )
+
+
+def read_bound_rules(
+    table: Table, bounds: Mapping[Hashable, Any]
+) -> tuple[dict[Hashable, Any], list[Rule]]:
+    """By column, the ends that are constants; and rules for those that are columns or formulas."""
+    constants = {}
+    rules = []
+    for given, ends in bounds.items():
+        name = find_column(table.frame, given, "bounded").name
+        constants[name] = ends
+        if not isinstance(ends, Iterator | tuple | list):
+            continue  # reading the column's values refuses it
+        constants[name] = list(ends)
+        for side, end in enumerate(constants[name]):
+            if not isinstance(end, str):
+                continue
+            text = f"`{end}`" if end in table.frame.columns else end
+            formula = read_formula(text, table.frame.columns, f"a bound of {name!r}")
+            if formula.sources:  # otherwise it is a date
+                rule = _bound_rule(name, formula._replace(text=end), is_lower=side == 0)
+                check_rule(table, name, rule)
+                rules.append(rule)
+                constants[name][side] = None
+    return constants, rules
+
+
+def _bound_rule(name: Hashable, bound: RowFormula, is_lower: bool) -> Rule:
+    def holds(values: Values, _: Ints) -> Bools:
+        limit = bound.function(values)
+        try:
+            return ~np.asarray(values[name] < limit if is_lower else values[name] > limit)
+        except TypeError:
+            raise InputError(f"{name!r} cannot be compared with {bound.text!r}.") from None
+
+    text = f"{name!r} is at {'least' if is_lower else 'most'} {bound.text}"
+    return Rule(text, list(dict.fromkeys([name, *bound.sources])), holds)
