@@ -169,7 +169,7 @@ from robust2.reports.demonstrations import point_estimates
 
 for clip in (None, 0.05):
     runs = point_estimates(
-        SCENARIOS["kang_schafer"], ["aipwt"], [1000], 30, clip=clip
+        SCENARIOS["kang_schafer"], ["aipwt"], [len(data)], 30, clip=clip
     )
     error = runs.query("situation == 'both_wrong'")["estimate"] - 210
     rmse = (error**2).mean() ** 0.5

@@ -91,7 +91,7 @@ table.round(3)
 import matplotlib.pyplot as plt
 from robust2.plots.style import BLUE, ORANGE
 
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 chance, residuals = full["propensity"], full["y_complete"] - m
 plt.figure(figsize=(5.2, 3.4))
 plt.plot(chance[~seen], residuals[~seen], "x", c=ORANGE, ms=4, label="nonrespondents")
@@ -130,7 +130,7 @@ glue_all(
 # correction?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 known = ((y - m) / full["propensity"]).sum() / len(y)
 print(f"with Z estimated {correction:.3f}, with Z known {known:.3f}")
 print(f"needed {full['y_complete'].mean() - m.mean():.3f}")
@@ -146,8 +146,8 @@ print(f"needed {full['y_complete'].mean() - m.mean():.3f}")
 # avoids that: predict each fifth of the data from the other four. Does it change the estimate here?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-fold = np.arange(1000) % 5
-m_out, z_out = np.empty((2, 1000))
+fold = np.arange(len(data)) % 5
+m_out, z_out = np.empty((2, len(data)))
 for k in range(5):
     rest, held = fold != k, fold == k
     response = robust2.bart.fit(x[rest], seen[rest], x[held], link="probit")

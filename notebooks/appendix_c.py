@@ -14,7 +14,7 @@
 #
 # The paper's Web Appendix C repeats its study at three sample sizes, with three kinds of interval. In the
 # arXiv version its 27 tables have captions and no numbers. Here they are, in the paper's order, followed by
-# nine for the package's default: a {term}`single fit`, with the ordinary bootstrap. {doc}`intervals` explains the four kinds.
+# nine for the package's default with these methods: a {term}`single fit`, with the ordinary bootstrap. {doc}`intervals` explains the four kinds.
 # Each has its own estimate as well as its own interval, so a method's bias and RMSE differ from one kind to another.
 
 # %% tags=["remove-cell"]

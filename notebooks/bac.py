@@ -252,7 +252,13 @@ people = if_available(datasets.fars)
 if people is not None:
     used = [c for c in datasets.covariates(people) if c not in left_out]
     result = robust2.estimate(
-        people, "BAC", used, two_part=True, inference="none", seed=2018
+        people,
+        "BAC",
+        used,
+        method="bartps",
+        two_part=True,
+        inference="none",
+        seed=2018,
     )
     print(f"{result.estimate:.2f}")
 

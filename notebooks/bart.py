@@ -129,7 +129,7 @@ print(f"bootstrap standard error {table.loc['bart', 'std_error']:.3f}")
 # instead, and compare the mean error of the imputed values.
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 even = full.index % 2 == 0
 fair = robust2.bart.fit(x[even], full["y_complete"][even], X_new=x[~even])
 print(f"MAR  {np.mean(fit.mean_new - true_mean[~seen]):.2f}")

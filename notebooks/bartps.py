@@ -13,8 +13,8 @@
 # # BART with the propensity score (BARTps)
 #
 # {doc}`PSBPP <psbpp>` still needs a mean formula, and its spline can run far off. {term}`BARTps` replaces
-# the spline and the formula by a second BART, so that the analyst names only the covariates. It is the
-# default method of `estimate`.
+# the spline and the formula by a second BART, so that the analyst names only the covariates. The package's
+# default method, {doc}`trees with slopes <slopes>`, builds on it.
 #
 # ## The idea
 #
@@ -59,7 +59,8 @@ import numpy as np
 
 import robust2
 
-data = robust2.datasets.simulate("linear", n=1000, seed=1)
+n = 1000
+data = robust2.datasets.simulate("linear", n=n, seed=1)
 x, y, seen = data[["x1", "x2"]], data["y"], data["y"].notna()
 z = robust2.bart.fit(x, seen, link="probit").mean
 
@@ -116,14 +117,14 @@ glue_all(bias=stored["bias"], missed=100 - stored["coverage"])
 # their true propensity is below every respondent's.
 
 # %%
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=n, seed=1, truth=True)
 error = fit.mean_new - full["y_complete"][~seen]
 beyond = full["propensity"][~seen] < full["propensity"][seen].min()
 
 parts = {
     "the sample's own mean": full["y_complete"].mean() - 10,
-    f"{(~beyond).sum()} within the respondents' range": error[~beyond].sum() / 1000,
-    f"{beyond.sum()} beyond it": error[beyond].sum() / 1000,
+    f"{(~beyond).sum()} within the respondents' range": error[~beyond].sum() / n,
+    f"{beyond.sum()} beyond it": error[beyond].sum() / n,
 }
 assert np.isclose(sum(parts.values()), by_hand - 10)
 for name, part in parts.items():
@@ -133,7 +134,7 @@ for name, part in parts.items():
 glue_all(
     few=beyond.sum(),
     each=error[beyond].mean(),
-    share=100 * error[beyond].sum() / 1000 / (by_hand - 10),
+    share=100 * error[beyond].sum() / n / (by_hand - 10),
 )
 
 # %% [markdown]
@@ -178,7 +179,7 @@ labelled(pd.DataFrame({name: rows["bias"][["bart", "bartps", "psbpp"]] for name,
 alone = robust2.bart.fit(x[seen], y[seen], X_new=x[~seen]).mean_new
 plain = alone - full["y_complete"][~seen]
 for name, found in [("BART  ", plain), ("BARTps", error)]:
-    within, outside = found[~beyond].sum() / 1000, found[beyond].sum() / 1000
+    within, outside = found[~beyond].sum() / n, found[beyond].sum() / n
     print(f"{name} within {within:+.3f}, beyond {outside:+.3f}")
 
 # %% [markdown]
@@ -199,7 +200,9 @@ hide_analysis_warnings()  # nearly every data set warns of extrapolation
 gaps = []
 for seed in range(10):
     sample = robust2.datasets.simulate("quadratic", seed=seed, truth=True)
-    estimated = robust2.estimate(sample, "y", ["x1", "x2"], inference="none")
+    estimated = robust2.estimate(
+        sample, "y", ["x1", "x2"], method="bartps", inference="none"
+    )
     known = robust2.estimate(
         sample, "y", ["propensity", "x1", "x2"], method="bart", inference="none"
     )

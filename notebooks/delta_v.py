@@ -248,6 +248,7 @@ if vehicles is not None:
         vehicles,
         "DVTOTAL",
         datasets.covariates(vehicles),
+        method="bartps",
         weights="RATWGT",
         cluster="PSU",
         cluster_effects=False,

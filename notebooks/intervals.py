@@ -43,9 +43,10 @@ import numpy as np
 
 import robust2
 
-data = robust2.datasets.simulate("linear", n=1000, seed=1)
+n = 1000
+data = robust2.datasets.simulate("linear", n=n, seed=1)
 x1, x2, y = data[["x1", "x2", "y"]].to_numpy().T
-design = np.column_stack([np.ones(1000), x1, x2, x1 * x2])
+design = np.column_stack([np.ones(n), x1, x2, x1 * x2])
 
 
 def completed(design, y):
@@ -55,7 +56,7 @@ def completed(design, y):
     return np.where(seen, y, design @ coefficients)
 
 
-naive = completed(design, y).std(ddof=1) / np.sqrt(1000)
+naive = completed(design, y).std(ddof=1) / np.sqrt(n)
 
 # %% tags=["remove-cell"]
 glue_all(
@@ -109,7 +110,7 @@ for ax, (title, drawn) in zip(axes, versions.items(), strict=True):
 
 # %%
 rng = np.random.default_rng(1)
-resampled = rng.integers(1000, size=(resamples, 1000))
+resampled = rng.integers(n, size=(resamples, n))
 columns = [completed(design[rows], y[rows]) for rows in resampled]
 q = np.mean(columns, axis=1)
 bootstrap = q.std(ddof=1)
@@ -139,7 +140,7 @@ imputed = robust2.impute(data, "y", imputations=50, method="mlr", mean="x1 * x2"
 
 # %%
 means = np.array([frame["y"].mean() for frame in imputed])
-variances = np.array([frame["y"].var() / 1000 for frame in imputed])
+variances = np.array([frame["y"].var() / n for frame in imputed])
 
 # %% [markdown]
 # **Step 3: pool.** The estimate is the mean of the $Q_d$. {term}`Rubin's rules` add the two reasons for
@@ -171,7 +172,7 @@ glue_all(rubin=rubin)
 # they were imputations.
 
 # %%
-u = np.var(columns, axis=1, ddof=1) / 1000
+u = np.var(columns, axis=1, ddof=1) / n
 paper = np.sqrt(u.mean() + (1 + 1 / resamples) * q.var(ddof=1))
 
 # %% tags=["remove-cell"]
@@ -239,10 +240,10 @@ grouped(labelled(pd.concat(shown)))
 # weights, and 25 villages that differ in their outcomes.
 
 # %%
-village = np.arange(1000) // 40
+village = np.arange(n) * 25 // n
 survey = data.assign(
     village=village,
-    w=rng.uniform(1, 4, 1000),
+    w=rng.uniform(1, 4, n),
     y=y + rng.normal(0, 1, 25)[village],
 )
 model = {"method": "mlr", "mean": "x1 * x2", "weights": "w"}
@@ -286,7 +287,7 @@ print(f"shortcut {naive:.3f}, with refitting {bootstrap:.3f}")
 # Predict the ratio of the paper's standard error to the bootstrap's, then compute it.
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-exact = robust2.datasets.simulate("kang_schafer", n=1000, seed=1)
+exact = robust2.datasets.simulate("kang_schafer", n=n, seed=1)
 both = robust2.compare(
     exact, "y", ["mlr"], mean="u1 + u2 + u3 + u4", inference=["paper", "bootstrap"]
 )
@@ -310,7 +311,7 @@ for rows in resampled:
     sigma = np.std(y[rows] - design[rows] @ coefficients, ddof=4)
     frames.append(np.where(seen, y, rng.normal(design @ coefficients, sigma)))
 
-sampling = np.var(frames, axis=1, ddof=1).mean() / 1000
+sampling = np.var(frames, axis=1, ddof=1).mean() / n
 missing = (1 + 1 / resamples) * np.mean(frames, axis=1).var(ddof=1)
 print(f"corrected {np.sqrt(sampling + missing):.3f}, paper's {paper:.3f}")
 

@@ -122,7 +122,7 @@ grouped(discrepancies.tails(study, scenario, cases).droplevel(1).T)
 # %% [markdown]
 # ## The paper's rule and a single fit
 #
-# The package's default, a single fit with a bootstrap interval, is set beside the paper's rule below, with both models wrong.
+# The package's default for these methods, a single fit with a bootstrap interval, is set beside the paper's rule below, with both models wrong.
 
 # %% tags=["remove-input"] mystnb={"figure": {"caption": "Every interval with both models wrong, by the paper's rule (left) and the bootstrap (right), with the share that cover. The intervals are stacked by how nearly they miss the truth, the vertical line. Those that miss are orange: at 95% coverage they would all lie above the dotted line.", "name": "fig-kang_schafer-zip"}, "image": {"alt": "Four rows of two stacks of intervals. PSPP's lie to the left of the truth and often miss. Few intervals of BART or BARTps miss under the paper's rule, and about one in twenty of the narrower bootstrap intervals."}}
 figures.zip_plots(study, scenario, methods);

@@ -124,7 +124,7 @@ folded(simulations.halves(study, scenario))
 #
 # ## The paper's rule and a single fit
 #
-# By default the package estimates from a {term}`single fit`, and takes only its standard error from the
+# With these methods the package by default estimates from a {term}`single fit`, and takes only its standard error from the
 # bootstrap. {doc}`That differs from the paper's rule <intervals>` in the estimate as well as the interval, so each
 # measure has two values. Here are both, on the same data sets with both models wrong.
 

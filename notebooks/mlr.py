@@ -96,7 +96,7 @@ robust2.compare(data, "y", ["mlr"], mean="x1 + x2").round(3)
 import matplotlib.pyplot as plt
 from robust2.plots.style import BLUE, ORANGE
 
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 gone = full[full["y"].isna()]
 product = gone["x1"] * gone["x2"]
 figure, axes = plt.subplots(1, 2, figsize=(5.2, 3.2), sharey=True)
@@ -149,7 +149,7 @@ print(f"imputed {completed.mean():.6f}, all predicted {m.mean():.6f}")
 # `truth=True`, `simulate` also gives the outcomes {term}`before deletion`, as `y_complete`.
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 print(f"completed {completed.std():.2f}")
 print(f"before deletion {full['y_complete'].std():.2f}")
 

@@ -37,11 +37,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+n = 1000
 rng = np.random.default_rng(1)
-x = rng.normal(size=1000)
-y = 50 + 10 * x + rng.normal(0, 6, size=1000)
+x = rng.normal(size=n)
+y = 50 + 10 * x + rng.normal(0, 6, size=n)
 propensity = expit(0.5 - 1.2 * x)  # the chance of being observed
-observed = rng.random(1000) < propensity
+observed = rng.random(n) < propensity
 
 # %% tags=["hide-input"] mystnb={"figure": {"caption": "People with a high x have high outcomes and are seldom observed, so the observed mean is too low.", "name": "fig-who-is-missing"}, "image": {"alt": "A rising cloud of points. Observed points gather at the lower left and missing ones at the upper right. The line for the observed mean lies below the line for everyone's mean."}}
 import matplotlib.pyplot as plt
@@ -79,12 +80,12 @@ glue_all(apart=y[~observed].mean() - y[observed].mean())
 
 # %% tags=["hide-input"] mystnb={"figure": {"caption": "The same people under three kinds of missingness. Dots are respondents and crosses nonrespondents, and only a fifth are drawn. The solid line is the regression on everyone, and the dashed one that on the respondents.", "name": "fig-mechanisms"}, "image": {"alt": "Three scatter plots. Under MCAR dots and crosses are mixed evenly. Under MAR the crosses lie to the right, yet the two lines nearly coincide. Under MNAR the crosses lie at the top, and the respondents' line is too low and too flat."}}
 chances = {
-    "MCAR": np.full(1000, 0.6),
+    "MCAR": np.full(n, 0.6),
     "MAR": propensity,
     "MNAR": expit(0.5 - 0.4 * (y - 50)),
 }
-lots = np.random.default_rng(2).random(1000)
-ends, few = np.array([-3, 3]), np.arange(1000) < 200
+lots = np.random.default_rng(2).random(n)
+ends, few = np.array([-3, 3]), np.arange(n) < 200
 figure, axes = plt.subplots(1, 3, figsize=(5.2, 2.7), sharey=True)
 for ax, (name, chance) in zip(axes, chances.items(), strict=True):
     r = lots < chance
@@ -187,7 +188,7 @@ print(f"predicted {m.mean():.1f}, everyone {y.mean():.1f}")
 z = sm.Logit(observed, design).fit(disp=False).predict()
 weights = 1 / z[observed]
 
-horvitz_thompson = np.sum(weights * y[observed]) / 1000
+horvitz_thompson = np.sum(weights * y[observed]) / n
 hajek = np.sum(weights * y[observed]) / weights.sum()
 print(f"Horvitz-Thompson {horvitz_thompson:.1f}, Hájek {hajek:.1f}")
 
@@ -195,7 +196,7 @@ print(f"Horvitz-Thompson {horvitz_thompson:.1f}, Hájek {hajek:.1f}")
 glue_all(total=weights.sum())
 
 # %% [markdown]
-# The two differ because the weights add up to {glue:text}`total:,.0f`, and not to exactly 1,000. That
+# The two differ because the weights add up to {glue:text}`total:,.0f`, and not to exactly $n$. That
 # difference fades as the sample grows. Hájek's form is usually the steadier, and the second exercise
 # shows one reason.
 #
@@ -216,7 +217,7 @@ glue_all(total=weights.sum())
 # predicting still work?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-seen = rng.random(1000) < expit(0.5 - 0.12 * (y - 50))
+seen = rng.random(n) < expit(0.5 - 0.12 * (y - 50))
 still = sm.OLS(y[seen], design[seen]).fit().predict(design).mean()
 print(f"complete cases {y[seen].mean():.1f}, predicted {still:.1f}")
 print(f"everyone {y.mean():.1f}")
@@ -234,7 +235,7 @@ print(f"everyone {y.mean():.1f}")
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
 total = np.sum(weights * (y[observed] + 500))
-print(f"Horvitz-Thompson rises by {total / 1000 - horvitz_thompson:.1f}")
+print(f"Horvitz-Thompson rises by {total / n - horvitz_thompson:.1f}")
 print(f"Hájek rises by {total / weights.sum() - hajek:.1f}")
 
 # %% [markdown]
@@ -249,8 +250,8 @@ print(f"Hájek rises by {total / weights.sum() - hajek:.1f}")
 # MCAR? Are the complete cases biased?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-unrelated = rng.normal(size=(2000, 1000))  # 2,000 tries at once
-responds = rng.random((2000, 1000)) < expit(2 * unrelated)
+unrelated = rng.normal(size=(2000, n))  # 2,000 tries at once
+responds = rng.random((2000, n)) < expit(2 * unrelated)
 gaps = responds @ y / responds.sum(axis=1) - y.mean()
 print(f"mean gap {gaps.mean():.3f}")
 print(f"its Monte Carlo error {gaps.std() / np.sqrt(2000):.3f}")

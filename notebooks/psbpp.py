@@ -63,7 +63,7 @@ z = robust2.bart.fit(x, seen, link="probit").mean
 import matplotlib.pyplot as plt
 from robust2.plots import COLOURS
 
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 logistic = sm.Logit(seen, sm.add_constant(x)).fit(disp=False).predict()
 panels = [("Logistic regression", logistic, "pspp"), ("Probit BART", z, "psbpp")]
 figure, axes = plt.subplots(1, 2, figsize=(5.2, 3), sharey=True)
@@ -79,7 +79,7 @@ axes[0].set_ylabel("Estimated propensity");
 # **Step 2: make the spline's columns,** just as for PSPP.
 
 # %%
-fixed = np.column_stack([np.ones(1000), z, x])
+fixed = np.column_stack([np.ones(len(data)), z, x])
 knots = np.linspace(z[seen].min(), z[seen].max(), 22)[1:-1]
 hinges = np.maximum(z[:, None] - knots, 0)
 
@@ -156,7 +156,7 @@ glue_all(
 # them responded?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-full = robust2.datasets.simulate("linear", n=1000, seed=1, truth=True)
+full = robust2.datasets.simulate("linear", n=len(data), seed=1, truth=True)
 rare = full["propensity"].to_numpy() < 0.1
 print(f"{seen[rare].sum()} of {rare.sum()} responded")
 print(f"true {full['propensity'][rare].mean():.2f}, BART {z[rare].mean():.2f}")

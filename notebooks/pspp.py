@@ -90,7 +90,7 @@ z = response.fit(disp=False).predict()
 # %%
 knots = np.linspace(z[seen].min(), z[seen].max(), 22)[1:-1]
 hinges = np.maximum(z[:, None] - knots, 0)
-design = np.column_stack([np.ones(1000), data[["x1", "x2"]], z, hinges])
+design = np.column_stack([np.ones(len(data)), data[["x1", "x2"]], z, hinges])
 train, y = design[seen], data["y"].dropna().to_numpy()
 
 # %% [markdown]
@@ -213,7 +213,7 @@ for count in (0, 5, 20, 40):
 # **2.** Compare 0 knots with 20 on the linear scenario's sample. Why do they matter so little there?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-other = robust2.datasets.simulate("linear", n=1000, seed=1)
+other = robust2.datasets.simulate("linear", n=len(data), seed=1)
 for count in (0, 20):
     result = robust2.estimate(other, "y", knots=count, **quick)
     print(f"{count:2} knots: {result.estimate:.3f}")

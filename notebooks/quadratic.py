@@ -117,7 +117,7 @@ grouped(discrepancies.tails(study, scenario, cases).droplevel(0).T)
 # (single-fits)=
 # ## The paper's rule and a single fit
 #
-# The package's default, a {term}`single fit` with a bootstrap interval, is set beside the paper's rule below, with both models wrong.
+# The package's default for these methods, a {term}`single fit` with a bootstrap interval, is set beside the paper's rule below, with both models wrong.
 
 # %% tags=["remove-input"] mystnb={"figure": {"caption": "Every interval with both models wrong, by the paper's rule (left) and the bootstrap (right), with the share that cover. The intervals are stacked by how nearly they miss the truth, the vertical line. Those that miss are orange: at 95% coverage they would all lie above the dotted line.", "name": "fig-quadratic-zip"}, "image": {"alt": "Four rows of two stacks of intervals. All but PSBPP's lie to the right of the truth, and many miss it under both rules. PSBPP's are long and mostly cover."}}
 figures.zip_plots(study, scenario, methods);

@@ -121,8 +121,8 @@ folded(
 #
 # ## What we changed
 #
-# - The default estimate is from a {term}`single fit`, with the ordinary bootstrap's interval. `inference="paper"` gives the paper's rule.
-# - Of the paper's two recommended methods, `estimate` defaults to BARTps, on {doc}`evidence from further problems <coverage>`.
+# - Each of the paper's methods estimates from a {term}`single fit`, with the ordinary bootstrap's interval. `inference="paper"` gives the paper's rule.
+# - The default method is none of the paper's. It is BARTps with {doc}`slopes <slopes>`, chosen on {doc}`evidence from further problems <coverage>`.
 # - BART is {doc}`our own sampler <speed>`, with the paper's priors. A resample's chain is short, and starts
 #   from trees fitted to the full data.
 # - The paper has no recipe for multiple imputation with complete cases or AIPWT, so
