@@ -12,7 +12,7 @@ from robust2.reports.labels import labelled
 from robust2.reports.scorecard import ERRORS
 from robust2.studies import paper
 from robust2.studies.applications.delta_v import ODDS_RATIOS, POPULATIONS
-from robust2.studies.records import Record
+from robust2.studies.records import StoredTable
 
 DELTA_V = ["mean_kph", *ODDS_RATIOS]
 ENDS = ["estimate", "low", "high"]
@@ -21,7 +21,7 @@ _FILLING = {"complete_case": "none", "mlr": "noise"}
 
 
 def synthetic(
-    record: Record, noise: bool = False, known: bool = False, logarithm: bool = False
+    record: StoredTable, noise: bool = False, known: bool = False, logarithm: bool = False
 ) -> pd.DataFrame:
     """Table 4's estimates, from the means of each replicate's populations.
 
@@ -48,7 +48,7 @@ def synthetic(
     return _indexed(rows, [*ENDS, "least", "most", "error"])
 
 
-def corrections(stored: Mapping[str, Record]) -> dict[str, pd.DataFrame]:
+def corrections(stored: Mapping[str, StoredTable]) -> dict[str, pd.DataFrame]:
     """Table 4 as published, and after each correction, which keeps those before it."""
     pooled, scaled = partial(synthetic, logarithm=True), stored["scaled_counts"]
     return {
@@ -77,7 +77,7 @@ def _bootstrapped(values: pd.Series, df: float, logarithm: bool = False) -> list
 
 
 def mended_delta_v(
-    record: Record, ways: Mapping[str, tuple[str, str]], df: int, known: bool = True
+    record: StoredTable, ways: Mapping[str, tuple[str, str]], df: int, known: bool = True
 ) -> pd.DataFrame:
     """The package's own analysis, for each named way of fitting and imputing.
 
@@ -94,7 +94,7 @@ def mended_delta_v(
     return _indexed(rows, ENDS)
 
 
-def rehearsal(record: Record, ways: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+def rehearsal(record: StoredTable, ways: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
     """Each way's mean error in percent of the known answer, with its Monte Carlo error."""
     table = record.table.set_index(["way", "filling", "unit"]).sort_index()
     table = table[[_column(quantity, True) for quantity in DELTA_V]].set_axis(DELTA_V, axis=1)
@@ -103,7 +103,7 @@ def rehearsal(record: Record, ways: Mapping[str, tuple[str, str]]) -> pd.DataFra
     return pd.concat({name: gap.agg(["mean", "sem"]).T for name, gap in gaps.items()})
 
 
-def pooled_bac(*records: Record, once: bool = False) -> pd.DataFrame:
+def pooled_bac(*records: StoredTable, once: bool = False) -> pd.DataFrame:
     """Table 5's estimates by Rubin's rules. `once` leaves out the variance within resamples."""
     rows = {}
     table = pd.concat(record.table for record in records)
@@ -121,7 +121,7 @@ def pooled_bac(*records: Record, once: bool = False) -> pd.DataFrame:
     return _indexed(rows, [*ENDS, "error"])
 
 
-def mended_bac(stored: Mapping[str, Record]) -> pd.DataFrame:
+def mended_bac(stored: Mapping[str, StoredTable]) -> pd.DataFrame:
     """The two-part BARTps, for each set of covariates."""
     steps = {name.removeprefix("mended_"): r for name, r in stored.items() if "mended_" in name}
     quantities = paper.application("bac").index.unique("quantity")
@@ -136,7 +136,7 @@ def mended_bac(stored: Mapping[str, Record]) -> pd.DataFrame:
     return _indexed(rows, ENDS)
 
 
-def shifted_bac(record: Record) -> pd.DataFrame:
+def shifted_bac(record: StoredTable) -> pd.DataFrame:
     """The mean, by the shift in untested people's log odds of any alcohol."""
     means = record.table[record.table["quantity"].str.startswith("mean")].groupby("shift")
     rows = {shift: _bootstrapped(units["estimate"], len(units) - 2) for shift, units in means}

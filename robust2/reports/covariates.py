@@ -3,7 +3,7 @@
 import pandas as pd
 
 from robust2.studies import paper
-from robust2.studies.records import Record
+from robust2.studies.records import StoredTable
 
 LEVEL = 0.05
 _TESTS = {"p_pearson": "by Pearson", "p_design": "by design"}
@@ -13,16 +13,16 @@ def _p_value(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
-def p_values(record: Record) -> pd.DataFrame:
+def p_values(record: StoredTable) -> pd.DataFrame:
     return record.table.groupby("covariate", sort=False).first().filter(_TESTS)
 
 
-def alike(record: Record, test: str = "p_pearson") -> set[str]:
+def alike(record: StoredTable, test: str = "p_pearson") -> set[str]:
     """The covariates that do not differ at the 5% level."""
     return set(p_values(record).query(f"{test} >= @LEVEL").index)
 
 
-def by_covariate(record: Record, data: str) -> dict[str, pd.DataFrame]:
+def by_covariate(record: StoredTable, data: str) -> dict[str, pd.DataFrame]:
     """Each covariate's counts and column percentages, under its name and its tests."""
     names, tables = paper.covariate_names(data), {}
     for column, tests in p_values(record).iterrows():
@@ -34,7 +34,7 @@ def by_covariate(record: Record, data: str) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def separation(record: Record, data: str, count: int = 7) -> pd.DataFrame:
+def separation(record: StoredTable, data: str, count: int = 7) -> pd.DataFrame:
     """The covariates that alone best tell who is observed, or whose observed outcome is positive.
 
     Each number is the share of that indicator's variance which the covariate's levels explain.

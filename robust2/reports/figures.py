@@ -22,7 +22,7 @@ from robust2.reports.labels import briefly, label
 from robust2.reports.simulations import RULES, select, summarise
 from robust2.studies import paper
 from robust2.studies.experiments import SITUATIONS
-from robust2.studies.records import Record
+from robust2.studies.records import StoredTable
 from robust2.studies.stores import Study
 
 WIDTH = 5.2  # inches: shrunk to a phone's screen, the lettering is still legible
@@ -210,7 +210,7 @@ def beside_paper(compared: pd.DataFrame, units: Mapping[str, str]) -> Figure:
 
 
 @styled()
-def histograms(record: Record, sets: list[str]) -> Figure:
+def histograms(record: StoredTable, sets: list[str]) -> Figure:
     """The propensity of the tested and the untested, under each set of covariates."""
     figure, axes = plt.subplots(1, len(sets), figsize=(WIDTH, 3), sharey=True)
     for ax, name in zip(axes, sets, strict=True):

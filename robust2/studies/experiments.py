@@ -14,6 +14,7 @@ import robust2
 from robust2.common.errors import warning_once
 from robust2.datasets import Scenario
 from robust2.fitting.estimators import PAPER_METHODS
+from robust2.studies.stores import ROW
 
 BEFORE_DELETION = "before_deletion"
 METHODS = (BEFORE_DELETION, *PAPER_METHODS)
@@ -39,6 +40,11 @@ class Protocol:
     seed: int = 2018
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def model_options(self) -> dict[str, Any]:
+        """The paper's methods impute no covariate."""
+        return {"impute_covariates": False, **self.options}
+
     def resamples_at(self, n: int) -> int:
         return self.resamples if n < LARGE else min(self.resamples, self.large_resamples)
 
@@ -54,21 +60,27 @@ def run_data_set(scenario: Scenario, n: int, number: int, protocol: Protocol) ->
     """A row for each situation, method and interval. `failure` says what went wrong, if any."""
     start = time.thread_time()  # a Dask worker's threads each run a data set of their own
     data, seed = draw(scenario, n, number, protocol.seed)
-    options = {**protocol.options, "seed": seed, "n_jobs": 1, "progress": False}
-    options |= {"resamples": protocol.resamples_at(n), "inference": list(protocol.intervals)}
+    options = {
+        **protocol.model_options,
+        "resamples": protocol.resamples_at(n),
+        "seed": seed,
+        "n_jobs": 1,
+        "progress": False,
+    }
+    cases = list(product(SITUATIONS, protocol.methods))
+    after = {case: choice(scenario, *case) for case in cases if BEFORE_DELETION not in case}
+    before = {case: {"method": "complete_case"} for case in cases if case not in after}
+    kinds = list(protocol.intervals)
+    figures = _analyse(data.drop(columns=["y_complete", "propensity"]), "y", after, kinds, options)
+    figures |= _analyse(data[["y_complete"]], "y_complete", before, kinds, options)
 
-    wanted = list(product(SITUATIONS, protocol.methods))
-    after = {(s, m): choice(scenario, s, m) for s, m in wanted if m != BEFORE_DELETION}
-    before = {(s, m): {"method": "complete_case"} for s, m in wanted if m == BEFORE_DELETION}
-    found = _analyse(data.drop(columns=["y_complete", "propensity"]), "y", after, options)
-    found |= _analyse(data[["y_complete"]], "y_complete", before, options)
-
-    keys = list(product(wanted, protocol.intervals))
-    rows = [(*label, kind, *found[label, kind]) for label, kind in keys]
-    table = pd.DataFrame(rows, columns=["situation", "method", "inference", *FIGURES, "failure"])
-    table = table.assign(seconds=time.thread_time() - start)
-    head = pd.DataFrame({"scenario": scenario.name, "n": n, "number": number}, table.index)
-    return pd.concat([head, table], axis=1).astype(dict.fromkeys([*FIGURES, "seconds"], "float32"))
+    seconds = time.thread_time() - start
+    rows = [
+        (scenario.name, n, number, *case, kind, *figures[case, kind], seconds)
+        for case, kind in product(cases, kinds)
+    ]
+    table = pd.DataFrame(rows, columns=[*ROW, *FIGURES, "failure", "seconds"])
+    return table.astype(dict.fromkeys([*FIGURES, "seconds"], "float32"))
 
 
 def choice(scenario: Scenario, situation: str, method: str) -> dict[str, str]:
@@ -82,27 +94,33 @@ def choice(scenario: Scenario, situation: str, method: str) -> dict[str, str]:
 
 
 def _analyse(
-    data: pd.DataFrame, outcome: str, choices: Mapping[Any, dict[str, str]], options: dict[str, Any]
+    data: pd.DataFrame,
+    outcome: str,
+    choices: Mapping[Any, dict[str, str]],
+    kinds: list[str],
+    options: dict[str, Any],
 ) -> dict[tuple[Any, str], tuple[Any, ...]]:
     """All together, so that they share their fits. If that fails, each alone, to find which."""
-    kinds = options["inference"]
     keys = list(product(choices, kinds))
     if not keys:
         return {}
+    methods = dict(enumerate(choices.values()))
     try:
         # Poor overlap is part of the design, and thousands of data sets would each report it.
+        # A simulated column means what it says, so there is nothing to ask about it.
         with warning_once(quiet=True):
-            table = robust2.compare(data, outcome, dict(enumerate(choices.values())), **options)
+            table = robust2.compare(
+                data, outcome, methods, inference=kinds, as_is=data.columns, **options
+            )
     except (ArithmeticError, ValueError) as error:  # InputError and LinAlgError are ValueErrors
         if len(keys) == 1:
             return {keys[0]: (np.nan, np.nan, np.nan, f"{type(error).__name__}: {error}")}
-        found: dict[tuple[Any, str], tuple[Any, ...]] = {}
-        for label, kind in keys:
-            found |= _analyse(
-                data, outcome, {label: choices[label]}, options | {"inference": [kind]}
-            )
-        return found
-    return {
-        key: (*row, "" if np.isfinite(row[: 1 if key[1] == "none" else 3]).all() else "not finite")
-        for key, row in zip(keys, table[FIGURES].to_numpy(), strict=True)
-    }
+        figures: dict[tuple[Any, str], tuple[Any, ...]] = {}
+        for case, kind in keys:
+            figures |= _analyse(data, outcome, {case: choices[case]}, [kind], options)
+        return figures
+    figures = {}
+    for (case, kind), row in zip(keys, table[FIGURES].to_numpy(), strict=True):
+        is_finite = np.isfinite(row[0] if kind == "none" else row).all()
+        figures[case, kind] = (*row, "" if is_finite else "not finite")
+    return figures

@@ -1,9 +1,10 @@
-"""A measured table, stored as JSON with the settings, versions and hardware behind it."""
+"""A record: a measured table, stored as JSON with the settings, versions and hardware behind it."""
 
 import json
 import os
 import platform
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -15,12 +16,13 @@ import robust2
 from robust2.common.errors import InputError
 from robust2.files.writing import replacing
 
-FORMAT = 1
+FORMAT = 1  # of records, and of a study's folder
+DAMAGED = "is damaged. Delete it, and it will be computed again"
 _STACK = ("numba", "numpy", "pandas", "scipy")
 
 
 @dataclass(frozen=True)
-class Record:
+class StoredTable:
     table: pd.DataFrame
     settings: dict[str, Any]
     versions: dict[str, str]
@@ -28,28 +30,24 @@ class Record:
     seconds: float
 
 
-def versions(packages: Iterable[str] = _STACK) -> dict[str, str]:
-    found = {"python": platform.python_version(), "robust2": robust2.__version__}
-    return found | {name: metadata.version(name) for name in packages}
-
-
-def hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    vectors = " with AVX-512" if any("avx512bw" in line for line in lines) else ""
-    return f"{os.cpu_count()} cores of {names[0] if names else platform.machine()}{vectors}"
-
-
 def machine() -> dict[str, Any]:
-    return {"hardware": hardware(), "versions": versions()}
+    """This one's hardware, and the versions on it."""
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    models = re.findall(r"model name\s*:\s*(.*\S)", text) or [platform.machine()]
+    vectors = " with AVX-512" if "avx512bw" in text else ""
+    stack = {name: metadata.version(name) for name in _STACK}
+    return {
+        "hardware": f"{os.cpu_count()} cores of {models[0]}{vectors}",
+        "versions": {"python": platform.python_version(), "robust2": robust2.__version__, **stack},
+    }
 
 
 def write_record(
     path: Path, table: pd.DataFrame, settings: Mapping[str, Any], seconds: float
 ) -> None:
-    head = {"format": FORMAT, "settings": settings, "versions": versions(), "hardware": hardware()}
-    head |= {"seconds": round(seconds, 2), "columns": list(table.columns)}
+    head = {"format": FORMAT, "settings": settings, **machine(), "seconds": round(seconds, 2)}
+    head["columns"] = list(table.columns)
     rows = json.loads(table.to_json(orient="values", double_precision=6))
     # One row to a line, so that a change reads well in a diff.
     body = ",\n".join(json.dumps(row, separators=(",", ":")) for row in rows)
@@ -58,33 +56,30 @@ def write_record(
         temporary.write_text(f'{json.dumps(head)[:-1]}, "rows": [\n{body}\n]}}\n')
 
 
-def check_format(path: str | Path, stored: Mapping[str, Any], known: int) -> None:
-    if stored.get("format") != known:
-        raise InputError(
-            f"{path} has format {stored.get('format')!r}, but this robust2 reads format {known}. "
-            "Upgrade robust2."
-        )
+def read_record(path: str | Path) -> StoredTable:
+    stored = read_json(path, DAMAGED)
+    table = pd.DataFrame(stored["rows"], columns=stored["columns"])
+    return StoredTable(table, *map(stored.get, ["settings", "versions", "hardware", "seconds"]))
 
 
-def changed_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{name} was {stored.get(name)!r}, not {wanted.get(name)!r}"
-        for name in {**stored, **wanted}
-        if stored.get(name) != wanted.get(name)
-    ]
-
-
-def damaged(path: str | Path) -> InputError:
-    return InputError(f"{path} is damaged. Delete it, and it will be computed again.")
-
-
-def read_record(path: str | Path) -> Record:
+def read_json(path: str | Path, if_damaged: str = "is damaged") -> Any:
+    """What the file holds, if it is in the format that this version reads."""
     try:
         stored = json.loads(Path(path).read_text())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError:
-        raise damaged(path) from None
-    check_format(path, stored, FORMAT)
-    table = pd.DataFrame(stored["rows"], columns=stored["columns"])
-    return Record(table, *(stored[key] for key in ("settings", "versions", "hardware", "seconds")))
+        raise InputError(f"{path} {if_damaged}.") from None
+    if (found := stored.get("format")) != FORMAT:
+        raise InputError(
+            f"{path} has format {found!r}, but this robust2 reads format {FORMAT}. Upgrade robust2."
+        )
+    return stored
+
+
+def changed_settings(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{name} was {was!r}, not {now!r}"
+        for name in {**stored, **wanted}
+        if (was := stored.get(name)) != (now := wanted.get(name))
+    ]

@@ -2,25 +2,39 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import closing
 from dataclasses import asdict, fields
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from robust2.common.errors import InputError, check_choice, check_count, listed
+import pandas as pd
+
+from robust2.common.errors import InputError, check_choice, check_count, check_jobs, listed
 from robust2.common.parallel import progress_bar
 from robust2.common.settings import INFERENCES, read_settings
 from robust2.datasets import SCENARIOS, Scenario
 from robust2.fitting.estimators import ESTIMATORS, make_recipe
 from robust2.inputs.samples import Sample
 from robust2.inputs.tables import Table
-from robust2.studies import experiments, stores, workers
+from robust2.studies import experiments, workers
 from robust2.studies.experiments import Protocol
+from robust2.studies.records import machine
+from robust2.studies.stores import (
+    DATA_SET,
+    ROW,
+    Store,
+    Study,
+    as_stored,
+    describe_study,
+    join_data_sets,
+    load,
+)
 
 SIZES = (1000, 500, 5000)  # the paper's main tables first
 DATA_SETS = 500
-_PER_DATA_SET = {"covariates", "propensity", "mean", "seed", "resamples", "n_jobs", "progress"}
+_PER_DATA_SET = {
+    "covariates", "as_is", "propensity", "mean", "seed", "resamples", "n_jobs", "progress",
+}  # fmt: skip
 
 
 def run_study(
@@ -33,7 +47,7 @@ def run_study(
     scheduler: str | None = None,
     progress: bool = True,
     **settings: Any,
-) -> stores.Study:
+) -> Study:
     """Analyse simulated data sets, and store the results in `folder`.
 
     Data sets that the folder already has are skipped, so the same call resumes a stopped run.
@@ -46,7 +60,8 @@ def run_study(
         n_jobs: How many processes to use here; -1 for every core.
         scheduler: The address of a Dask scheduler to run on instead. Its workers need robust2.
         settings: `methods`, `intervals`, `resamples` (200), `large_resamples` (50, from 5,000
-            rows), `seed`, and any model option of `robust2.estimate`.
+            rows), `seed`, and any model option of `robust2.estimate`. Here `impute_covariates` is
+            False unless it is given.
 
     Returns:
         A `Study`, whose `table` has a row for each data set, situation, method and interval.
@@ -57,44 +72,76 @@ def run_study(
     >>> len(study.table)  # 2 data sets, 4 situations, 4 intervals
     32
     """
-    folder, protocol = Path(folder), _read_protocol(settings)
-    chosen = {s.name: s for s in map(_read_scenario, listed(scenarios))}
+    protocol = _read_protocol(settings)
+    chosen = {scenario.name: scenario for scenario in map(_read_scenario, listed(scenarios))}
     sizes = list(dict.fromkeys(listed(sizes)))
     for size in sizes:
         check_count("A size", size, 2)
     check_count("data_sets", data_sets, 1)
-    read_settings(n_jobs=n_jobs)
+    check_jobs(n_jobs)
     definitions = {name: _definition(scenario) for name, scenario in chosen.items()}
+    store = Store(Path(folder), _all_settings(protocol))
 
-    with stores.opened(folder, _all_settings(protocol), definitions):
-        done = set(stores.load(folder).table[stores.DATA_SET].itertuples(index=False, name=None))
-        wanted = [(s, int(n), i) for n, i, s in product(sizes, range(data_sets), chosen.values())]
-        units = [unit for unit in wanted if (unit[0].name, *unit[1:]) not in done]
-        tables = (
-            workers.on_cluster(units, protocol, scheduler, folder)
-            if scheduler
-            else workers.here(units, protocol, n_jobs)
+    with store.held():
+        study = _open_study(store, as_stored(definitions))
+        done = set(study.table[DATA_SET].itertuples(index=False, name=None))
+        wanted = list(product(map(int, sizes), range(data_sets), chosen))
+        units = [(chosen[name], n, i) for n, i, name in wanted if (name, n, i) not in done]
+        if scheduler:
+            results = workers.on_cluster(units, protocol, scheduler)
+        else:
+            results = workers.here(units, protocol, n_jobs)
+        bar = {"initial": len(wanted) - len(units), "smoothing": 0.02}
+        try:
+            for table, worker in progress_bar(results, "Data sets", len(wanted), progress, **bar):
+                _add_machine(store, study, worker)
+                part = "{scenario}-{n}-{number}.parquet".format(**table.iloc[0])
+                store.write(store.parts / part, table)
+        finally:
+            results.close()
+            join_data_sets(store)
+    return load(folder)
+
+
+def _open_study(store: Store, scenarios: dict[str, Any]) -> Study:
+    """A new study, or the folder's own if it was made in the same way."""
+    study = Study(pd.DataFrame(columns=ROW), store.settings, scenarios, [])
+    if (store.folder / "study.json").exists():
+        study = load(store.folder)
+    elif any(store.folder.rglob("*.parquet")):
+        raise InputError(
+            f"{store.folder} has Parquet files but no study.json. Choose another folder."
         )
-        with closing(tables):
-            bar = {"initial": len(wanted) - len(units), "smoothing": 0.02}
-            for table in progress_bar(tables, "Data sets", len(wanted), progress, **bar):
-                stores.add(folder, table)
-    return stores.load(folder)
+    redefined = [
+        f"the scenario {name!r} was defined otherwise"
+        for name, definition in scenarios.items()
+        if study.scenarios.setdefault(name, definition) != definition
+    ]
+    # An option that is newer than the study had, in effect, its default value.
+    store.check(_all_settings(Protocol()) | study.settings, redefined)
+    describe_study(store.folder, study)
+    _add_machine(store, study, machine())
+    return study
+
+
+def _add_machine(store: Store, study: Study, worker: dict[str, Any]) -> None:
+    if worker not in study.machines:
+        study.machines.append(worker)
+        describe_study(store.folder, study)
 
 
 def _read_protocol(settings: dict[str, Any]) -> Protocol:
+    choices = {"methods": (experiments.BEFORE_DELETION, *ESTIMATORS), "intervals": INFERENCES}
+    for name in choices.keys() & settings:
+        known = choices[name]
+        given = listed(settings[name])
+        for choice in given or [None]:
+            check_choice(name.removesuffix("s"), choice, known)
+        settings[name] = tuple(choice for choice in known if choice in given)
     own = {f.name: settings.pop(f.name) for f in fields(Protocol) if f.name in settings}
-    methods = (experiments.BEFORE_DELETION, *ESTIMATORS)
-    for name, known in {"methods": methods, "intervals": INFERENCES}.items():
-        if name in own:
-            given = listed(own[name])
-            for choice in given or [None]:
-                check_choice(name[:-1], choice, known)
-            own[name] = tuple(choice for choice in known if choice in given)
     for name in _PER_DATA_SET & settings.keys():
         raise InputError(f"A study takes its {name} from each scenario, so it cannot be set.")
-    own["options"] = settings
-    protocol = Protocol(**own)
+    protocol = Protocol(**own | {"options": settings})
     check_count("large_resamples", protocol.large_resamples, 2)
     check_count("seed", protocol.seed, 0)
     return protocol
@@ -102,7 +149,7 @@ def _read_protocol(settings: dict[str, Any]) -> Protocol:
 
 def _all_settings(protocol: Protocol) -> dict[str, Any]:
     """With the defaults added, so that a changed default counts as a changed setting."""
-    models = asdict(read_settings(resamples=protocol.resamples, **protocol.options))
+    models = asdict(read_settings(resamples=protocol.resamples, **protocol.model_options))
     own = asdict(protocol) | {"intervals": sorted(protocol.intervals)}
     del own["options"]
     return {name: value for name, value in models.items() if name not in _PER_DATA_SET} | own
@@ -127,5 +174,6 @@ def _definition(scenario: Scenario) -> dict[str, Any]:
     make_recipe(sample, "aipwt", scenario.right_propensity, scenario.right_mean)
     make_recipe(sample, "aipwt", scenario.wrong_propensity, scenario.wrong_mean)
     means = {str(name): f"{mean:.6g}" for name, mean in trial.mean(numeric_only=True).items()}
-    described = {name: value for name, value in vars(scenario).items() if name != "draw"}
-    return described | {"truth": float(scenario.truth), "trial_means": means}
+    definition = {**vars(scenario), "truth": float(scenario.truth), "trial_means": means}
+    del definition["draw"]
+    return definition

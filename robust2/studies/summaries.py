@@ -68,13 +68,8 @@ def with_errors(summary: pd.DataFrame, decimals: Mapping[str, int]) -> pd.DataFr
     >>> with_errors(pd.DataFrame({"bias": [-81.3], "bias_error": [68.8]}), {"bias": 2}).iloc[0, 0]
     '-81 (69)'
     """
-    return pd.DataFrame(
-        {
-            name: [
-                _with_error(value, error, places)
-                for value, error in summary[[name, f"{name}_error"]].to_numpy()
-            ]
-            for name, places in decimals.items()
-        },
-        summary.index,
-    )
+    columns = {}
+    for name, places in decimals.items():
+        pairs = summary[[name, f"{name}_error"]].to_numpy()
+        columns[name] = [_with_error(value, error, places) for value, error in pairs]
+    return pd.DataFrame(columns, summary.index)

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,11 +13,12 @@ from joblib import Parallel, delayed, parallel_config
 from robust2.common.errors import InputError
 from robust2.common.extras import require
 from robust2.datasets import Scenario
-from robust2.studies import records, stores
+from robust2.studies import records
 from robust2.studies.experiments import Protocol, run_data_set
 
 Unit = tuple[Scenario, int, int]
-Tables = Generator[pd.DataFrame, None, None]
+# Each data set's rows, with the machine that computed them.
+Tables = Generator[tuple[pd.DataFrame, dict[str, Any]], None, None]
 _TIDY_SECONDS = 3  # a feeder that is stuck on a dead worker's pipe never ends
 _RESUME = "The finished data sets are kept: run it again to resume."
 
@@ -42,6 +42,10 @@ def _stopping_workers(tables: Tables) -> Tables:
         raise
 
 
+def _on_worker(unit: Unit, protocol: Protocol) -> tuple[pd.DataFrame, dict[str, Any]]:
+    return run_data_set(*unit, protocol), records.machine()
+
+
 def here(units: Sequence[Unit], protocol: Protocol, n_jobs: int) -> Tables:
     with parallel_config("loky", initializer=_leave_interrupts_to_the_parent):
         pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
@@ -50,7 +54,7 @@ def here(units: Sequence[Unit], protocol: Protocol, n_jobs: int) -> Tables:
                 # Workers inherit this as they start, which covers the imports before `initializer`.
                 with suppress(ValueError):  # only the main thread has signals
                     undo.callback(signal.signal, signal.SIGINT, _leave_interrupts_to_the_parent())
-                tables = pool(delayed(run_data_set)(*unit, protocol) for unit in units)
+                tables = pool(delayed(_on_worker)(unit, protocol) for unit in units)
             yield from _stopping_workers(tables)
         except BrokenExecutor as error:
             raise type(error)(
@@ -58,11 +62,7 @@ def here(units: Sequence[Unit], protocol: Protocol, n_jobs: int) -> Tables:
             ) from error
 
 
-def _on_worker(unit: Unit, protocol: Protocol) -> tuple[pd.DataFrame, dict[str, Any]]:
-    return run_data_set(*unit, protocol), records.machine()
-
-
-def on_cluster(units: Sequence[Unit], protocol: Protocol, address: str, folder: Path) -> Tables:
+def on_cluster(units: Sequence[Unit], protocol: Protocol, address: str) -> Tables:
     """Dask gives a lost worker's data sets to another, until one has killed several."""
     distributed = require("distributed", "dask", "Running on a cluster")
     try:
@@ -73,9 +73,7 @@ def on_cluster(units: Sequence[Unit], protocol: Protocol, address: str, folder: 
         try:
             futures = [client.submit(_on_worker, unit, protocol, pure=False) for unit in units]
             for future in distributed.as_completed(futures, loop=client.loop):
-                table, machine = future.result()
-                stores.add_machine(folder, machine)
-                yield table
+                yield future.result()
                 future.release()
         except distributed.KilledWorker as error:
             raise BrokenExecutor(

@@ -15,8 +15,8 @@ import statsmodels.formula.api as smf
 from robust2 import InputError, studies
 from robust2.cli import main
 from robust2.common.parallel import single_threaded_algebra
-from robust2.studies.applications import APPLICATIONS, delta_v
-from robust2.studies.applications.steps import Step, run_step
+from robust2.studies.applications import APPLICATIONS, delta_v, run_stage
+from robust2.studies.applications.stages import Stage
 from robust2.studies.applications.tabulation import rao_scott
 from robust2.studies.records import read_record
 
@@ -52,13 +52,13 @@ def test_odds_ratios_match_a_logistic_regression():
 SLOW_STEP = """
 import sys, time, pandas as pd
 from pathlib import Path
-from robust2.studies.applications.steps import Step, run_step
+from robust2.studies.applications import Stage, run_stage
 
 def work(unit):
     time.sleep(0.05 if unit < 5 else 600)
     return pd.DataFrame({"square": [unit**2]})
 
-run_step(Step("squares", 9, lambda options: work), Path(sys.argv[1]), 2, False)
+run_stage(Stage("squares", 9, lambda options: work), Path(sys.argv[1]), 2, False)
 """
 
 
@@ -74,23 +74,23 @@ def test_a_killed_step_resumes_and_other_settings_are_refused(tmp_path):
         computed.append(unit)
         return pd.DataFrame({"square": [unit**2]})
 
-    step = Step("squares", 9, lambda options: work)
+    step = Stage("squares", 9, lambda options: work)
     other = replace(step, options={"trees": 7})
     with pytest.raises(InputError, match="trees was None, not 7"):
-        run_step(other, tmp_path, 1, False)
+        run_stage(other, tmp_path, 1, False)
     for _ in range(2):
-        run_step(step, tmp_path, 1, False)
+        run_stage(step, tmp_path, 1, False)
     assert computed == [5, 6, 7, 8]
     assert list(read_record(tmp_path / "squares.json").table["square"]) == [n**2 for n in range(9)]
     assert not (tmp_path / "parts" / "squares").exists()
     with pytest.raises(InputError, match="other settings"):
-        run_step(other, tmp_path, 1, False)
+        run_stage(other, tmp_path, 1, False)
 
 
 def test_a_step_says_whether_it_is_computed_or_kept(tmp_path, capsys):
-    step = Step("squares", 1, lambda options: lambda unit: pd.DataFrame({"square": [0]}))
+    step = Stage("squares", 1, lambda options: lambda unit: pd.DataFrame({"square": [0]}))
     for action in ("computing", "already stored"):
-        run_step(step, tmp_path, 1, True)
+        run_stage(step, tmp_path, 1, True)
         assert f"squares: {action}" in capsys.readouterr().err
 
 
@@ -117,7 +117,9 @@ def test_the_stored_results_are_whole_and_have_todays_settings(name):
         ("delta_v", "published", 137),
         ("delta_v", "scaled_counts", 3),
         ("delta_v", "rehearsal", 2),
+        ("delta_v", "mended", 2),
         ("bac", "published", 199),
+        ("bac", "overlap", 2),
         ("bac", "references", 4),
     ],
 )

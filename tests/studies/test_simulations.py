@@ -16,9 +16,10 @@ import pandas as pd
 import pytest
 
 import robust2
-from robust2 import InputError, estimators, studies
+from robust2 import InputError, studies
 from robust2.cli import main
 from robust2.datasets import SCENARIOS
+from robust2.fitting import estimators
 from robust2.models import trees
 from robust2.studies import experiments, records, stores
 
@@ -68,7 +69,7 @@ def test_situations_and_intervals_share_their_bart_fits(monkeypatch, scenario, f
     monkeypatch.setattr(trees, "run_chain", lambda *args: runs.append(1) or run_chain(*args))
     options = {"trees": 5, "draws": 5, "warm_start": False}
     protocol = experiments.Protocol(
-        tuple(estimators.ESTIMATORS), ("paper", "bootstrap"), 2, options=options
+        estimators.PAPER_METHODS, ("paper", "bootstrap"), 2, options=options
     )
     experiments.run_data_set(SCENARIOS[scenario], 200, 0, protocol)
     assert len(runs) == fits * 3
@@ -150,7 +151,7 @@ def test_workers_that_keep_dying_are_one_line(tmp_path, fatal, capsys):
 def test_a_scheduler_that_stops_is_named(tmp_path, monkeypatch):
     with local_cluster(1, processes=False) as (cluster, client):
         client.close()
-        monkeypatch.setattr(stores, "add", lambda *_: cluster.close())
+        monkeypatch.setattr(stores.Store, "write", lambda *_: cluster.close())
         with pytest.raises(BrokenExecutor, match=r"scheduler at .* stopped"):
             studies.run_study(
                 tmp_path, "linear", 100, 40, scheduler=cluster.scheduler_address, **CHEAP
@@ -189,7 +190,7 @@ def test_other_settings_and_a_second_writer_are_refused(tmp_path):
     with pytest.raises(InputError, match="'linear' was defined otherwise"):
         run(replace(SCENARIOS["quadratic"], name="linear", right_mean="x1 * x2"))
     with (
-        stores.opened(tmp_path, before.settings, {}),
+        stores.Store(tmp_path, before.settings).held(),
         pytest.raises(InputError, match="Another run"),
     ):
         run()
@@ -262,6 +263,24 @@ def test_a_study_in_format_1_opens_and_a_later_format_is_refused(tmp_path):
     (folder / "study.json").write_text(json.dumps(head | {"format": 99}))
     with pytest.raises(InputError, match="format 99"):
         studies.load(folder)
+
+
+def test_a_study_that_recorded_no_imputation_of_covariates_resumes(tmp_path):
+    """That was the default when it was stored."""
+    studies.run_study(tmp_path, "linear", 100, 1, n_jobs=1, impute_covariates=False, **CHEAP)
+    resumed = studies.run_study(tmp_path, "linear", 100, 2, n_jobs=1, **CHEAP)
+    assert set(resumed.table["number"]) == {0, 1}
+
+
+def test_a_scenario_is_not_asked_about_an_outcome_that_seems_skipped():
+    def draw(n, rng):
+        x = rng.integers(3, size=n)
+        return pd.DataFrame({"x": x, "y_complete": x + rng.random(n), "propensity": 1.0 * (x > 0)})
+
+    scenario = robust2.datasets.Scenario("gated", draw, 1.5, "x", "1", "x", "1")
+    protocol = experiments.Protocol(methods=("mlr",), intervals=("none",))
+    rows = experiments.run_data_set(scenario, 600, 0, protocol)
+    assert rows["estimate"].iloc[0] == pytest.approx(1.5, abs=0.15)  # 4 standard errors
 
 
 def test_a_record_reads_back(tmp_path):

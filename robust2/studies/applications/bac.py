@@ -1,29 +1,38 @@
 """Blood alcohol in FARS 2015: the paper's Table 5, and what each correction changes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import boxcox, inv_boxcox
 
+import robust2
 from robust2 import datasets
 from robust2.common.arrays import Floats
+from robust2.common.errors import warning_once
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
-from robust2.fitting.preparation import fit_all
 from robust2.fitting.weightings import Stream
 from robust2.inference.evaluators import Evaluator
-from robust2.inference.resampling import draw_multiples, resample, starts
+from robust2.inference.resampling import draw_multiples
 from robust2.inference.shifts import shifted
 from robust2.models.box_cox import best_power
-from robust2.studies.applications.delta_v import BART_MACHINE, IMPUTATIONS
-from robust2.studies.applications.steps import Step, Work, read_sample
+from robust2.studies.applications.stages import (
+    BART_MACHINE,
+    Stage,
+    Work,
+    bootstrap,
+    fit_bartps,
+    read_sample,
+)
 from robust2.studies.applications.tabulation import tabulate
 
 OUTCOME = "BAC"
 METHODS = ("pspp", "aipwt", "psbpp", "bartps")
-MEAN, THRESHOLDS = "mean_hundredths_g_per_dl", {"share_over_0.01": 1, "share_over_0.10": 10}
+MEAN = "mean_hundredths_g_per_dl"
+THRESHOLDS = {"share_over_0.01": 1, "share_over_0.10": 10}
 QUANTITIES = [MEAN, *THRESHOLDS]
 SHIFTS = np.arange(-8, 9) / 4  # in the log odds of any alcohol
 _TESTING = ["DR_DRINK", "ATST_TYP", "ALC_DET", "DRUGRES", "DRUG_DET"]
@@ -45,9 +54,8 @@ def _estimates(method: str, bac: Floats) -> pd.DataFrame:
     return pd.DataFrame({"method": method, "quantity": QUANTITIES, **figures})
 
 
-def _load(left_out: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    data = datasets.fars()
-    return data, [name for name in datasets.covariates(data) if name not in left_out]
+def _covariates(data: pd.DataFrame, left_out: list[str]) -> list[str]:
+    return [name for name in datasets.covariates(data) if name not in left_out]
 
 
 def _references(settings: Settings) -> Work:
@@ -62,8 +70,8 @@ def _references(settings: Settings) -> Work:
 
 def _published(settings: Settings, left_out: list[str]) -> Work:
     """The authors' two-part imputation. A unit is one resample."""
-    data, covariates = _load(left_out)
-    settings = replace(settings, covariates=covariates)
+    data = datasets.fars()
+    settings = replace(settings, covariates=_covariates(data, left_out))
     bac = data[OUTCOME].to_numpy()
     any_alcohol = data.assign(**{OUTCOME: np.sign(bac)})
     sample, (first_part,) = read_sample(any_alcohol, OUTCOME, ["bart"], settings)
@@ -75,18 +83,19 @@ def _published(settings: Settings, left_out: list[str]) -> Work:
         # The chance is 0 or 1 where BAC is observed. Each copy of a person is drawn on its own.
         drinkers = np.zeros(len(data), np.int64)
         drinkers[fits.rows] = rng.binomial(fits.multiples.astype(np.int64), fits.values(first_part))
-        seen = (drinkers > 0) & (bac > 0)
+        drank = drinkers > 0
+        seen = drank & (bac > 0)
         x = first_part.outcome.matrix.values[seen]
         power = 1 + best_power(x, bac[seen], drinkers[seen].astype(float), _POWERS)
 
-        chosen = data.assign(**{OUTCOME: boxcox(bac, power)})[drinkers > 0]
+        chosen = data.assign(**{OUTCOME: boxcox(bac, power)})[drank]
         second_sample, recipes = read_sample(chosen, OUTCOME, METHODS, settings)
-        counts = drinkers[drinkers > 0].astype(float)
+        counts = drinkers[drank].astype(float)
         second = Fits(second_sample, settings, _SIGMA_DRAWS, (Stream.IMPUTATION, unit), counts)
         sober = np.zeros(len(data) - drinkers.sum())
         tables = []
         for recipe in recipes:
-            amounts = _amounts(second, recipe, bac[drinkers > 0], power, rng)
+            amounts = _amounts(second, recipe, bac[drank], power, rng)
             tables.append(_estimates(recipe.method, np.concatenate([sober, amounts])))
         return pd.concat(tables).assign(power=power)
 
@@ -108,15 +117,13 @@ def _amounts(
 
 def _mended(settings: Settings, left_out: list[str]) -> Work:
     """The package's two-part BARTps. Unit 0 is the data; the others resample crashes."""
-    data, covariates = _load(left_out)
-    settings = replace(settings, covariates=covariates, cluster="ST_CASE")
-    sample, (recipe,) = read_sample(data, OUTCOME, ["bartps"], settings)
-    full = fit_all(sample, [recipe], settings.imputations)
-    parents = starts(full)
+    data = datasets.fars()
+    settings = replace(settings, covariates=_covariates(data, left_out), cluster="ST_CASE")
+    full, recipe = fit_bartps(data, OUTCOME, settings)
+    fits_of = bootstrap(full)
 
     def work(unit: int) -> pd.DataFrame:
-        parent = parents[(unit - 1) % len(parents)]
-        fits = resample(parent, unit - 1, IMPUTATIONS)[0] if unit else full
+        fits = fits_of(unit)
         drawn = np.array([fits.values(recipe, draw, noise=True) for draw in fits.draws])
         rows = [
             (name, 0.0, fits.mean((drawn > limit).mean(axis=0)))
@@ -130,19 +137,28 @@ def _mended(settings: Settings, left_out: list[str]) -> Work:
 
 
 def _overlap(settings: Settings) -> Work:
-    """Histograms of the propensity. A unit is a set of covariates."""
+    """Histograms of probit BART's propensity. A unit is a set of covariates."""
+    data = datasets.fars()
+    edges = np.linspace(0, 1, 21)
+    run: dict[str, Any] = {"seed": settings.seed, "n_jobs": 1, "progress": False}
 
     def work(unit: int) -> pd.DataFrame:
         name = list(LEFT_OUT)[unit]
-        data, covariates = _load(LEFT_OUT[name])
-        chosen = replace(settings, covariates=covariates)
-        sample, (recipe,) = read_sample(data, OUTCOME, ["psbpp"], chosen)
-        assert recipe.propensity is not None
-        fits, edges = Fits(sample, settings), np.linspace(0, 1, 21)
-        score = fits.score(recipe.propensity)
-        groups = {"observed": fits.observed, "missing": ~fits.observed}
-        counts = {label: np.histogram(score[rows], edges)[0] for label, rows in groups.items()}
-        return pd.DataFrame({"covariates": name, "low": edges[:-1], "high": edges[1:], **counts})
+        covariates = _covariates(data, LEFT_OUT[name])
+        with warning_once(quiet=True):  # poor overlap is what is to be shown
+            checks = robust2.diagnose(
+                data, OUTCOME, method="psbpp", covariates=covariates, as_is=OUTCOME, chains=2, **run
+            )
+        (_, missing), (_, observed) = checks.rows.groupby("observed")["propensity"]
+        return pd.DataFrame(
+            {
+                "covariates": name,
+                "low": edges[:-1],
+                "high": edges[1:],
+                "observed": np.histogram(observed, edges)[0],
+                "missing": np.histogram(missing, edges)[0],
+            }
+        )
 
     return work
 
@@ -156,15 +172,15 @@ def _dr_drink(settings: Settings) -> Work:
     return lambda _: pd.DataFrame(flags).groupby(groups, observed=True).sum().reset_index()
 
 
-STEPS = (
-    Step("covariates", 1, lambda settings: lambda _: tabulate(datasets.fars(), OUTCOME)),
-    Step("dr_drink", 1, _dr_drink),
-    Step("references", 1 + 10, _references),
-    Step("published", 200, _published, {"left_out": []}, BART_MACHINE),
-    Step("published_without_dr_drink", 50, _published, {"left_out": ["DR_DRINK"]}, BART_MACHINE),
-    Step("overlap", len(LEFT_OUT), _overlap),
+STAGES = (
+    Stage("covariates", 1, lambda settings: lambda _: tabulate(datasets.fars(), OUTCOME)),
+    Stage("dr_drink", 1, _dr_drink),
+    Stage("references", 1 + 10, _references),
+    Stage("published", 200, _published, {"left_out": []}, BART_MACHINE),
+    Stage("published_without_dr_drink", 50, _published, {"left_out": ["DR_DRINK"]}, BART_MACHINE),
+    Stage("overlap", len(LEFT_OUT), _overlap),
     *(
-        Step(
+        Stage(
             f"mended_{name}",
             1 + (200 if name == "without_testing" else 40),
             _mended,

@@ -12,21 +12,33 @@ from robust2.common.arrays import Floats
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
-from robust2.fitting.preparation import fit_all
 from robust2.fitting.weightings import Stream
 from robust2.imputing.outcome import complete
 from robust2.inference.populations import polya_urn
-from robust2.inference.resampling import draw_clusters, resample, starts
+from robust2.inference.resampling import draw_clusters
 from robust2.inputs.designs import read_design
-from robust2.studies.applications.steps import Step, Work, read_sample
+from robust2.studies.applications.stages import (
+    BART_MACHINE,
+    IMPUTATIONS,
+    Stage,
+    Work,
+    bootstrap,
+    fit_bartps,
+    read_sample,
+)
 from robust2.studies.applications.tabulation import tabulate
 
-OUTCOME, WEIGHT = "DVTOTAL", "RATWGT"
+OUTCOME = "DVTOTAL"
+WEIGHT = "RATWGT"
 METHODS = ("mlr", "pspp", "aipwt", "psbpp", "bartps")
-REPLICATES, POPULATIONS, POPULATION_SIZE, IMPUTATIONS = 50, 5, 80_000, 5
-BART_MACHINE = {"trees": 50, "burn": 250, "draws": 1000}  # that R package's defaults
+REPLICATES = 50
+POPULATIONS = 5  # for each replicate
+POPULATION_SIZE = 80_000
 ODDS_RATIOS = [
-    f"or_{injury}_injury_{band}" for injury in ("any", "severe") for band in ("15_to_35", "over_35")
+    "or_any_injury_15_to_35",
+    "or_any_injury_over_35",
+    "or_severe_injury_15_to_35",
+    "or_severe_injury_over_35",
 ]
 Row = dict[str, Any]
 
@@ -37,22 +49,19 @@ def quantities(delta_v: Floats, injury: pd.Series, weights: Floats) -> dict[str,
     `delta_v` may hold several imputations, one to a row, whose counts are pooled. The odds ratios
     count an unknown injury as a mild one, as the paper does; those ending in `_known` leave it out.
     """
-    seen = ~np.isnan(delta_v)
-    counts = np.broadcast_to(weights, delta_v.shape)[seen]
-    found = {"mean_kph": float(counts @ delta_v[seen] / counts.sum())}
-    band = (delta_v[seen] >= 15).astype(int) + (delta_v[seen] > 35)
+    # (bands, vehicles): the weight that each vehicle has in each band. A NaN is in none.
+    delta_v = np.atleast_2d(delta_v)
+    bands = [delta_v < 15, (delta_v >= 15) & (delta_v <= 35), delta_v > 35]
+    counts = weights * np.sum(bands, axis=1)
+    estimates = {"mean_kph": weights @ np.nansum(delta_v, axis=0) / counts.sum()}
 
-    def among(levels: str) -> np.ndarray:
-        return np.broadcast_to(injury.isin(list(levels)).to_numpy(), delta_v.shape)[seen]
-
-    for suffix, kept in {"": counts, "_known": np.where(among("01234"), counts, 0)}.items():
-        ratios: list[float] = []
-        for injured in (~among("0"), among("34")):
-            cells = np.bincount(2 * band + injured, kept, 6).reshape(3, 2)
-            odds = cells[:, 1] / cells[:, 0]
-            ratios += list(odds[1:] / odds[0])
-        found |= {name + suffix: ratio for name, ratio in zip(ODDS_RATIOS, ratios, strict=True)}
-    return found
+    injured = np.array([injury != "0", injury.isin(["3", "4"])])  # at all, and severely
+    known = injury.isin(list("01234")).to_numpy()
+    for suffix, kept in {"": counts, "_known": counts * known}.items():
+        odds = (injured @ kept.T) / (~injured @ kept.T)  # (kinds of injury, bands)
+        ratios = np.ravel(odds[:, 1:] / odds[:, :1])
+        estimates |= {name + suffix: x for name, x in zip(ODDS_RATIOS, ratios, strict=True)}
+    return estimates
 
 
 def _fillings(fits: Fits, recipe: Recipe) -> Iterator[tuple[str, Floats]]:
@@ -103,22 +112,19 @@ def _fit_both_ways(data: pd.DataFrame, settings: Settings) -> dict[str, tuple[Fi
     data = data.assign(log_weight=np.log(data[WEIGHT]))
     # The stored comparison is of the two ways to weight, with the clusters in the bootstrap alone.
     settings = replace(settings, cluster="PSU", cluster_effects=False)
-    designs = {
-        "weighted": replace(settings, covariates=covariates, weights=WEIGHT),
-        "covariate": replace(settings, covariates=[*covariates, "log_weight"]),
+    weighted = replace(settings, covariates=covariates, weights=WEIGHT)
+    unweighted = replace(settings, covariates=[*covariates, "log_weight"])
+    return {
+        "weighted": fit_bartps(data, OUTCOME, weighted),
+        "covariate": fit_bartps(data, OUTCOME, unweighted),
     }
-    fitted = {}
-    for way, design in designs.items():
-        sample, recipes = read_sample(data, OUTCOME, ["bartps"], design)
-        fitted[way] = fit_all(sample, recipes, design.imputations), recipes[0]
-    return fitted
 
 
 def _measure(data: pd.DataFrame, way: str, fits: Fits, recipe: Recipe) -> Iterator[Row]:
     assert recipe.propensity is not None
     injury = data["INJSEV"].iloc[fits.rows]
     weights = data[WEIGHT].to_numpy()[fits.rows] * fits.multiples
-    matched = np.array([complete(fits, recipe, draw, True) for draw in range(fits.keep)])
+    matched = np.array([complete(fits, recipe, draw, True) for draw in fits.draws])
     for filling, values in [("none", fits.y), *_fillings(fits, recipe), ("matching", matched)]:
         yield {"way": way, "filling": filling, **quantities(values, injury, weights)}
     inverse = weights / fits.score(recipe.propensity)
@@ -128,16 +134,13 @@ def _measure(data: pd.DataFrame, way: str, fits: Fits, recipe: Recipe) -> Iterat
 def _mended(settings: Settings) -> Work:
     """The package's own analysis. Unit 0 is the data, and the others are Rao-Wu resamples."""
     data = datasets.nass_cds()
-    fitted = _fit_both_ways(data, settings)
-    parents = {way: starts(full) for way, (full, _) in fitted.items()}
+    fitted = _fit_both_ways(data, settings).items()
+    ways = [(way, bootstrap(full), recipe) for way, (full, recipe) in fitted]
 
     def work(unit: int) -> pd.DataFrame:
-        rows: list[Row] = []
-        for way, (full, recipe) in fitted.items():
-            parent = parents[way][(unit - 1) % len(parents[way])]
-            fits = resample(parent, unit - 1, IMPUTATIONS)[0] if unit else full
-            rows += _measure(data, way, fits, recipe)
-        return pd.DataFrame(rows)
+        return pd.DataFrame(
+            row for way, fits, recipe in ways for row in _measure(data, way, fits(unit), recipe)
+        )
 
     return work
 
@@ -178,18 +181,18 @@ def _design(settings: Settings) -> Work:
     return lambda _: pd.DataFrame([facts])
 
 
-def _synthetic_step(name: str, options: dict[str, Any] = BART_MACHINE, **choices: Any) -> Step:
-    return Step(name, REPLICATES * POPULATIONS, _synthetic, choices, options)
+def _synthetic_stage(name: str, options: dict[str, Any] = BART_MACHINE, **choices: Any) -> Stage:
+    return Stage(name, REPLICATES * POPULATIONS, _synthetic, choices, options)
 
 
 _PUBLISHED: dict[str, Any] = {"strata": "CASEID", "copies_count": True}
-STEPS = (
-    Step("covariates", 1, _covariates),
-    Step("design", 1, _design),
-    _synthetic_step("published", **_PUBLISHED),
-    _synthetic_step("mlr_without_covariates", {"covariates": []}, **_PUBLISHED, methods=["mlr"]),
-    _synthetic_step("psu_clusters", strata=None, copies_count=True),
-    _synthetic_step("scaled_counts", strata=None, copies_count=False),
-    Step("mended", 1 + 200, _mended),
-    Step("rehearsal", 40, _rehearsal, options={"imputations": 20}),
+STAGES = (
+    Stage("covariates", 1, _covariates),
+    Stage("design", 1, _design),
+    _synthetic_stage("published", **_PUBLISHED),
+    _synthetic_stage("mlr_without_covariates", {"covariates": []}, **_PUBLISHED, methods=["mlr"]),
+    _synthetic_stage("psu_clusters", strata=None, copies_count=True),
+    _synthetic_stage("scaled_counts", strata=None, copies_count=False),
+    Stage("mended", 1 + 200, _mended),
+    Stage("rehearsal", 40, _rehearsal, options={"imputations": 20}),
 )
