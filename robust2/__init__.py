@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from robust2.analyses.pool import pool
     from robust2.analyses.results import Result
     from robust2.analyses.sensitivity import sensitivity
+    from robust2.analyses.tabulate import tabulate
     from robust2.common.errors import AnalysisWarning, InputError
     from robust2.files.read import read
 
@@ -44,6 +45,7 @@ __all__ = [
     "pool",
     "read",
     "sensitivity",
+    "tabulate",
 ]
 _FOLDERS = ("bart", "datasets", "plots", "studies")
 _HOMES = {  # any other public name has a file of its name in `analyses`

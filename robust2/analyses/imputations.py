@@ -2,9 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy, deepcopy
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -13,7 +12,6 @@ import pandas as pd
 
 from robust2.analyses.first_table import FirstTable, first_table
 from robust2.common.arrays import Floats
-from robust2.common.display import NotedFrame
 from robust2.common.errors import (
     InputError,
     Note,
@@ -22,26 +20,30 @@ from robust2.common.errors import (
     listed,
     listing,
     suggest,
-    warn,
     warning_once,
 )
 from robust2.common.limits import MOST
-from robust2.common.settings import DesignOptions, Settings
+from robust2.common.settings import DEFAULT_METHOD, DesignOptions, Settings
+from robust2.common.version import VERSION
 from robust2.files.archives import write_archive
 from robust2.imputing.cells import Cells, completed
 from robust2.imputing.departures import shift_cells
-from robust2.inference.joint import wald_test
-from robust2.inference.pooling import exponentiated, pooled_table
+from robust2.inference.pooling import PooledFrame
 from robust2.inference.shifts import crossing, read_deltas
 from robust2.inputs.columns import find_column
+from robust2.inputs.labels import fold
 from robust2.inputs.tables import Table
 from robust2.inputs.texts import interpret
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTTED_COLUMNS, _PLOTTED_FRAMES = 8, 5
-_EVENTS_PER_COEFFICIENT = 5  # with 2, a 5% test rejected 17% of the time
+    from robust2.regression.regressions import Regressor
+
+_PLOTTED_COLUMNS = 8
+_PLOTTED_FRAMES = 5
+_REPORTED_COLUMNS = 12  # the most that a paragraph names
+_REPORTED_NOTES = ("outcome_found", "skipped", "matching", "shifted")
 
 
 class Imputations(Sequence[pd.DataFrame]):
@@ -65,6 +67,7 @@ class Imputations(Sequence[pd.DataFrame]):
         request: dict[str, Any] | None = None,
         original: pd.DataFrame | None = None,
         shifts: Iterable[Mapping[Hashable, Any]] = (),
+        version: str = VERSION,
     ) -> None:
         """`terms` are those of an imputation model that learns no interaction by itself.
 
@@ -74,10 +77,16 @@ class Imputations(Sequence[pd.DataFrame]):
         self._request = request
         self._original = original
         self._shifts = list(shifts)
-        self._table, self._data, self._cells, self._count = table, table.frame, cells, count
-        self._predictors, self._terms = {*predictors, table.outcome}, terms
+        self._version = version
+        self._table = table
+        self._data = table.frame
+        self._cells = cells
+        self._count = count
+        self._predictors = {*predictors, table.outcome}
+        self._terms = terms
         self._derived = dict(derived or {})
-        self._traces, self.notes = dict(traces or {}), tuple(dict.fromkeys(notes))
+        self._traces = dict(traces or {})
+        self.notes = tuple(dict.fromkeys(notes))
 
     def __len__(self) -> int:
         return self._count
@@ -116,7 +125,8 @@ class Imputations(Sequence[pd.DataFrame]):
         """
         if taken := [name for name in (".imp", ".id") if name in self._data.columns]:
             raise InputError(f"The data already have the columns {listing(taken)}. Rename them.")
-        stacked, rows = pd.concat([self._data, *self], ignore_index=True), len(self._data)
+        stacked = pd.concat([self._data, *self], ignore_index=True)
+        rows = len(self._data)
         stacked.insert(0, ".id", np.tile(np.arange(1, rows + 1), len(self) + 1))
         stacked.insert(0, ".imp", np.repeat(np.arange(len(self) + 1), rows))
         return stacked
@@ -151,7 +161,7 @@ class Imputations(Sequence[pd.DataFrame]):
     def fit(
         self,
         formula: str,
-        family: Any = "gaussian",
+        family: Any = None,
         level: float = 0.95,
         *,
         exponentiate: bool = False,
@@ -160,20 +170,36 @@ class Imputations(Sequence[pd.DataFrame]):
         """Fit a regression to each frame, and pool them by Rubin's rules.
 
         If `impute` was given a survey design, the regression is weighted and its standard errors
-        follow that design. `robust2.plots.forest` draws the result.
+        follow that design. Its complete-data degrees of freedom are then the clusters less the
+        strata, as in Stata. R's `svyglm` also takes away the slopes, so its intervals are wider.
+        `robust2.tabulate` sets the result for a paper, and `robust2.plots.forest` draws it.
 
         Args:
             formula: Such as "y ~ a * b + np.log(c)". "." is every column that has no other role.
-                Of an outcome's two labels, the later is the event. A date counts in days.
+                A date counts in days. Centres, knots and levels are the same in every frame.
+                Cox's model takes `strata(site)`.
             family: "gaussian", "binomial" (logistic), "poisson", "gamma" (both with a log
                 link), or a statsmodels family. Or "cox", "ordinal" (proportional odds, followed
-                by its cut points) or "multinomial".
+                by its cut points) or "multinomial". By default it follows from the outcome: two
+                values are logistic, an ordered category is ordinal, a time with an event is Cox,
+                a count with an exposure is Poisson, and any other number is Gaussian.
             exponentiate: Give odds, rate or hazard ratios. They are pooled as logarithms.
-            model: `subset` is a condition such as "age > 50", which may use imputed values, or a
-                flag for each row. In a survey it is a domain. `offset` and `exposure` are columns,
-                or formulas of them. `event` is the column that Cox's model needs. `groups` is a
-                column whose levels get a random intercept, and adds the row "ICC"; outside the
-                Gaussian family it gives GEE.
+            model: Any of these keywords.
+
+                - `subset`: a condition such as "age > 50", which may use imputed values, or a
+                  flag for each row. In a survey it is a domain.
+                - `offset`, `exposure`: columns, or formulas of them.
+                - `event`: for Cox's model, a column or a condition such as "status == 2". It is
+                  not needed if `impute` was given it.
+                - `entry`: for Cox's model, the time after which a row is at risk.
+                - `groups`: a column whose levels get a random intercept, which adds the row
+                  "ICC". Outside the Gaussian family it gives GEE.
+                - `errors`: by default "robust", so linear, Poisson and gamma fits have sandwich
+                  errors (HC3), which allow for uneven noise and overdispersion. "model" trusts
+                  the family's variance. Logistic, ordinal, multinomial, Cox and random-intercept
+                  fits have the model's errors either way.
+                - `complete_cases`: True fits only the rows in which nothing that the model reads
+                  was imputed.
 
         Returns:
             The table of `pool`: a row for each coefficient, with its interval, degrees of
@@ -184,18 +210,14 @@ class Imputations(Sequence[pd.DataFrame]):
         >>> list(imputed.fit("y ~ x1 * x2", subset="x1 > -1").index)
         ['Intercept', 'x1', 'x2', 'x1:x2']
         """
-        fits, regressor = self._regressions(formula, family, model)
-        table = self._pooled([(fit.params, fit.covariance) for fit in fits], fits, regressor, level)
-        terms = np.isin(range(len(table)), [k for at in fits[0].terms.values() for k in at])
-        if regressor.groups is not None:
-            table.loc[~terms, ["low", "high"]] = table.loc[~terms, ["low", "high"]].clip(0, 1)
-        return exponentiated(table, terms) if exponentiate else table
+        imputed, regressor = self._regression(formula, family, model)
+        return regressor.coefficients(imputed._fitted_tables(regressor), level, exponentiate)
 
     def margins(
         self,
         formula: str,
         column: Hashable,
-        family: Any = "gaussian",
+        family: Any = None,
         level: float = 0.95,
         *,
         at: Any = None,
@@ -206,13 +228,15 @@ class Imputations(Sequence[pd.DataFrame]):
     ) -> pd.DataFrame:
         """Adjusted means or risks: a regression's mean prediction, were everyone at one level.
 
-        The first rows are the levels of `column`, and the last compare each with the first. For a
-        number of more than two values, the one row is its average slope.
+        The first rows are the levels of `column`, and the last compare each with the reference.
+        For a number of more than two values, the one row is its average slope. Offsets and derived
+        columns move with `column`. The means are on the outcome's own scale, so a model of
+        `np.log(cost)` is fitted as a gamma regression of `cost`.
 
         Args:
             at: The levels or numbers to take.
-            versus: The one to compare with.
-            contrast: "difference", or "ratio", which is pooled as a logarithm.
+            versus: The reference. By default it is a level such as "placebo", or else the first.
+            contrast: "difference". Or "ratio" or "odds_ratio", which are pooled as logarithms.
             conditional: Take the sample's covariates as given, as is usual outside a survey. If
                 False, as under a design, the errors allow for their being sampled too.
             model: As in `fit`.
@@ -222,19 +246,20 @@ class Imputations(Sequence[pd.DataFrame]):
         >>> list(robust2.impute(data, imputations=5).margins("y ~ arm * x1", "arm").index)
         ['a', 'b', 'b - a']
         """
-        from robust2.inference.margins import Margins
+        from robust2.regression.margins import Margins, on_own_scale
 
-        tables = list(self._tables())
-        fits, regressor = self._regressions(formula, family, model, tables)
-        margins = Margins(regressor, tables[0], column, at, versus, contrast)
-        conditional = not self._table.design.features if conditional is None else conditional
-        found = [margins(*pair, conditional) for pair in zip(tables, fits, strict=True)]
-        table = self._pooled(found, [replace(f, df=np.min(f.df)) for f in fits], regressor, level)
-        ratios = np.arange(len(table)) >= len(margins.levels)
-        return exponentiated(table, ratios) if contrast == "ratio" else table
+        imputed, regressor = self._regression(formula, family, model)
+        regressor = on_own_scale(regressor, imputed._table)
+        margins = Margins(regressor, self._derived, column, at, versus, contrast)
+        if conditional is None:
+            conditional = not self._table.design.features
+        found = [margins(table, conditional) for table in imputed._fitted_tables(regressor)]
+        compares = np.arange(len(found[0].params)) >= len(margins.levels)
+        what = f"means and {contrast.replace('_', ' ')}s" if margins.levels else "average slope"
+        return regressor.pooled(found, level, compares & (contrast != "difference"), what)
 
     def test(
-        self, formula: str, terms: str | Iterable[str], family: Any = "gaussian", **model: Any
+        self, formula: str, terms: str | Iterable[str], family: Any = None, **model: Any
     ) -> pd.Series:
         """Test that the coefficients of some of a regression's terms are all 0.
 
@@ -250,17 +275,10 @@ class Imputations(Sequence[pd.DataFrame]):
         >>> int(imputed.test("y ~ x1 * x2", ["x2", "x1:x2"])["df1"])
         2
         """
-        fits, _ = self._regressions(formula, family, model)
-        places = fits[0].positions(listed(terms))
-        df = np.broadcast_to(fits[0].df, len(fits[0].params))[places].min()
-        if len(places) > df:
-            raise InputError("There are too few degrees of freedom to test so many coefficients.")
-        estimates = np.array([fit.params.iloc[places] for fit in fits])
-        covariances = np.array([fit.covariance[np.ix_(places, places)] for fit in fits])
-        survey = bool(self._table.design.features)
-        if survey and fits[0].events < _EVENTS_PER_COEFFICIENT * len(fits[0].params):
-            warn("With so few events for each coefficient, a survey's test can reject too often.")
-        return pd.Series(wald_test(estimates, covariances, df, survey))
+        from robust2.regression.joint import joint_test
+
+        imputed, regressor = self._regression(formula, family, model)
+        return joint_test(regressor, imputed._fitted_tables(regressor), listed(terms))
 
     def shifted(self, shifts: Mapping[Hashable, Any]) -> "Imputations":
         """The same imputations, had the missing values not been missing at random.
@@ -278,7 +296,8 @@ class Imputations(Sequence[pd.DataFrame]):
         >>> round(float((imputed.shifted({"y": 3})[0] - imputed[0])["y"].max()), 6)
         3.0
         """
-        other, tables = copy(self), list(self._tables())
+        other = copy(self)
+        tables = list(self._tables())
         other._cells, notes = shift_cells(self._table, tables, self._cells, self._derived, shifts)
         other._shifts = [*self._shifts, deepcopy(shifts)]
         other.notes = (*self.notes, *notes)
@@ -291,7 +310,7 @@ class Imputations(Sequence[pd.DataFrame]):
         column: Hashable,
         deltas: Iterable[float],
         where: str | None = None,
-        value: float = 0.0,
+        value: float | None = None,
         **fit: Any,
     ) -> pd.DataFrame:
         """One coefficient, as a column's imputed values are `shifted` by each of `deltas`.
@@ -299,7 +318,8 @@ class Imputations(Sequence[pd.DataFrame]):
         Args:
             term: The coefficient's row in the table of `fit`, which takes the other keywords.
             where: A condition, to shift only some rows.
-            value: A coefficient that would change your conclusion.
+            value: A coefficient that would change your conclusion. By default it is that of no
+                effect: 0, or 1 for a ratio.
 
         Returns:
             Its row of `fit` for each delta. `attrs` holds the `tipping_point`, at which the
@@ -318,8 +338,13 @@ class Imputations(Sequence[pd.DataFrame]):
                 if term not in list(fitted.index):
                     raise InputError(f"The model has no {term!r}. {suggest(term, fitted.index)}")
                 rows[delta] = fitted.loc[term].to_dict()
-        table = NotedFrame(list(rows.values()), pd.Index(list(rows), name="delta"))
-        points = [crossing(table[names], value) for names in (["estimate"], ["low", "high"])]
+        table = PooledFrame(list(rows.values()), pd.Index(list(rows), name="delta"))
+        is_ratio = fitted.attrs["exponentiated"]
+        value = float(is_ratio) if value is None else value
+        scale = np.log if is_ratio else np.positive  # on which the curves are nearly straight
+        points = [
+            crossing(scale(table[names]), scale(value)) for names in (["estimate"], ["low", "high"])
+        ]
         at = ["none of these shifts" if p is None else f"a shift of {p:.3g}" for p in points]
         text = f"The estimate reaches {value:g} at {at[0]}, and an end of its interval at {at[1]}."
         table.attrs = fitted.attrs | {
@@ -329,9 +354,52 @@ class Imputations(Sequence[pd.DataFrame]):
         table.attrs["notes"] = [Note("tipping_point", text, column), *fitted.attrs["notes"]]
         return table
 
+    def report(self) -> str:
+        """A paragraph for a paper's methods: what was missing, and how it was imputed.
+
+        >>> import robust2
+        >>> imputed = robust2.impute(robust2.datasets.simulate("linear", n=200), imputations=5)
+        >>> "5 imputations" in imputed.report()
+        True
+        """
+        table = self._table
+        size = len(table)
+        names = self._names()
+        if not names:
+            return f"No value of the {size:,} rows was imputed."
+        filled = self[0][names].notna() & np.transpose([table.column(n).gaps for n in names])
+        incomplete = filled.any(axis=1).sum()
+        counts = [f"{name} ({n:,}, {n / size:.1%})" for name, n in filled.sum().items()]
+        request = self._request or {}
+        how = ""
+        if self._traces:
+            how = " by chained equations with Bayesian additive regression trees (BART)"
+            if request.get("outcome") is not None:
+                how += f", compatible with a flexible model of {request['outcome']}"
+        elif request:
+            how = f" by the method {request.get('method') or DEFAULT_METHOD}"
+        sentences = [
+            f"Of {size:,} rows, {incomplete:,} ({incomplete / size:.1%}) had a missing value.",
+            f"Values were missing in {_in_words(counts)}.",
+            f"We made {len(self)} imputations{how}.",
+            f"The imputation model held {_in_words(table.in_order(self._predictors))}.",
+            *(f"{name} was computed as {text}." for name, text in self._derived.items()),
+            *(note for note in self.notes if note.kind in _REPORTED_NOTES),
+        ]
+        if request and not self._shifts:
+            sentences.insert(2, "We assumed that they were missing at random.")
+        if table.design.features:
+            sentences.append(f"The analysis followed the survey design ({table.design}).")
+        sentences.append(
+            f"Estimates were pooled by Rubin's rules. We used robust2 {self._version}, with the "
+            f"seed {table.settings.seed}."
+        )
+        return " ".join(sentences)
+
     def save(self, path: str | Path) -> None:
         """Write one zip file, with the data, the design and the notes. `robust2.load` opens it."""
-        table, names = self._table, [option.name for option in fields(DesignOptions)]
+        table = self._table
+        names = [option.name for option in fields(DesignOptions)]
         kept = {
             "data": self._data,
             "outcome": table.outcome,
@@ -347,41 +415,42 @@ class Imputations(Sequence[pd.DataFrame]):
             "request": self._request,
             "original": self._original,
             "shifts": self._shifts,
+            "version": self._version,
         }
         write_archive(path, "imputations", kept)
 
     def _tables(self) -> Iterator[Table]:
         return (self._table.completed(frame, self._cells) for frame in self)
 
-    def _regressions(
-        self, formula: str, family: Any, model: dict[str, Any], tables: Iterable[Table] = ()
-    ) -> tuple[list[Any], Any]:
-        from robust2.inference.regressions import Model, Regressor
+    def _mixed(self) -> Table:
+        """One completed table, whose rows come from each imputation in turn."""
+        cells = {}
+        for name, (rows, values) in self._cells.items():
+            places = rows % len(self) * len(rows) + np.arange(len(rows))
+            cells[name] = Cells(rows, values.take(places))
+        return self._table.completed(completed(self._data, cells, 0), cells)
+
+    def _regression(
+        self, formula: str, family: Any, options: dict[str, Any]
+    ) -> tuple["Imputations", "Regressor"]:
+        """The imputations that a model is to be fitted to, and that model."""
+        from robust2.regression.compatibility import warn_of_omissions
+        from robust2.regression.regressions import Model, Regressor
 
         check_count("To pool a regression, imputations", len(self), 2)
-        for name in model:
-            check_choice("option", name, [option.name for option in fields(Model)][2:])
-        tables = iter(tables or self._tables())
-        with warning_once():
-            regressor = Regressor(Model(formula, family, **model), first := next(tables))
-            regressor.check_congenial(first, self._names(), self._predictors, self._terms)
-            return [regressor.fit(table) for table in chain([first], tables)], regressor
+        for name in options:
+            check_choice("option", name, Model.__annotations__)
+        is_the_time = fold(str(formula).partition("~")[0].strip(" `")) == fold(self._table.outcome)
+        if self._request and is_the_time and family in (None, "cox"):
+            options = {"event": self._request["event"]} | options
+        regressor = Regressor(Model(formula, family, **options), self._table, self._mixed())
+        if regressor.imputed and not regressor.model.complete_cases:
+            warn_of_omissions(regressor, self._predictors, self._terms)
+        return self, regressor
 
-    def _pooled(
-        self, found: list[tuple[pd.Series, Floats]], fits: list[Any], regressor: Any, level: float
-    ) -> NotedFrame:
-        if any(not own.index.equals(found[0][0].index) for own, _ in found):
-            raise InputError("A level of the outcome is absent from some imputations. Merge it.")
-        estimates = pd.concat([own for own, _ in found], axis=1)
-        errors = pd.DataFrame([np.sqrt(covariance.diagonal()) for _, covariance in found]).T
-        df, n = (
-            np.mean([fit.df for fit in fits], axis=0),
-            round(np.mean([len(f.rows) for f in fits])),
-        )
-        table = pooled_table(estimates, errors, df, level, n)
-        notes = [*dict.fromkeys(regressor.notes), *table.notes]
-        table.attrs.update(notes=notes, design=str(self._table.design))
-        return table
+    def _fitted_tables(self, regressor: "Regressor") -> Iterable[Table]:
+        """The complete cases are the same in every imputation."""
+        return [regressor.mixed] if regressor.model.complete_cases else self._tables()
 
     def plot(self, columns: Iterable[Hashable] | None = None) -> "Figure":
         """Draw each column's observed values beside the imputed, and the chains' traces.
@@ -401,7 +470,8 @@ class Imputations(Sequence[pd.DataFrame]):
             names = [find_column(self._data, name, "imputed").name for name in listed(columns)]
         if not names or not set(names) <= set(self._names()):
             raise InputError(f"Plot the imputed columns: {listing(self._names()) or 'none'}.")
-        frames, pairs = [self._data, *self[:_PLOTTED_FRAMES]], {}
+        frames = [self._data, *self[:_PLOTTED_FRAMES]]
+        pairs = {}
         for name in names:
             stacked = interpret(pd.concat([frame[name] for frame in frames], ignore_index=True))[0]
             gaps = stacked.iloc[: len(self._data)].isna().to_numpy()
@@ -417,9 +487,18 @@ class Imputations(Sequence[pd.DataFrame]):
         return "\n".join([head, *(f"Note: {note}" for note in self.notes)])
 
 
+def _in_words(items: list[Any]) -> str:
+    words = list(map(str, items))
+    if len(words) > _REPORTED_COLUMNS:
+        words[_REPORTED_COLUMNS - 1 :] = [f"{len(words) - _REPORTED_COLUMNS + 1} other columns"]
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def restore_imputations(
     data: pd.DataFrame, outcome: Any, options: Any, apart: Any, cells: Any, **kept: Any
 ) -> Imputations:
+    kept.setdefault("version", "0.2.0")  # the only one that wrote format 1
     check_count("imputations", kept["count"], 1, MOST["imputations"])
     cells = {name: Cells(*own) for name, own in cells.items()}
     if any(len(own.values) != kept["count"] * len(own.rows) for own in cells.values()):

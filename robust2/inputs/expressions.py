@@ -64,8 +64,8 @@ FUNCTIONS: dict[str, Any] = {
 }
 _HARMLESS_METHODS = {
     *FUNCTIONS,
-    *"""astype between clip where select maximum minimum isna notna fillna mean median std quantile
-    dt days year month day total_seconds""".split(),  # noqa: SIM905
+    *"""astype between clip where select maximum minimum power square isna notna fillna mean median
+    std quantile dt days year month day total_seconds""".split(),  # noqa: SIM905
 }
 _LIBRARY = "_library_"  # before a function's name, which a column may have too
 _SCOPE = {_LIBRARY + name: function for name, function in FUNCTIONS.items()}

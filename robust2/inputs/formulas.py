@@ -81,6 +81,15 @@ class Formula:
                 )
         return {name: matches[name][0] for name in used}
 
+    def columns_by_term(self, frame: pd.DataFrame) -> list[set[Hashable]]:
+        """The data's columns that each term reads."""
+        spelling = self.columns(frame)
+        names = {factor: expression.names for factor, expression in self._expressions.items()}
+        return [
+            {spelling[name] for factor in term.factors for name in names.get(factor, ())}
+            for term in self.parsed
+        ]
+
     def evaluate(self, covariates: Mapping[Hashable, Covariate], rows: int) -> Floats:
         """The terms' values for a model. A numeric column with gaps adds its indicator."""
         columns = {name: pd.Series(covariate.values) for name, covariate in covariates.items()}
@@ -122,7 +131,7 @@ class Formula:
             if label in labels:
                 label = f"`{label}`"
             labels.add(label)
-            factors[factor] = label, _encodable(expression(columns, rows))
+            factors[factor] = label, encodable(expression(columns, rows))
         return factors
 
     def _looking_up(self, factors: dict[Factor, Any], rows: int) -> formulaic.SimpleFormula:
@@ -233,7 +242,7 @@ def _power(terms: Any, power: Any) -> Any:
     return reduce(_interact, [terms] * min(int(degree), len(terms) or 1))
 
 
-def _encodable(value: Any) -> Any:
+def encodable(value: Any) -> Any:
     """Text as categories, and times as days: for a date, since 1970, as in R."""
     if type(value) is np.ndarray and value.dtype.kind == "U":  # from np.where
         return pd.Series(value, dtype="category")

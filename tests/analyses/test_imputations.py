@@ -28,12 +28,13 @@ def test_pooled_tables_and_joint_tests_equal_those_of_r(reference, case):
     imputed = Imputations(table, {"y": cells}, 5, [], data.columns)
     family = "binomial" if case == "binomial" else "gaussian"
     formula = ("I(y > 11)" if case == "binomial" else "y") + " ~ group * np.log(w)"
-    table = imputed.fit(formula, family)
+    errors = "robust" if case == "design" else "model"
+    table = imputed.fit(formula, family, errors=errors)
     names = ["estimate", "std_error", "df", "fmi"]
     np.testing.assert_allclose(table.iloc[-1][names], expected[names], rtol=1e-4)
     assert (table["n"] == len(data)).all()
     names = ["statistic", "df2", "p_value", "riv"]
-    joint = imputed.test(formula, ["group", "np.log(w):group"], family)
+    joint = imputed.test(formula, ["group", "np.log(w):group"], family, errors=errors)
     if case == "design":  # mitml's test is not adjusted for the design: see test_support.py
         expected["statistic"] *= (12 - 2 + 1) / 12
         names = ["statistic", "riv"]
@@ -53,8 +54,10 @@ def test_rows_that_a_regression_loses_are_counted(imputed):
         assert imputed.fit("count ~ y + `the side`", "poisson")["n"].iloc[0] == 140
 
 
-def test_of_two_labels_the_later_is_the_event(imputed):
-    assert imputed.fit("`the side` ~ x2", "binomial").loc["x2", "low"] > 0
+def test_the_event_is_not_taken_from_the_alphabet(imputed):
+    with pytest.raises(InputError, match=r"I\(`the side` == 'right'\) ~"):
+        imputed.fit("`the side` ~ x2", "binomial")
+    assert imputed.fit("I(`the side` == 'right') ~ x2").loc["x2", "low"] > 0
 
 
 @pytest.mark.parametrize(

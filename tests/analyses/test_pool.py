@@ -149,3 +149,30 @@ def test_regularised_fits(data):
 
 def test_numbers_can_come_from_generators():
     assert pool(iter([1.0, 3.0]), iter([1.0, 1.0])).std_error == pytest.approx(2)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+def test_clusters_are_counted_for_the_degrees_of_freedom(data):
+    """With nothing missing, the pooled ones are just under the complete data's."""
+    data = data.assign(site=data["g"] % 10, arm=data["g"] % 2)
+    data["y"] += 20 * np.sin(data["site"]) * (data["x"] + 1) + 30 * np.cos(data["site"])
+
+    def complete(df):
+        return pytest.approx([own * (own + 1) / (own + 3) for own in df], rel=1e-3)
+
+    intercepts = smf.mixedlm("y ~ x + arm", data, groups="site").fit()
+    assert list(pool([intercepts] * 2)["df"]) == complete([8, 109, 8, 8])
+    slopes = smf.mixedlm("y ~ x + z", data, groups="site", re_formula="~x").fit()
+    assert list(pool([slopes] * 2)["df"][:3]) == complete([8, 8, 109])
+    cox = smf.phreg("abs(y) ~ x + arm", data, status=np.ones(120)).fit(groups=data["site"])
+    assert list(pool([cox] * 2)["df"]) == complete([9, 9])
+
+
+def test_a_table_has_the_covariance_of_rubins_rules():
+    estimates = np.array([[1.0, 2e-6], [2.0, 5e-6], [4.0, 3e-6]])
+    within = np.array([[1, 5e-7], [5e-7, 1e-12]])
+    table = pool(estimates, [within] * 3)
+    np.testing.assert_allclose(table.covariance, within + 4 / 3 * np.cov(estimates.T))
+    names = ["b", "a"]
+    named = pool([pd.Series(q, names) for q in estimates], [pd.Series({"a": 1e-12, "b": 1})] * 3)
+    np.testing.assert_allclose(named["std_error"], table["std_error"])

@@ -25,8 +25,15 @@ CASES = {
     "survey_ordinal": ("grade ~ x + group", "ordinal", {}),
     "multinomial": ("grade ~ x", "multinomial", {}),
     "mixed": ("y ~ x + stratum", "gaussian", {"groups": "unit"}),
-    "exposure": ("time ~ x", "poisson", {"exposure": "size"}),
+    "exposure": ("time ~ x", "poisson", {"exposure": "size", "errors": "model"}),
     "domain": ("y ~ x", "gaussian", {"subset": "stratum < 9 and x > 1"}),
+    "robust_linear": ("y ~ x * group", None, {}),
+    "robust_poisson": ("time ~ x", "poisson", {"offset": "np.log(size)"}),
+    "robust_gamma": ("y ~ x + group", "gamma", {}),
+    "gamma": ("y ~ x + group", "gamma", {"errors": "model"}),
+    "cox_strata": ("time ~ x + strata(group) + strata(psu)", None, {"event": "died"}),
+    "cox_entry": ("time ~ x + group", "cox", {"event": "died == 1", "entry": "start"}),
+    "survey_cox_both": ("time ~ x + strata(group)", "cox", {"event": "died", "entry": "start"}),
 }
 
 
@@ -39,6 +46,7 @@ def copies(reference):
         row, y = np.arange(len(data)) + 1, data["y"]
         gaps, x = row % 3 == 0, np.log(data["w"])
         data = data.assign(time=y.round(), died=1 * (row % 4 != 0), high=1 * (y > 11))
+        data["start"] = row % 5 * (data["time"] - 1).clip(0) / 4
         data["grade"] = pd.cut(y, [-np.inf, 9, 11, 13, np.inf], labels=list("pqrs"))
         data = data.assign(unit=10 * data["stratum"] + data["psu"], x=x.mask(gaps))
         drawn = pd.concat((x + np.sin(row * k))[gaps] for k in range(1, 6))
@@ -148,7 +156,7 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds():
         ("gaussian", {"subset": "x > 99"}, "has no rows"),
         ("gaussian", {"subset": "x"}, "True or False"),
         ("gaussian", {"exposure": "size"}, "needs a log link"),
-        ("poisson", {"offset": "log(-size)"}, "missing or undefined"),
+        ("poisson", {"offset": "log(-size)"}, "is undefined"),
         ("gaussian", {"group": "unit"}, "Did you mean 'groups'"),
     ],
 )

@@ -1,0 +1,142 @@
+"""A regression's family: which it is, what it is called, and how it codes the outcome."""
+
+import re
+from collections.abc import Container, Hashable
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod import families
+
+from robust2.common.arrays import Floats
+from robust2.common.errors import InputError, Note, check_choice, listing
+from robust2.inputs.columns import Column
+from robust2.inputs.expressions import alias, unalias
+from robust2.inputs.labels import binary_levels, fold, has_declared_order, plain_levels
+
+FAMILIES = {
+    "gaussian": families.Gaussian,
+    "binomial": families.Binomial,
+    "poisson": families.Poisson,
+    "gamma": lambda: families.Gamma(families.links.Log()),
+}
+OF_LEVELS = ("ordinal", "multinomial")
+WITHOUT_MEAN = ("cox", *OF_LEVELS)
+_MOST_LEVELS = 50
+# By family and link: its name, and what its exponentiated coefficients are.
+_NAMES = {
+    "cox": ("Cox", "hazard ratios"),
+    "ordinal": ("Ordinal logistic", "odds ratios"),
+    "multinomial": ("Multinomial logistic", "odds ratios"),
+    "Gaussian (Identity link)": ("Linear", ""),
+    "Binomial (Logit link)": ("Logistic", "odds ratios"),
+    "Binomial (Log link)": ("Log-binomial", "risk ratios"),
+    "Poisson (Log link)": ("Poisson", "rate ratios"),
+    "Gamma (Log link)": ("Gamma", "ratios of means"),
+}
+_SCALES = [  # labels whose order cannot be mistaken, from low to high
+    ("none", "very low", "low", "medium", "middle", "mid", "moderate", "high", "very high"),
+    ("none", "minimal", "mild", "moderate", "severe", "very severe"),
+    ("very poor", "poor", "fair", "good", "very good", "excellent"),
+    ("never", "rarely", "sometimes", "often", "always"),
+    ("small", "medium", "large"),
+    (
+        "strongly disagree", "disagree", "neutral", "neither agree nor disagree", "agree",
+        "strongly agree",
+    ),
+]  # fmt: skip
+
+
+def choose_family(given: Any, outcome: Column, has_event: bool, has_exposure: bool) -> Any:
+    """A statsmodels family, or one of `WITHOUT_MEAN`. If none is given, the outcome tells it."""
+    if given is None:
+        if has_event:
+            given = "cox"
+        elif has_exposure:
+            given = "poisson"
+        elif outcome.cells.nunique() == 2:
+            given = "binomial"
+        else:
+            given = "ordinal" if outcome.kind == "ordinal" else "gaussian"
+    if (given == "cox") != has_event:
+        raise InputError('The family "cox" needs `event`, and no other family takes it.')
+    if isinstance(given, families.Family):
+        return given
+    if re.match("quasi.?p|neg|nb", fold(given)):
+        raise InputError(
+            f'For {given!r}, give the family "poisson". Its robust standard errors allow for '
+            "overdispersion, as a negative binomial or a quasi-Poisson fit would."
+        )
+    check_choice("family", given, [*FAMILIES, *WITHOUT_MEAN])
+    return FAMILIES[given]() if given in FAMILIES else given
+
+
+def describe_family(family: Any, exponentiated: bool = False) -> tuple[str, str]:
+    """Its name, and what its coefficients are."""
+    if family not in WITHOUT_MEAN:
+        family = f"{type(family).__name__} ({type(family.link).__name__} link)"
+    name, ratios = _NAMES.get(family, (family, ""))
+    if exponentiated:
+        return name, ratios or "exponentiated coefficients"
+    return name, f"log {ratios}" if ratios else "coefficients"
+
+
+def read_levels(
+    outcome: Column, family: Any, as_is: Container[Hashable]
+) -> tuple[list[Any], list[Note]]:
+    """The outcome's levels, in the order of their codes, and a note of it. A number has none."""
+    name = outcome.name
+    is_binary = isinstance(family, families.Binomial) and outcome.cells.nunique() == 2
+    if not (is_binary or outcome.is_category or family in OF_LEVELS):
+        return [], []
+    levels = plain_levels(outcome)
+    written = unalias(alias(str(name)), "`")
+    if family not in OF_LEVELS and len(levels) != 2:
+        raise InputError(
+            f"The formula's outcome must be a number or have two levels, but it has "
+            f'{listing(levels)}. For more, give the family "ordinal" or "multinomial".'
+        )
+    if not 1 < len(levels) <= _MOST_LEVELS:
+        raise InputError(f"The outcome has {len(levels):,} levels, not 2 to {_MOST_LEVELS}.")
+    if family == "multinomial":
+        return levels, [Note("event", f"Each level is compared with {levels[0]!r}.", name)]
+    if family == "ordinal":
+        if not has_declared_order(outcome):
+            levels = _by_scale(levels, written)
+        text = f"From low to high the levels are {listing(levels, _MOST_LEVELS)}."
+        return levels, [Note("event", text, name)]
+    doubts: list[str] = []
+    without, event = levels = binary_levels(outcome, doubts, as_is)
+    if doubts:
+        raise InputError(
+            f"Which value of {name!r} counts as the event, {without!r} or {event!r}? Write it in "
+            f'the formula, as in "I({written} == {event!r}) ~ ...".'
+        )
+    note = Note("event", f"The event is that {name!r} is {event!r}, and not {without!r}.", name)
+    return levels, [] if levels == [0, 1] else [note]
+
+
+def _by_scale(levels: list[Any], written: str) -> list[Any]:
+    for scale in _SCALES:
+        if set(map(fold, levels)).issubset(scale):
+            return sorted(levels, key=lambda level: scale.index(fold(level)))
+    raise InputError(
+        f"In what order are the levels of {written}? List them from low to high in the formula, as "
+        f'in "C({written}, levels={levels!r}) ~ ...". Or make it an ordered categorical.'
+    )
+
+
+def code_outcome(outcome: Column, levels: list[Any], family: Any) -> Floats:
+    """Its numbers, or the places of its `levels`."""
+    if levels:
+        codes = outcome.levels.set_categories(levels).codes
+        if set(codes) != set(range(len(levels))):
+            raise InputError("A level of the outcome is absent from some imputations. Merge it.")
+        return codes.astype(float)
+    y = outcome.numbers
+    if np.ptp(y) == 0:
+        raise InputError(f"The formula's outcome is {y[0]:g} in every row.")
+    if isinstance(family, families.Binomial) and not 0 <= y.min() <= y.max() <= 1:
+        raise InputError("A binomial outcome must be 0 or 1, or have two values.")
+    if y.min() < 0 and not isinstance(family, families.Gaussian):
+        raise InputError("This family needs an outcome that is never negative.")
+    return y
