@@ -71,7 +71,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
         n_jobs: int | None = -1,
         *,
         as_is: Iterable[Hashable] | None = None,
-        keep_skipped: bool | Mapping[Hashable, str] | None = None,
+        keep_skipped: bool | Mapping[Hashable, str | bool] | None = None,
     ) -> None:
         self.fill = fill
         self.chains = chains

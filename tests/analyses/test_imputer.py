@@ -62,7 +62,7 @@ def test_saved_parameters_predict_as_their_equation_did():
     )
     y, state = system.varying[0], CurrentData(system.varying, system.cluster, rng, rows)
     model = Ordered(y.scales()[0], y.classes, PLAIN, RandomStream(rng, rng, 0, 1))
-    x = state.without({y})
+    x = state.of_rows(system.varying[1:])
     draws, predictions = [], []
     for _ in range(3):
         model.equation.update(x, rows, y.codes)
@@ -449,7 +449,10 @@ def survey(n=600):
 
 
 @pytest.mark.parametrize("fill", ["mean", "draw"])
-@pytest.mark.parametrize("keep", [True, {"smoker": "age < 18", "cigs": "smoker == 'no'"}])
+@pytest.mark.parametrize(
+    "keep",
+    [True, {"smoker": "age < 18", "cigs": "smoker == 'no'"}, {"smoker": "age < 18", "cigs": True}],
+)
 def test_skipped_questions_stay_blank_in_new_rows(fill, keep, tmp_path):
     imputer = reloaded(learnt(survey(), fill, keep_skipped=keep), tmp_path)
     new = pd.DataFrame(
@@ -469,7 +472,9 @@ def test_skipped_questions_stay_blank_in_new_rows(fill, keep, tmp_path):
     np.testing.assert_allclose([coughs[::2].mean(), coughs[1::2].mean()], [0, 3], atol=0.5)
 
 
-def test_skipped_questions_may_be_filled():
+def test_skipped_questions_are_asked_about_and_may_be_filled():
+    with pytest.raises(InputError, match="keep_skipped=True"):
+        learnt(survey())
     assert learnt(survey(), keep_skipped=False).transform(survey()).notna().all(axis=None)
 
 
@@ -502,8 +507,8 @@ def payroll(n=200):
     return pd.DataFrame(columns, [f"Person {k}" for k in range(n)])
 
 
-def members(data, path, **options):
-    learnt(data, **options).save(path)
+def members(data, path):
+    learnt(data, keep_skipped=False).save(path)
     with zipfile.ZipFile(path) as archive:
         return [archive.read(name) for name in archive.namelist()]
 

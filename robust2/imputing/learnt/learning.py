@@ -106,8 +106,7 @@ def blur(numbers: Floats, has_tails: bool) -> Floats:
 def _read_gates(
     table: Table, numbers: Mapping[Hashable, Floats], keep_skipped: Any
 ) -> dict[Hashable, list[Gate]]:
-    with warning_once(quiet=True):
-        skips = read_skips(table, list(numbers), keep_skipped or False, np.ones(len(table), bool))
+    skips = read_skips(table, list(numbers), keep_skipped, np.ones(len(table), bool))
     # These notes may quote the value at which a gate closes.
     table.notes = [note for note in table.notes if note.kind != "skipped"]
     written = keep_skipped.values() if isinstance(keep_skipped, Mapping) else ()
