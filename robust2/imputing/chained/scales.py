@@ -66,7 +66,7 @@ def _log_likelihood(
         x = outcome.predictors()
     else:
         equation = Equation(scale, _SIZE, stream.rng)
-        x = state.of_rows([other for other in state.variables if other is not variable])
+        x = state.without([variable])
     for _ in range(4 if is_outcome else 2):
         means, _ = equation.update(x, np.arange(len(codes)), codes)
 

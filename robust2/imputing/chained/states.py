@@ -1,6 +1,6 @@
 """A chain's current completed data, laid out for its equations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
@@ -80,6 +80,9 @@ class CurrentData:
     def show(self, variable: Variable) -> None:
         self.hidden.remove(variable)
         self.put(variable, slice(None), self.codes[variable])
+
+    def without(self, left_out: Container[Variable]) -> Predictors:
+        return self.of_rows([variable for variable in self.variables if variable not in left_out])
 
     def of_rows(self, kept: Sequence[Variable], for_clusters: bool = False) -> Predictors:
         """What these variables give an equation.
