@@ -65,9 +65,16 @@ class OutcomeModel:
 
         covariates = [other for other in state.variables if other not in system.outcomes]
         self.x = state.of_rows(covariates)
+        for name in system.formula.mains if system.formula else []:
+            self.x.priors[self._terms_of(system.variable(name))] = _FORMULA_SLOPE
         has_curves = len(covariates) <= _MOST_CURVED
         self.curves = {v: v.curves if has_curves else v.curves[:0] for v in covariates}
         self.pairs = self._choose_pairs(covariates, variable.scores[self.codes[self.train]])
+
+    def _terms_of(self, covariate: Variable) -> Bools:
+        """Which of the main terms are its own."""
+        place = self.state.term_places.get(covariate, slice(0, 0))
+        return (self.x.used_terms >= place.start) & (self.x.used_terms < place.stop)
 
     def _choose_pairs(self, covariates: list[Variable], y: Floats) -> Ints:
         """(2, products): the rows of the state's terms to multiply."""
@@ -186,11 +193,10 @@ class OutcomeModel:
         slopes, *curves, products, formula = np.split(self.equation.coefficients, np.cumsum(sizes))
         codes = np.column_stack([self.state.codes[covariate][rows], tried])  # the current is first
 
-        place = self.state.term_places[covariate]
-        own = (self.x.used_terms >= place.start) & (self.x.used_terms < place.stop)
+        slope = slopes[self._terms_of(covariate)]
         curve = curves[list(self.curves).index(covariate)]
-        means = (slopes[own] @ covariate.terms + curve @ self.curves[covariate])[codes]
-        for term, factor in enumerate(covariate.factors, place.start):
+        means = (slope @ covariate.terms + curve @ self.curves[covariate])[codes]
+        for term, factor in enumerate(covariate.factors, self.state.term_places[covariate].start):
             side, product = np.nonzero(self.pairs == term)
             partners = self.state.terms[np.ix_(self.pairs[1 - side, product], rows)]
             means += (products[product] @ partners)[:, None] * factor[codes]

@@ -99,7 +99,7 @@ def read_request(table: Table, derived: list[Derived], request: Request) -> Syst
     formula = None
     if request.formula:
         formula = FormulaTerms(request.formula, table, derived)
-        imputed.update(formula.sources)
+        imputed.update(formula.mains, formula.sources)
     names = table.in_order(imputed | predictors)
     skips = read_skips(table, names, request.keep_skipped, learnt_rows(table, test), imputed)
     table.ask()

@@ -196,6 +196,7 @@ def read_system(
     needed = {table.outcome, *structure.skips}
     for reader in filter(None, [*rules, structure.event, structure.formula]):
         needed.update(reader.sources)
+    needed.update(structure.formula.mains if structure.formula else [])
     design = _design_columns(table)
     names = _learnable(table, {*imputed, *predictors, *needed} - design.keys(), needed, learnt)
     table.ask()

@@ -21,18 +21,31 @@ class FormulaTerms:
     """The first rows that it is given fix each term's centre and spread, and any knots.
 
     Attributes:
-        sources: The columns that the terms are computed from. None of them is derived.
+        mains: The columns that are terms by themselves. The outcome's model has those anyway.
+        sources: The columns that the other terms are computed from. None of them is derived.
     """
 
     def __init__(self, text: str, table: Table, derived: Sequence[Derived]) -> None:
-        from robust2.inputs.formulas import parse_regression
+        from robust2.inputs.formulas import Formula, parse_regression
 
-        self.table = table
-        self.left, self.right = parse_regression(text, table.frame, lambda: table.free_columns)
-        self.columns = self.right.columns(table.frame)
-        self.derived = [column for column in derived if column.name in self.columns.values()]
-        sources = {*self.columns.values()} - {column.name for column in self.derived}
-        sources.update(name for column in self.derived for name in column.formula.sources)
+        self._table = table
+        self._left, right = parse_regression(text, table.frame, lambda: table.free_columns)
+        names = right.columns(table.frame)
+        self.mains = []
+        computed = []
+        for term in right.parsed:
+            name = names.get(str(term))
+            # The model has an ordered category as one slope, and a derived column not at all.
+            if name is None or name in table.apart or table.column(name).kind == "ordinal":
+                computed.append(term)
+            else:
+                self.mains.append(name)
+        self._right = Formula(right.title, computed)
+        self._names = self._right.columns(table.frame)
+        self._derived = [column for column in derived if column.name in self._names.values()]
+        sources = set(self._names.values())
+        for column in self._derived:
+            sources = sources - {column.name} | set(column.formula.sources)
         self.sources = table.in_order(sources)
         self._centres: Floats | None = None
 
@@ -40,30 +53,29 @@ class FormulaTerms:
         self, supports: Mapping[Hashable, Support], codes: Mapping[Hashable, Ints], rows: Ints
     ) -> Floats:
         """(terms, rows), standardised, from the sources' codes at some of the table's rows."""
+        if not self.sources:
+            return np.empty((0, len(rows)))
         values = {name: supports[name].for_formulas.take(codes[name]) for name in self.sources}
-        for column in self.derived:
-            target = column.target[rows]
-            values[column.name] = np.where(
-                np.isnan(target), column.formula.function(values), target
-            )
-        terms = _matrix(
-            self.right, {n: values[name] for n, name in self.columns.items()}, len(rows)
-        )
-        terms = np.ma.masked_invalid(terms)
+        for column in self._derived:
+            observed = column.target[rows]
+            computed = column.formula.function(values)
+            values[column.name] = np.where(np.isnan(observed), computed, observed)
+        spelt = {written: values[name] for written, name in self._names.items()}
+        terms = _matrix(self._right, spelt, len(rows))
         if self._centres is None:
-            self._centres = terms.mean(axis=0)
-            self._spreads = terms.std(axis=0)
+            finite = np.ma.masked_invalid(terms)
+            self._centres = finite.mean(axis=0).filled(0)
+            self._scales = (1 / finite.std(axis=0)).filled(0)
         # A term that is constant, or undefined in a row, says nothing there.
-        return np.ma.filled((terms - self._centres) / self._spreads, 0).T
+        terms = np.where(np.isfinite(terms), terms, self._centres)
+        return np.transpose((terms - self._centres) * self._scales)
 
     def as_analysed(self, outcome: Variable) -> Variable:
         """With the values of the formula's left side, such as logarithms, if they are in order."""
-        names = self.left.columns(self.table.frame)
-        if (
-            list(names.values()) == [outcome.name]
-            and self.table.column(outcome.name).kind == "number"
-        ):
-            values = _matrix(self.left, dict.fromkeys(names, outcome.values), len(outcome.counts))
+        names = self._left.columns(self._table.frame)
+        is_number = self._table.column(outcome.name).kind == "number"
+        if is_number and list(names.values()) == [outcome.name]:
+            values = _matrix(self._left, dict.fromkeys(names, outcome.values), len(outcome.counts))
             for signed in (values[:, 0], -values[:, 0]):
                 if np.isfinite(signed).all() and (np.diff(signed) > 0).all():
                     return replace(outcome, values=signed)
@@ -71,5 +83,5 @@ class FormulaTerms:
 
 
 def _matrix(formula: "Formula", values: Mapping[Hashable, Any], rows: int) -> Floats:
-    columns = {name: pd.Series(column) for name, column in values.items()}
+    columns = {name: pd.Series(column, copy=False) for name, column in values.items()}
     return np.asarray(formula.matrix(columns, rows, na_action="ignore", output="numpy"), float)
