@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -32,6 +32,7 @@ from robust2.inference.pooling import PooledFrame
 from robust2.inference.shifts import crossing, read_deltas
 from robust2.inputs.columns import find_column
 from robust2.inputs.labels import fold
+from robust2.inputs.row_formulas import FROM_FILE, check_harmless
 from robust2.inputs.tables import Table
 from robust2.inputs.texts import interpret
 
@@ -78,6 +79,9 @@ class Imputations(Sequence[pd.DataFrame]):
         self._original = original
         self._shifts = list(shifts)
         self._version = version
+        self._is_from_file = False
+        # By formula and event, without shifts. Shifted copies share it.
+        self._redraws: dict[Any, tuple[str, Imputations]] = {}
         self._table = table
         self._data = table.frame
         self._cells = cells
@@ -169,6 +173,11 @@ class Imputations(Sequence[pd.DataFrame]):
     ) -> pd.DataFrame:
         """Fit a regression to each frame, and pool them by Rubin's rules.
 
+        Imputations shrink a curve, a product or a hazard that they did not allow for. If the
+        formula puts an imputed column in one, the data are first imputed again, as `impute` would
+        if it were given this formula. A note says so, and later calls reuse that work. The frames
+        themselves never change.
+
         If `impute` was given a survey design, the regression is weighted and its standard errors
         follow that design. Its complete-data degrees of freedom are then the clusters less the
         strata, as in Stata. R's `svyglm` also takes away the slopes, so its intervals are wider.
@@ -200,6 +209,7 @@ class Imputations(Sequence[pd.DataFrame]):
                   fits have the model's errors either way.
                 - `complete_cases`: True fits only the rows in which nothing that the model reads
                   was imputed.
+                - `redraw`: False uses the frames as they are, whatever the formula.
 
         Returns:
             The table of `pool`: a row for each coefficient, with its interval, degrees of
@@ -388,6 +398,11 @@ class Imputations(Sequence[pd.DataFrame]):
         ]
         if request and not self._shifts:
             sentences.insert(2, "We assumed that they were missing at random.")
+        if formulas := [formula for formula, _ in self._redraws.values()]:
+            sentences.append(
+                f"For {_in_words(formulas)}, we imputed again with the model's own terms, so that "
+                "the imputations were compatible with it."
+            )
         if table.design.features:
             sentences.append(f"The analysis followed the survey design ({table.design}).")
         sentences.append(
@@ -434,19 +449,62 @@ class Imputations(Sequence[pd.DataFrame]):
         self, formula: str, family: Any, options: dict[str, Any]
     ) -> tuple["Imputations", "Regressor"]:
         """The imputations that a model is to be fitted to, and that model."""
-        from robust2.regression.compatibility import warn_of_omissions
+        from robust2.regression.compatibility import unheeded_terms, warn_of_omissions
         from robust2.regression.regressions import Model, Regressor
 
         check_count("To pool a regression, imputations", len(self), 2)
         for name in options:
             check_choice("option", name, Model.__annotations__)
+        request = self._request or {}
         is_the_time = fold(str(formula).partition("~")[0].strip(" `")) == fold(self._table.outcome)
-        if self._request and is_the_time and family in (None, "cox"):
-            options = {"event": self._request["event"]} | options
-        regressor = Regressor(Model(formula, family, **options), self._table, self._mixed())
-        if regressor.imputed and not regressor.model.complete_cases:
-            warn_of_omissions(regressor, self._predictors, self._terms)
-        return self, regressor
+        if is_the_time and family in (None, "cox") and "event" not in options:
+            options["event"] = event = request.get("event")
+            if self._is_from_file and event is not None and event not in self._data:
+                check_harmless(event)
+        model = Model(formula, family, **options)
+        regressor = Regressor(model, self._table, self._mixed())
+        if model.complete_cases or not regressor.imputed:
+            return self, regressor
+        imputed = self
+        if model.redraw and (terms := unheeded_terms(regressor, request, self._derived)):
+            if request:
+                imputed = self._redrawn(regressor)
+                regressor = Regressor(model, imputed._table, imputed._mixed())
+                text = f"Imputed again, to allow for {_in_words(terms)}."
+                regressor.notes.append(Note("redrawn", text))
+                regressor.notes += [note for note in imputed.notes if note.kind == "unsettled"]
+            else:
+                event = "" if model.event is None else f", event={model.event!r}"
+                text = (
+                    f"The imputations did not allow for {_in_words(terms)}, so its coefficients "
+                    f"are too near 0. Fit it to robust2.impute(data, {formula!r}{event})."
+                )
+                regressor.warn("not_redrawn", text)
+        warn_of_omissions(regressor, imputed._predictors, imputed._terms)
+        return imputed, regressor
+
+    def _redrawn(self, regressor: "Regressor") -> "Imputations":
+        """Under the same request and shifts, but in agreement with this model."""
+        from robust2.analyses.impute import impute
+
+        model = regressor.model
+        asked = {"outcome": f"{regressor.left} ~ {regressor.right}", "event": model.event}
+        key = tuple(asked.values())
+        data = self._data if self._original is None else self._original
+        token = FROM_FILE.set(self._is_from_file)
+        try:
+            with warning_once(quiet=True):  # they were given with the first imputations
+                if key not in self._redraws:
+                    request = {**(self._request or {}), **asked, "shifts": None}
+                    self._redraws[key] = model.formula, impute(data, **request)
+                return reduce(Imputations.shifted, self._shifts, self._redraws[key][1])
+        except InputError as error:
+            raise InputError(
+                f"{model.formula!r} needs imputations that allow for it, which cannot be made. "
+                f"{error} To use these imputations as they are, give redraw=False."
+            ) from None
+        finally:
+            FROM_FILE.reset(token)
 
     def _fitted_tables(self, regressor: "Regressor") -> Iterable[Table]:
         """The complete cases are the same in every imputation."""
@@ -504,4 +562,6 @@ def restore_imputations(
     if any(len(own.values) != kept["count"] * len(own.rows) for own in cells.values()):
         raise ValueError("cells are lacking")
     with warning_once(quiet=True):  # whatever is odd about the data is in the notes
-        return Imputations(Table(data, outcome, Settings(**options), apart=apart), cells, **kept)
+        imputed = Imputations(Table(data, outcome, Settings(**options), apart=apart), cells, **kept)
+    imputed._is_from_file = True
+    return imputed

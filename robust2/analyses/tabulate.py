@@ -125,6 +125,7 @@ def tabulate(fits: Mapping[str, pd.DataFrame] | pd.DataFrame) -> PaperTable:
 def _column(fit: pd.DataFrame) -> dict[str, str]:
     """From each row's label to its text."""
     about: Any = fit.attrs
+    is_ratio = about.get("exponentiated", False)
     cells = {}
     if "measure" in about:
         cells["Measure"] = about["measure"]
@@ -132,12 +133,12 @@ def _column(fit: pd.DataFrame) -> dict[str, str]:
         *outcome, term = map(str, name if isinstance(name, tuple) else [name])
         before = "".join(f"{level}, " for level in outcome)  # a multinomial model's level
         if term in about.get("references", ()):
-            reference = f"{about['exponentiated']:d} (reference)"
+            reference = f"{is_ratio:d} (reference)"
             cells.setdefault(before + _plain(about["references"][term]), reference)
         if term != "Intercept" or len(fit) == 1:
             # A term called n must not take the place of the count.
             label = re.sub("^(n|Events|Measure)$", r"\1 (term)", before + _plain(term))
-            cells[label] = _with_interval(*row[["estimate", "low", "high"]])
+            cells[label] = _with_interval(row["estimate"], row["low"], row["high"], is_ratio)
             if name in about.get("unbounded", ()):
                 cells[label] = "not estimable"
     if "n" in fit and fit["n"].notna().all():
@@ -147,9 +148,10 @@ def _column(fit: pd.DataFrame) -> dict[str, str]:
     return cells
 
 
-def _with_interval(estimate: float, low: float, high: float) -> str:
-    """To two decimals, or as many more as tell the interval's ends apart. To none if it is wide."""
-    places = 0 if high - low >= 100 else max(2, decimals(10 * (high - low)))
+def _with_interval(estimate: float, low: float, high: float, is_ratio: bool) -> str:
+    """To two decimals, or enough to tell the ends apart and a ratio from 0. Wide ones need none."""
+    scale = min(high - low, low) if is_ratio else high - low
+    places = 0 if scale >= 100 else max(2, decimals(10 * scale))
     return f"{estimate:z,.{places}f} ({low:z,.{places}f} to {high:z,.{places}f})"
 
 

@@ -44,7 +44,8 @@ class PooledFrame(NotedFrame):
             formatters={"p_value": _p_value, "fmi": "{:.2f}".format},
         )
         rows = numbers.splitlines()
-        labels = ["", *(" ".join(map(str, row)) for row in self.index.to_frame().to_numpy())]
+        names = [filter(None, self.index.names), *self.index.to_frame().to_numpy()]
+        labels = [" ".join(map(str, parts)) for parts in names]
         room = min(max(map(len, labels)), _WIDTH - 2 - len(rows[0]))
         lines = self._heading
         for label, row in zip(labels, rows, strict=True):
@@ -63,7 +64,7 @@ class PooledFrame(NotedFrame):
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.4g}".rstrip(".")
 
 
 def _p_value(value: float) -> str:

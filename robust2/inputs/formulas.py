@@ -45,6 +45,11 @@ class Formula:
         self._expressions: dict[Factor, Expression] = {}
         self._spec: Any = None
 
+    def __str__(self) -> str:
+        """Text that is read as these terms, whatever "." stood for. The intercept goes unsaid."""
+        terms = [":".join(map(_as_written, term.factors)) for term in self.parsed if term.degree]
+        return " + ".join(terms) or "1"
+
     @property
     def places(self) -> dict[str, list[int]]:
         """Of each term's columns in the matrix."""
@@ -240,6 +245,11 @@ def _power(terms: Any, power: Any) -> Any:
     if not re.fullmatch("[1-9][0-9]*", degree):
         raise ValueError("a power must be a positive whole number")
     return reduce(_interact, [terms] * min(int(degree), len(terms) or 1))
+
+
+def _as_written(factor: Factor) -> str:
+    text = unalias(factor.expr, "`")
+    return f"{{{text}}}" if factor.eval_method is Factor.EvalMethod.PYTHON else text
 
 
 def encodable(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from robust2.inputs.tables import Table
 
 Values = Mapping[Hashable, Any]  # by column, an array: floats, times or labels
 WORDS = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|(?<![\w.])([^\W\d]\w*)""")
+# True while a request from a file is run. Each formula that is read must then be harmless.
+FROM_FILE = ContextVar("from_file", default=False)
 
 
 class RowFormula(NamedTuple):
@@ -39,6 +42,8 @@ def read_formula(text: Any, columns: Iterable[Hashable], what: str) -> RowFormul
 
     if not isinstance(text, str):
         raise InputError(f"The formula for {what} must be text, such as 'weight / height**2'.")
+    if FROM_FILE.get():
+        check_harmless(text)
     frame = pd.DataFrame(columns=pd.Index(columns, tupleize_cols=False))
     try:
         expression = Expression(text, frame.columns)

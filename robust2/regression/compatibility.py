@@ -1,13 +1,17 @@
 """Whether the imputations allowed for a regression. What they left out comes out too small."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from robust2.common.arrays import Floats
 from robust2.common.errors import listing
-from robust2.regression.regressions import Regressor
+from robust2.inputs.formulas import encodable, parse_regression
+from robust2.inputs.row_formulas import read_formula
+from robust2.inputs.tables import Table
+from robust2.regression.regressions import Regressor, read_columns
 
 _ROUNDING = 1e-7  # of a column's spread: what is left when other columns explain it
 
@@ -15,11 +19,51 @@ _ROUNDING = 1e-7  # of a column's spread: what is left when other columns explai
 def spans(x: Floats, values: Any) -> bool:
     """Whether the values, or each column of them, are a linear function of the columns of x."""
     x = np.nan_to_num(x)
-    x -= x.mean(axis=0)
-    x /= np.where(x.any(axis=0), x.std(axis=0), 1)
+    x = (x - x.mean(axis=0)) / np.where(np.ptp(x, axis=0), x.std(axis=0), np.inf)
     values = np.asarray(values) - np.mean(values, axis=0, dtype=float)
     residuals = values - x @ np.linalg.lstsq(x, values)[0]
     return bool(np.all(residuals.std(axis=0) <= _ROUNDING * values.std(axis=0)))
+
+
+def unheeded_terms(
+    regressor: Regressor, request: Mapping[str, Any], derived: Mapping[Hashable, str]
+) -> list[str]:
+    """Those that the imputations of this request would shrink.
+
+    Chained equations draw each column from a regression on the others. That agrees with a model
+    that is linear in the column, but not with a curve, a product or a hazard.
+    """
+    table = regressor.mixed
+    outcomes = regressor.names(regressor.left)
+    is_cox = regressor.family == "cox"
+    same_model = table.outcome in _sources(outcomes, derived, table)
+    same_model &= is_cox == (request.get("event") is not None)
+    if is_cox and not same_model and regressor.imputed.keys() & regressor.modelled:
+        return ["a Cox model"]
+    heeded = []
+    if same_model and "~" in str(request.get("outcome")) and request["outcome"] not in table.frame:
+        left, right = parse_regression(request["outcome"], table.frame, lambda: table.free_columns)
+        heeded = right.parsed if left.parsed == regressor.left.parsed else []
+    terms = []
+    right = regressor.right
+    each = zip(right.parsed, right.places.items(), right.columns_by_term(table.frame), strict=True)
+    for term, (label, places), names in each:
+        if term not in heeded and names.intersection(regressor.imputed):
+            columns = read_columns(table, _sources(names, derived, table), regressor.rows)
+            main_effects = pd.get_dummies(pd.DataFrame(columns).apply(encodable))
+            if not spans(main_effects.to_numpy(float), regressor.terms.to_numpy()[:, places]):
+                terms.append(label)
+    return terms
+
+
+def _sources(names: Iterable[Hashable], derived: Mapping[Hashable, str], table: Table) -> set[Any]:
+    """These columns, with each derived one replaced by those that it is computed from."""
+    sources = set(names)
+    for name in reversed(list(derived)):  # a formula uses only earlier ones
+        if name in sources:
+            sources.remove(name)
+            sources.update(read_formula(derived[name], table.frame.columns, repr(name)).sources)
+    return sources
 
 
 def warn_of_omissions(regressor: Regressor, known: set[Hashable], terms: Floats | None) -> None:

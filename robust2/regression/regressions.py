@@ -205,10 +205,10 @@ class Regressor:
         names = labels.get_level_values(-1)  # a multinomial model has each for each level
         known = {name: [name] for name in names}
         known |= {term: self.terms.columns[at] for term, at in self.right.places.items()}
-        spelt = {frozenset(term.split(":")): own for term, own in known.items()}
+        spelt = {_factors_of(term): own for term, own in known.items()}
         chosen: list[str] = []
         for term in map(str, terms):
-            if (factors := frozenset(part.strip(" `") for part in term.split(":"))) not in spelt:
+            if (factors := _factors_of(term)) not in spelt:
                 raise InputError(f"The model has no term {term!r}. {suggest(term, known)}")
             chosen.extend(spelt[factors])
         return names.isin(chosen)
@@ -390,6 +390,11 @@ class Regressor:
         if text not in self.notes:
             self.notes.append(Note("model", text, self._grouping))
         return fitters.gee(rows, self._start, self.family, self._is_robust), labels
+
+
+def _factors_of(term: str) -> frozenset[str]:
+    """So that "b : a" finds a:b."""
+    return frozenset(map(str.strip, term.replace("`", "").split(":")))
 
 
 def _read_event(table: Table, given: Any) -> Event:

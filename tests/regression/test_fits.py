@@ -63,8 +63,7 @@ def test_two_values_are_logistic(people, rng, as_imputed, labels):
 
 def test_a_time_that_was_imputed_with_its_event_is_coxs(people, rng):
     data = people.assign(t=rng.exponential(size=400), age=people["age"].mask(people.index < 20))
-    imputed = robust2.impute(data, "t", 2, event="z", columns="all", n_jobs=1, progress=False)
-    imputed._request = imputed._request or {"event": "z"}
+    imputed = robust2.impute(data, "t", 2, event="z", n_jobs=1, progress=False)
     assert imputed.fit("t ~ age").equals(imputed.fit("t ~ age", "cox", event="z"))
     assert "Intercept" in imputed.fit("t ~ age", "gaussian").index
 
