@@ -56,6 +56,5 @@ parts:
       - file: book/methods
       - file: book/own_methods
       - file: notebooks/speed
-      - file: book/changes
       - file: book/development
       - file: book/references

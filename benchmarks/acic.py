@@ -23,7 +23,7 @@ from robust2.reports.slopes import interval_score
 from robust2.studies.records import read_record, write_record
 
 SETTINGS, REPLICATES = 77, [4, 5]  # none of them was seen before the method was final
-METHODS = ["bartps_sloped", "bartps"]  # the default first
+METHODS = ["bartps_sloped"]  # any others come after the default
 ANSWER = ["estimate", "low", "high"]
 
 
@@ -35,7 +35,8 @@ def read(folder: Path, case: str, replicate: int) -> pd.DataFrame:
 def measure(case: str, replicate: int, method: str) -> pd.DataFrame:
     folder = Path(os.environ["ROBUST2_ACIC"])
     data = pd.read_csv(folder / "x.csv").join(read(folder, case, replicate)[["z", "y"]])
-    result = robust2.effect(data, "y", "z", "treated", method=method, conditional=True, **QUIET)
+    options = {"covariates": "all", "as_is": list(data), "conditional": True, **QUIET}
+    result = robust2.effect(data, "y", "z", "treated", method=method, **options)
     return pd.DataFrame([[result.estimate, *result.interval]], columns=ANSWER)
 
 

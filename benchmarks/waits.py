@@ -12,7 +12,7 @@ from benchmarks.timing import run_python, run_timings, source
 _SMALL = "import robust2; data = robust2.datasets.simulate('linear', 1000)\n"
 # Timed from the start of Python, with no compiled code.
 FIRST_CALLS = {
-    "first bartps": "robust2.estimate(data, 'y')",
+    "first bartps": "robust2.estimate(data, 'y', method='bartps')",
     "first bartps_sloped": "robust2.estimate(data, 'y', method='bartps_sloped')",
     "first impute": "robust2.impute(data.assign(x1=data['x1'][10:]), imputations=2)",
 }

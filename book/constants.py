@@ -12,7 +12,7 @@ MODULES = {
     "Trees with slopes": "models.sloped models.sloped_basis models.trends",
     "Effects": "fitting.arms",
     "Chained equations": " ".join(f"imputing.chained.{name}" for name in _CHAINED.split()),
-    "The imputer for new rows": "imputing.frozen imputing.applying",
+    "The imputer for new rows": "imputing.learnt.learning imputing.learnt.applying",
     "Dropout": "imputing.dropout.sequential inference.visits",
 }
 

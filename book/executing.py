@@ -95,7 +95,7 @@ def executed_copies(scripts: list[Path], *, stale: bool = False) -> dict[Path, P
     workers = min(os.cpu_count() or 1, 4, len(absent))
     if workers > 1:  # compile the sampler once, before the chapters each would
         data = robust2.datasets.simulate("linear", 50)
-        robust2.estimate(data, "y", resamples=2, trees=2, progress=False)
+        robust2.estimate(data, "y", trees=2, progress=False)
     with ProcessPoolExecutor(max(workers, 1)) as pool:
         list(pool.map(_execute, absent, absent.values()))
     return copies

@@ -98,13 +98,10 @@ informed.fit("y ~ x1 * x2")[["estimate", "low", "high", "fmi"]].round(2)
 # ## Quantiles, shares and groups
 #
 # Rubin's rules need a standard error from each copy, and a quantile has no simple one. `describe` averages a statistic
-# over imputations, and takes its interval from a {term}`bootstrap` that refits everything. `inference="posterior"` is much quicker:
-# it finds each copy's standard error by resampling the copy as it stands.
+# over imputations. It finds each copy's standard error by a {term}`bootstrap` of that copy, and then applies Rubin's rules.
 
 # %%
-table = robust2.describe(
-    data, "y", quantiles=[0.1, 0.5], above=12, resamples=resamples
-)
+table = robust2.describe(data, "y", quantiles=[0.1, 0.5], above=12)
 y = complete["y"]
 table["complete"] = [y.mean(), y.quantile(0.1), y.median(), (y > 12).mean()]
 table.drop(columns="std_error").round(2)
@@ -133,12 +130,12 @@ table.drop(columns="std_error").round(2)
 # ## Binary outcomes
 #
 # An outcome of 0 and 1, of booleans or of two labels is recognised. Every method then uses logistic or
-# {term}`probit` models, and imputations come back in your labels.
+# {term}`probit` models, and imputations come back in your labels. If the labels do not tell which one is the event, the package asks.
 
 # %%
-passed = (data["y"] > 9).map({False: "fail", True: "pass"})
+passed = (data["y"] > 9).map({False: "no", True: "yes"})
 passed = passed.where(data["y"].notna())
-robust2.estimate(data.assign(y=passed), "y", resamples=resamples)
+robust2.estimate(data.assign(y=passed), "y")
 
 # %% tags=["remove-cell"]
 glue_all(bm_share=(y > 9).mean(), bm_seen=(data["y"].dropna() > 9).mean())

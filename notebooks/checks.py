@@ -17,9 +17,6 @@
 # `sensitivity` asks how much the second matters. We try both on one data set from
 # {doc}`Kang and Schafer's example <kang_schafer>`, whose true mean is 210.
 
-# %% tags=["parameters"]
-resamples = 100
-
 # %% tags=["remove-cell"]
 from robust2.reports.prose import glue_all
 
@@ -115,7 +112,7 @@ checks.convergence.round({"mean": 2, "sd": 3, "r_hat": 2, "ess": 0})
 # that would change your conclusion, say 200, and it finds the {term}`tipping point`: the delta that takes the estimate there.
 
 # %% mystnb={"figure": {"caption": "The estimate and its 95% interval as the missing outcomes are shifted by delta. MAR is delta = 0. The diamond marks the tipping point, where the estimate meets the dotted line at 200.", "name": "fig-sensitivity"}, "image": {"alt": "A rising straight line with a narrow band, which crosses 200 at a negative delta."}}
-result = robust2.sensitivity(data, "y", value=200, resamples=resamples)
+result = robust2.sensitivity(data, "y", value=200)
 result.plot();
 
 # %% tags=["remove-cell"]

@@ -14,7 +14,7 @@
 #
 # A 95% interval should hold the truth in 95% of samples. The share in which it does is its {term}`coverage`, and only a
 # simulation, where the truth is known, can measure it. The paper does so for a mean. This page does so for what the
-# package estimates, by the method that we recommend, {term}`BARTps with slopes`.
+# package estimates, by plain calls, whose method is {term}`BARTps with slopes`.
 
 # %% tags=["remove-cell"]
 import pandas as pd

@@ -90,7 +90,7 @@ round(robust2.effect(data, "gain", "quit", method="mlr", mean=terms, inference="
 # `effect` makes one fit of {doc}`BARTps with slopes <slopes>` to both arms, with a smaller forest for the effect itself. It needs no formula.
 
 # %%
-result = robust2.effect(data, outcome="gain", treatment="quit")
+result = robust2.effect(data, outcome="gain", treatment="quit", covariates=confounders)
 result
 
 # %% tags=["remove-cell"]
@@ -130,13 +130,13 @@ ax.axis("off");
 # %% [markdown]
 # The effect runs along both orange paths. Age, a {term}`confounder`, opens a grey path that is no part of it, so age *must* be adjusted for. The later visit lies on an orange path, so it
 # *must not*: holding it fixed hides the part of the effect that passes through it. Yet it predicts a missing final weight well. Give such a column as `auxiliary`, and it helps to impute and
-# is not adjusted for. Unless you name the `covariates`, `effect` adjusts for every other column, and its first note lists them.
+# is not adjusted for. The data cannot show which kind a column is, so `effect` asks you to name the `covariates`. Here `"all"` takes every column that has no other role.
 
 # %%
 noise = np.random.default_rng(1).normal(0, 3, len(data))
 visits = data.assign(halfway=data["gain"].fillna(0) + noise)
 for role in (None, "halfway"):
-    found = robust2.effect(visits, "gain", "quit", auxiliary=role, method="mlr", inference="none")
+    found = robust2.effect(visits, "gain", "quit", covariates="all", auxiliary=role, method="mlr", inference="none")
     print(f"auxiliary={role}: {found.estimate:.1f} kg")
 
 # %% [markdown]
@@ -159,32 +159,30 @@ for role in (None, "halfway"):
 #
 # For the 2016 Atlantic Causal Inference Conference, {cite:t}`dorie2019` simulated treatments and outcomes on
 # 58 real covariates of 4,802 people, in 77 settings. The task was the mean effect on each sample's treated,
-# which is `effect(data, "y", "z", target="treated", conditional=True)`. They posted the answers of 15
-# entrants and of 9 methods added afterwards. We ran the fourth and fifth replications of every setting, with slopes and with flat trees,
+# which is `effect(data, "y", "z", covariates="all", target="treated", conditional=True)`. They posted the answers of 15
+# entrants and of 9 methods added afterwards. We ran the fourth and fifth replications of every setting,
 # having made all our choices on others.
 
 # %% tags=["remove-cell"]
 record = read_record(results() / "benchmarks/acic.json")
 contest = record.table.set_index("method")
-ours, flat = contest.loc["bartps_sloped"], contest.loc["bartps"]
-others = contest.drop(["bartps_sloped", "bartps"])
+ours = contest.loc["bartps_sloped"]
+others = contest.drop("bartps_sloped")
 best = others.loc[others["rmse"].idxmin()]
 covering = others[others["coverage"] >= 90]
 glue_all(ef_sets=ours["data_sets"], ef_rmse=ours["rmse"], ef_best=best["rmse"])
 glue_all(ef_lead=best["excess"] / best["excess_error"], ef_coverage=ours["coverage"])
 glue_all(ef_error=np.sqrt(ours["coverage"] * (100 - ours["coverage"]) / ours["data_sets"]))
 glue_all(ef_length=ours["length"], ef_shortest=covering["length"].min(), ef_covering=len(covering))
-glue_all(ef_flat_rmse=flat["rmse"], ef_flat_coverage=flat["coverage"], ef_score=ours["score"] / flat["score"])
 
-# %% tags=["remove-input"] mystnb={"figure": {"caption": "The coverage of each method's 95% interval in the contest, against its root mean square error (RMSE) and the interval's mean length, both in standard deviations of the outcome. The dotted line is 95%.", "name": "fig-acic"}, "image": {"alt": "Two scatter plots with log horizontal scales. robust2's two methods lie furthest left in both, at 92 to 95% coverage, with the BART entrants next to them. Most other methods have larger errors and lower coverage."}}
+# %% tags=["remove-input"] mystnb={"figure": {"caption": "The coverage of each method's 95% interval in the contest, against its root mean square error (RMSE) and the interval's mean length, both in standard deviations of the outcome. The dotted line is 95%.", "name": "fig-acic"}, "image": {"alt": "Two scatter plots with log horizontal scales. robust2 lies furthest left in both, near 95% coverage, with the BART entrants next to it. Most other methods have larger errors and lower coverage."}}
 figure, axes = plt.subplots(1, 2, figsize=(6.5, 3.4), sharey=True)
 trees = others.index.str.contains("bart")
 for ax, (column, label) in zip(axes, {"rmse": "RMSE", "length": "Mean length of the interval"}.items(), strict=True):
     ax.axhline(95, color="black", linestyle=":", linewidth=1)
     ax.plot(others[column][trees], others["coverage"][trees], "o", color=BLUE, label="named for BART")
     ax.plot(others[column][~trees], others["coverage"][~trees], "x", color=GREY, label="others")
-    ax.plot(ours[column], ours["coverage"], "D", color=ORANGE, markersize=7, label="robust2, slopes")
-    ax.plot(flat[column], flat["coverage"], "s", color="black", fillstyle="none", label="robust2, flat")
+    ax.plot(ours[column], ours["coverage"], "D", color=ORANGE, markersize=7, label="robust2")
     ax.set(xlabel=label, xscale="log")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] == "3" else "")
@@ -203,9 +201,6 @@ folded({"Every method's results": shown.rename(columns={"data_sets": "data sets"
 # {glue:text}`ef_error:.1f` points. They are {glue:text}`ef_length:.3f` long on average. Of the {glue:text}`ef_covering:.0f` posted methods
 # that reach 90%, the shortest has {glue:text}`ef_shortest:.3f`.
 #
-# Flat trees, fitted to each arm alone, have an RMSE of {glue:text}`ef_flat_rmse:.4f` and cover {glue:text}`ef_flat_coverage:.1f`%, and chance
-# could explain either gap. The default's mean {term}`interval score` is {glue:text}`ef_score:.2f` times theirs.
-#
 # Unlike the entrants, we knew the contest's results and could practise on its kind of data, so the comparison
 # favours us. `python -m benchmarks.acic` says how to rerun it.
 #
@@ -214,7 +209,7 @@ folded({"Every method's results": shown.rename(columns={"data_sets": "data sets"
 # **1.** Estimate the effect among those who did quit, here with AIPWT. Is it the same question?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-options = {"method": "aipwt", "resamples": resamples}
+options = {"covariates": confounders, "method": "aipwt", "resamples": resamples}
 quitters = robust2.effect(data, "gain", "quit", target="treated", **options)
 quitters.summary()[["estimate", "low", "high"]].round(2)
 
@@ -229,15 +224,14 @@ quitters.summary()[["estimate", "low", "high"]].round(2)
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
 large = (data["gain"] > 10).astype(float).where(data["gain"].notna())
-risk = robust2.effect(
-    data.assign(gain=large), "gain", "quit", contrast="ratio", method="aipwt", resamples=resamples
-)
+risk = robust2.effect(data.assign(gain=large), "gain", "quit", covariates=confounders, contrast="ratio")
 risk.summary()[["estimate", "low", "high"]].round(2)
 
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
 # Quitting nearly triples it. The interval is not symmetric about the estimate, because a ratio's is made on the log scale.
+# For an odds ratio, give `contrast="odds_ratio"`.
 # :::
 #
 # ## Further reading

@@ -47,8 +47,7 @@ from robust2 import plots
 
 poll = anes96.load_pandas().data.rename(columns={"PID": "party"})
 poll = poll[["vote", "party", "age", "educ", "income"]]
-poll["vote"] = poll["vote"].map({0: "Clinton", 1: "Dole"})
-truth = (poll["vote"] == "Dole").mean()
+truth = poll["vote"].mean()  # a vote is 1 for Dole, and 0 for Clinton
 
 # party runs from 0, strong Democrat, to 6, strong Republican.
 rng = np.random.default_rng(1)
@@ -64,7 +63,7 @@ status = np.where(data["vote"].isna(), "missing", "observed")
 data.drop(columns="vote").groupby(status).mean().round(1)
 
 # %% tags=["remove-cell"]
-seen = (data["vote"].dropna() == "Dole").mean()
+seen = data["vote"].mean()
 glue_all(qs_truth=truth, qs_seen=seen, qs_share=100 * data["vote"].isna().mean())
 
 # %% [markdown]
@@ -74,12 +73,12 @@ glue_all(qs_truth=truth, qs_seen=seen, qs_share=100 * data["vote"].isna().mean()
 # ## One estimate
 #
 # `estimate` takes a data frame and the name of the outcome, which may be a number or, as here, binary. By default it
-# uses every other column as a covariate, and the method `bartps`. That fits two models by Bayesian additive regression
+# uses every other column as a covariate, and the method {term}`BARTps with slopes`. That fits two models by Bayesian additive regression
 # trees ({term}`BART`), which need no formula. The first estimates each person's {term}`propensity`, their chance of
 # responding. The second imputes the missing outcomes from that and the covariates.
 
 # %%
-result = robust2.estimate(data, outcome="vote", resamples=resamples)
+result = robust2.estimate(data, outcome="vote")
 result
 
 # %% tags=["remove-cell"]
@@ -89,10 +88,7 @@ assert seen < result.interval[0] < truth < result.interval[1]
 # The interval holds the whole poll's share, and excludes that of the observed votes. In a program, use
 # `result.estimate`, `result.std_error` and `result.interval`, or `result.summary()` for a table.
 #
-# That is the paper's method. For a new analysis we recommend our own, trees with slopes: {doc}`the next page <choosing>` says why, and which call suits your task.
-
-# %%
-robust2.estimate(data, outcome="vote", method="bartps_sloped")
+# The slopes are our addition. For the paper's own method, give `method="bartps"`. {doc}`The next page <choosing>` says which call suits your task.
 
 # %% [markdown]
 # ## Does the method matter?
@@ -135,7 +131,7 @@ robust2.estimate(data, "vote", covariates=others, method="aipwt")
 # voter's party. How much do the covariates recover?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-shy = rng.random(len(poll)) < np.where(poll["vote"] == "Dole", 0.6, 0.1)
+shy = rng.random(len(poll)) < np.where(poll["vote"] == 1, 0.6, 0.1)
 hidden = poll.assign(vote=poll["vote"].mask(shy))
 print(f"Before deletion: {truth:.3f}")
 robust2.compare(hidden, "vote", ["complete_case", "aipwt"]).round(3)

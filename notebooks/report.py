@@ -75,8 +75,8 @@ checks.overlap[["rows", "least", "median", "greatest"]].round(2)
 #
 # ## 4. Estimate
 #
-# Decide on the method before you see its answer. With good overlap the default, {term}`BARTps`,
-# {doc}`is a sound choice <choosing>`. Run {term}`BARTps with slopes` beside it: the two extrapolate differently, so
+# Decide on the method before you see its answer. The default, {term}`BARTps with slopes`,
+# {doc}`is a sound choice <choosing>`. Run the paper's {term}`BARTps` beside it: the two extrapolate differently, so
 # a difference between them is a warning.
 
 # %%
@@ -103,15 +103,15 @@ table[["estimate", "low", "high"]].round(2)
 
 # %%
 shifted = robust2.sensitivity(
-    survey, "income", value=35, covariates=covariates, resamples=resamples
+    survey, "income", value=35, covariates=covariates
 )
 round(shifted.interval_tipping_point, 1)
 
 # %% tags=["remove-cell"]
-assert table.loc["bartps", "low"] > 35
+assert table.loc["bartps_sloped", "low"] > 35
 glue_all(
-    **table.loc["bartps"],
-    sloped=table.loc["bartps_sloped", "estimate"],
+    **table.loc["bartps_sloped"],
+    flat=table.loc["bartps", "estimate"],
     complete=table.loc["complete_case", "estimate"],
     n=len(survey),
     missing=survey["income"].isna().sum(),
@@ -119,7 +119,6 @@ glue_all(
     truth=truth,
     least=checks.overlap["least"].min(),
     tip=-shifted.interval_tipping_point,
-    resamples=resamples,
     version=robust2.__version__,
 )
 
@@ -130,32 +129,30 @@ glue_all(
 # Adapt this paragraph:
 #
 # > Income was missing for {glue:text}`missing:,.0f` of {glue:text}`n:,.0f` people ({glue:text}`share:.0f`%), more often for graduates. We assumed that it was
-# > missing at random given age, hours worked, degree and region. We estimated its mean by BARTps
-# > {cite:p}`tan2018`, which imputes missing values by Bayesian additive regression trees from
+# > missing at random given age, hours worked, degree and region. We estimated its mean by BARTps with slopes, an extension of
+# > {cite:t}`tan2018`, which imputes missing values by Bayesian additive regression trees from
 # > the covariates and an estimated propensity to respond, using robust2 {glue:text}`version` with seed 1. The smallest
-# > propensity was {glue:text}`least:.2f`. Mean income was {glue:text}`estimate:.1f` thousand (95% interval {glue:text}`low:.1f` to {glue:text}`high:.1f`, from {glue:text}`resamples:.0f`
-# > bootstrap resamples). BARTps with slopes gave {glue:text}`sloped:.1f`, and the complete cases {glue:text}`complete:.1f`. The interval would reach 35 if
+# > propensity was {glue:text}`least:.2f`. Mean income was {glue:text}`estimate:.1f` thousand (95% interval {glue:text}`low:.1f` to {glue:text}`high:.1f`).
+# > BARTps without slopes gave {glue:text}`flat:.1f`, and the complete cases {glue:text}`complete:.1f`. The interval would reach 35 if
 # > people who refused earned on average {glue:text}`tip:.1f` thousand less than similar people who answered.
 #
 # How did we do? Before anyone refused, the mean of this sample was {glue:text}`truth:.1f`.
 #
 # ## Exercises
 #
-# **1.** Read the file again, but forget that -99 means a refusal. What becomes of the estimate, and are you told?
+# **1.** Read the file again, but forget that -99 means a refusal. Are you told?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-import warnings
-
-with warnings.catch_warnings():  # the result's notes repeat the warning
-    warnings.simplefilter("ignore", robust2.AnalysisWarning)
-    careless = robust2.estimate(robust2.read(path), "income", method="mlr")
-careless
+try:
+    robust2.estimate(robust2.read(path), "income")
+except robust2.InputError as error:
+    print(error)
 
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# Every refusal counts as an income of -99, so the mean is nonsense. The package suspects the code and says so, but
-# does not change your data on a guess. Always read a result's notes.
+# If every refusal counted as an income of -99, the mean would be nonsense. The package suspects the code. It does not
+# change your data on a guess, so it asks.
 # :::
 #
 # **2.** Which covariates does the correction depend on? Leave out each in turn. To save time, skip the interval with

@@ -39,7 +39,8 @@ data = pd.DataFrame({"x": x, "y": np.where(unseen, np.nan, rng.normal(curve, 0.4
 
 figure, axes = plt.subplots(1, 2, sharey=True)
 for ax, method in zip(axes, ["bartps", "bartps_sloped"], strict=True):
-    imputed = robust2.impute(data, "y", 200, method=method)
+    # keep_skipped=False says that the outcome exists where it is never observed.
+    imputed = robust2.impute(data, "y", 200, method=method, keep_skipped=False)
     draws = np.array([frame["y"][unseen] for frame in imputed])
     band = np.quantile(draws, [0.025, 0.975], axis=0)
     ax.plot(x, data["y"], ".", color="#BBBBBB", label="observed")
@@ -89,7 +90,7 @@ flat = robust2.bart.fit(x[seen], y[seen], x[~seen]).mean_new
 used = seen & (np.abs(x) > 0.3)  # near 0 the ratio is nearly all noise
 slope = robust2.bart.fit(x[used], (y / x)[used], x[~seen], weights=x[used] ** 2).mean_new
 data = pd.DataFrame({"x": x, "y": np.where(seen, y, np.nan)})
-imputed = pd.concat(robust2.impute(data, "y", method="bartps_sloped"))
+imputed = pd.concat(robust2.impute(data, "y", keep_skipped=False))
 means = {
     "truth": curve[~seen],
     "flat trees": flat,
@@ -122,7 +123,7 @@ pd.DataFrame(robust2.compare(data, "y", ["bartps", "bartps_sloped"], resamples=1
 # of its size. And where that matters, the result says how much it is.
 
 # %%
-robust2.estimate(data, "y", method="bartps_sloped")
+robust2.estimate(data, "y")
 
 # %% [markdown]
 # If the trend stops or turns, slopes are further off than flat trees. They can also take a small group with extreme outcomes, and only

@@ -117,14 +117,14 @@ public.loc[[0, 1, 20, 21], ["w", *columns[:3]]].round(1)
 # | TIMSS and PIRLS since 2015: two a zone | `"jk2"` | `replicate_scale=0.5` |
 #
 # Without that last scale the standard error is $\sqrt 2$ times too large, so replicates that come in complementary pairs
-# get a warning.
+# are refused until you give `replicate_scale`.
 
 # %%
 design = {"replicate_weights": "repwt", "replicate_type": "fay", "fay": 0.5}
 robust2.estimate(public, "pay", **design, **model)
 
 # %% [markdown]
-# The estimate is the same as before, and the standard error close, though no town was named. Columns that look like replicate weights but were not declared get a warning.
+# The estimate is the same as before, and the standard error close, though no town was named. Columns that look like replicate weights but were not declared are refused.
 #
 # ## Totals, shares and differences
 #
@@ -155,13 +155,17 @@ robust2.describe(
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
 mistaken = {"replicate_weights": "repwt", "replicate_type": "brr"}
-robust2.estimate(public, "pay", **mistaken, **model)
+try:
+    robust2.estimate(public, "pay", **mistaken, **model)
+except robust2.InputError as error:
+    print(error)
+robust2.estimate(public, "pay", replicate_scale=1 / 32, **mistaken, **model)
 
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# The standard error halves. Fay's replicates move the weights half as far as balanced half-samples do, and
-# the scale must make up for it. A note doubts the type, because a half-sample has weights of zero.
+# The package questions the type, because a half-sample has weights of zero. If you insist, the standard error halves. Fay's replicates move the weights half as far as balanced half-samples do, and
+# the scale must make up for it.
 # :::
 #
 # **2.** Find the ratio of men's mean pay to women's.

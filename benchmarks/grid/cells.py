@@ -15,7 +15,6 @@ from benchmarks.running import QUIET
 from robust2 import InputError
 from robust2.common.errors import warning_once
 
-RECOMMENDED = "bartps_sloped"
 ANALYSES = ("robust2", "parametric", "before deletion")
 # The warnings which say that an interval may not hold.
 DOUBTS = {"poor_overlap", "extrapolation", "few_events", "separation", "undefined", "unsettled"}
@@ -93,14 +92,13 @@ def _one_outcome(case: Cell, rng: np.random.Generator, analysis: str, **options:
 
 
 def _options(case: Cell, analysis: str) -> dict[str, Any]:
-    """The parametric analysis has the signal's own terms, in a linear or logistic model."""
+    """Ours is the plain call. The parametric one is a regression with the signal's own terms."""
     noise = NOISE if case.quantity == "test" else []
-    options: dict[str, Any] = {"method": RECOMMENDED, "covariates": [*COVARIATES, *noise]}
+    options: dict[str, Any] = {"covariates": [*COVARIATES, *noise]}
     if analysis != "robust2":
         terms = " + ".join([TERMS[case.truth], "x1 + x2 + x3", *noise])
         options |= {"method": "mlr", "mean": terms, "inference": "posterior"}
-    if case.outcome == "heap":
+    # A shift is in log odds of a positive value only under two parts, which so define its truth.
+    if case.outcome == "heap" and (analysis != "robust2" or case.quantity == "shifted"):
         options["two_part"] = True
-    if case.gaps == "covariates" and analysis != "before deletion":
-        options["impute_covariates"] = True
     return options

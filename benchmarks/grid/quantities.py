@@ -72,9 +72,8 @@ def analyse(
 ) -> tuple[pd.Series, tuple[Any, ...]]:
     """A row with the estimate, low and high, or with a test's p_value; and the notes."""
     if quantity in ("coefficient", "test", "margin"):
-        if options.pop("impute_covariates", False):
+        if data["x1"].hasnans:  # chained equations have no parametric form
             options = {n: v for n, v in options.items() if n not in ("method", "mean", "two_part")}
-            options["columns"] = "all"
         options.pop("inference", None)
         imputed = robust2.impute(data, "y", IMPUTATIONS, **options)
         if quantity == "coefficient":

@@ -11,7 +11,7 @@ import pandas as pd
 from robust2.analyses.verbs import verb
 from robust2.common.arrays import Floats
 from robust2.common.display import NotedFrame
-from robust2.common.errors import InputError, Note, check_choice, listed, warn
+from robust2.common.errors import InputError, Note, check_choice, listed, listing, warn
 from robust2.common.settings import DEFAULT_METHOD, read_settings
 from robust2.fitting.estimators import Recipe, make_recipe
 from robust2.imputing.outcome import check_fills
@@ -94,6 +94,8 @@ def describe(
     asked = read_numbers("quantiles", quantiles), read_numbers("above", above)
     groups = cross(table, names)
     reference = _reference(table, groups, versus, contrast, logit)
+    if reference is not None and case.recipe.fills and sample.n_missing:
+        _check_modelled(sample, case.recipe)
     statistics = Statistics(*asked, total, function, cache(partial(cross, names=names)))
 
     analysis = Analysis(sample, [case], imputes=True, matching=matching)
@@ -111,8 +113,6 @@ def describe(
     if reference is not None:
         text = f"Each row is a {CONTRASTS[contrast]} the group where {groups.where(reference)}."
         notes.insert(0, Note("contrast", text, *sample.groups))
-        if case.recipe.fills and sample.n_missing:
-            notes += _unmodelled(sample, case.recipe)
     result = NotedFrame(found.frame(settings.level, [*names, "statistic"]))
     result.attrs.update(notes=notes, design=str(sample.design))
     result._inference = found
@@ -191,14 +191,15 @@ def _cautions(sample: Sample, statistics: Statistics, recipe: Recipe) -> list[No
         notes.append(Note("unseen_level", f"{text}{groups.where(empty[0])}.", *sample.groups))
     if statistics.total and not recipe.fills and sample.n_missing:
         text = "Under complete_case, a total leaves out the missing outcomes."
-        notes.append(warn(Note("partial_total", text)))
+        notes.append(Note("partial_total", text))
     if replicates and replicates.kind.startswith("jk") and len(statistics.quantiles):
         text = "The jackknife's standard error for a quantile is unreliable."
         notes.append(warn(Note("jackknife_quantile", text)))
     return notes
 
 
-def _unmodelled(sample: Sample, recipe: Recipe) -> list[Note]:
-    lacking = [name for name in sample.groups if name not in recipe.outcome.matrix.covariates]
-    text = "`mean` leaves out a column of `by`, which shrinks the contrasts."
-    return [warn(Note("not_in_imputation", text, *lacking))] if lacking else []
+def _check_modelled(sample: Sample, recipe: Recipe) -> None:
+    if lacking := [name for name in sample.groups if name not in recipe.outcome.matrix.covariates]:
+        raise InputError(
+            f"`mean` leaves out {listing(lacking)}, which shrinks the contrasts. Add it."
+        )

@@ -210,7 +210,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--rounds", **_COUNT, help="of chained equations (default: until they settle)")
 
     for verb, purpose, written in [
-        ("learn", "learn an imputer from a file, and save it", "a .zip, as private as the data"),
+        ("learn", "learn an imputer from a file, and save it", "a .zip file"),
         ("apply", "fill a file's gaps with a saved imputer", "any format that impute writes"),
     ]:
         parser_of = commands.add_parser(verb, help=purpose)

@@ -91,7 +91,7 @@ def learn(file: str, output: Path, **options: Any) -> None:
     imputer = robust2.Imputer(**options).fit(data)
     imputer.save(output)
     print("".join(f"Note: {note}\n" for note in imputer.notes_), end="")
-    print(f"Written to {output}. It holds values of the data, so keep it as private.")
+    print(f"Written to {output}. It holds labels and blurred values, so share it with care.")
 
 
 def apply(file: str, imputer: Path, output: Path, **options: Any) -> None:

@@ -25,7 +25,7 @@ class Part(NamedTuple):
     fits: "Fits"
     fitted: Fitted | None  # None if nothing is missing
     draw: int | None
-    standing: Floats  # by row: what multiplies its weight, for it to stand for the target
+    ipw_weights: Floats  # by row: what multiplies its weight, for it to stand for the target
 
 
 class Fits(Weighting):
@@ -51,9 +51,14 @@ class Fits(Weighting):
         return range(self.keep)
 
     @property
-    def misfit(self) -> float:
+    def variance_inflation(self) -> float:
         """How many times the variance of its draws the errors have."""
         return 1.0
+
+    @property
+    def draws_are_off_centre(self) -> bool:
+        """Whether the draws know something that the estimate does not: the clusters' intercepts."""
+        return self.draws_clusters
 
     @property
     def has_respondents(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robust2.common.errors import Note
+from robust2.common.errors import Note, warn
 from robust2.fitting.estimators import Job, Recipe
 from robust2.fitting.extrapolation import check_extrapolation, weigh_trend
 from robust2.fitting.fits import Fits
@@ -40,5 +40,5 @@ def outcome_notes(fits: Fits, job: Job, title: str) -> list[Note]:
         notes.append(Note("model", f"{title}: {note}", name))
     if (count := int(np.sum(fits.observed & (fits.weights > 0)))) < FEW_OBSERVED:
         text = f"{title}: Only {count} outcomes are observed: too few to trust any interval."
-        notes.append(Note("few_observed", text, name))
+        notes.append(warn(Note("few_observed", text, name)))
     return notes

@@ -100,6 +100,7 @@ def ask_if_skipped(sample: Sample, used: Iterable[Hashable]) -> None:
     for gate in skips.get(table.outcome, [])[:1]:
         table.questions.append(
             f"{table.outcome!r} is never observed where {gate.text}. If the question was skipped "
-            "there, leave those rows out, or fill in the value that applies, such as 0. To "
-            f"predict it there from the other rows, give as_is={[table.outcome]!r}."
+            "there, leave those rows out, or fill in the value that applies, such as 0. If "
+            f"{gate.sources[0]!r} only marks who responded, leave it out of `covariates`. To "
+            f"predict the outcome there from the other rows, give as_is={[table.outcome]!r}."
         )

@@ -36,11 +36,11 @@ def balance_table(
 
 def compare_arms(arms: Arms) -> dict[str, pd.DataFrame]:
     """The tables of overlap, balance and rows."""
-    sample, judge = arms.comparison.sample, arms.comparison.judge
-    chance, overlap = arms.chance(judge), []
+    sample, model = arms.comparison.sample, arms.comparison.balance_propensity
+    chance, overlap = arms.chance(model), []
     plain = [arms.weights * (arms.treated == arm) for arm in (0, 1)]
     plain = [weights / weights.sum() for weights in plain]
-    balanced = [arms.weights * arms.standing(arm, judge) / arms.weights.sum() for arm in (0, 1)]
+    balanced = [arms.weights * arms.ipw_weights(arm, model) / arms.weights.sum() for arm in (0, 1)]
     for fits, members, weights in zip(arms.chains[0], plain, balanced, strict=True):
         own = chance[members > 0]
         counts = len(own), np.sum(fits.observed & (members > 0)), 1 / (weights @ weights)
@@ -50,7 +50,7 @@ def compare_arms(arms: Arms) -> dict[str, pd.DataFrame]:
     rows = {"treated": arms.treated, "weight": arms.weights, "propensity": chance}
     return {
         "overlap": pd.DataFrame(overlap, ["control", "treated"], columns),
-        "balance": balance_table(sample, judge.matrix.covariates, contrasts, plain),
+        "balance": balance_table(sample, model.matrix.covariates, contrasts, plain),
         "rows": pd.DataFrame(rows, sample.table.frame.index),
     }
 
@@ -61,7 +61,7 @@ def check_arms(arms: Arms, balance: pd.DataFrame) -> list[Note]:
     BART's propensity is shrunk away from 0 and 1, so lying past that arm's range counts too, unless
     the arms differ by no more than chance.
     """
-    chance, weights = arms.chance(arms.comparison.judge), arms.weights
+    chance, weights = arms.chance(arms.comparison.balance_propensity), arms.weights
     if balance.empty or not np.ptp(chance):
         return []
     sizes = [weights @ (arms.treated == arm) for arm in (0, 1)]
@@ -71,7 +71,7 @@ def check_arms(arms: Arms, balance: pd.DataFrame) -> list[Note]:
         others, least = arms.treated != arm, own[(arms.treated == arm) & (weights > 0)].min()
         scarce |= others & (own < SCARCE)
         beyond |= others & (own < least) & differ
-    few, share = np.average([scarce, scarce | beyond], axis=1, weights=weights * arms.members)
+    few, share = np.average([scarce, scarce | beyond], axis=1, weights=weights * arms.in_target)
     if few <= TOLERATED and share <= _TOLERATED_BEYOND:
         return []
     text = (

@@ -89,8 +89,8 @@ class Intervals:
         moments = [evaluator.moments(full, draw, noise=False) for draw in full.draws]
         drawn = np.array([each.estimates for each in moments])
         spread = evaluator.within(moments, full.noise_variance(evaluator.recipe))
-        spread += Spread.between(drawn) * full.misfit
-        if full.draws_clusters:  # the draws know the clusters' intercepts; the estimate does not
+        spread += Spread.between(drawn) * full.variance_inflation
+        if full.draws_are_off_centre:  # so their spread is taken about the estimate
             spread += Spread(drawn.mean(axis=0, keepdims=True) - point.estimates, np.ones(1))
         return _around(point, drawn, spread, self.df, [])
 

@@ -122,7 +122,7 @@ def over_resamples(
             "replicate_mse was not used: refitted trees and imputations differ from the full "
             "data's by chance too, so deviations are from the replicates' mean."
         )
-        notes.append(Note("ignored_option", text))
+        notes.append(Note("design", text))
     return [value for value, _ in done], notes
 
 

@@ -76,8 +76,8 @@ def _changes(part: Part, deltas: Floats, odds: bool) -> Iterator[Floats]:
     for delta in deltas:
         change = moving * stake * (expit(log_odds + delta) - chance if odds else delta)
         # Linearised, as the mean among rows that stand for the target is a ratio.
-        mean = fits.mean(part.standing * change)
-        yield mean + part.standing * (change - mean)
+        mean = fits.mean(part.ipw_weights * change)
+        yield mean + part.ipw_weights * (change - mean)
 
 
 def _chance_and_stake(part: Part) -> tuple[Floats, Floats | float]:
@@ -86,7 +86,7 @@ def _chance_and_stake(part: Part) -> tuple[Floats, Floats | float]:
     if isinstance(fitted, TwoPart):
         return fitted.chance.at(part.draw), fitted.scale.expected(fitted.size.at(part.draw))
     if fitted is None or codes is None:  # nothing is missing, or no outcome is positive
-        return np.zeros(len(part.standing)), 0.0
+        return np.zeros(len(part.ipw_weights)), 0.0
     width = codes[1] - codes[0]
     return np.clip((fitted.at(part.draw) - codes[0]) / width, 0, 1), width
 

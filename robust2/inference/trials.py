@@ -93,7 +93,7 @@ class Trial(Analysis):
         names = comparison.sample.table.in_order(recipe.covariates)
         text = f"Adjusted for {listing(names, len(names)) or 'nothing'}."
         notes = [Note("adjusted_for", text, *names), *comparison.sample.notes]
-        if note := full.propensity(comparison.judge).note:
+        if note := full.propensity(comparison.balance_propensity).note:
             notes.append(Note("model", f"Propensity: {note}"))
         for title, fits in zip(self._where, full.chains[0], strict=True):
             notes += outcome_notes(fits, comparison.outcome, title)

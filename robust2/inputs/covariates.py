@@ -9,7 +9,7 @@ import pandas as pd
 
 from robust2.common import limits
 from robust2.common.arrays import Bools, Floats
-from robust2.common.errors import Note
+from robust2.common.errors import Note, listing
 from robust2.inputs.columns import Column
 
 MISSING_LABEL = "(missing)"
@@ -44,15 +44,22 @@ class Covariate:
     def width(self) -> int:
         return sum(1 for _ in self.columns())
 
-    def notes(self) -> list[Note]:
+    def notes(self, observed: Bools) -> list[Note]:
+        """`observed` are the rows that have the outcome."""
         name = self.name
         if not self.width:
             return [Note("constant", f"{name!r} does not vary, so it was left out.", name)]
-        if not self.gaps.any():
-            return []
-        rule = "its median and an indicator" if self.has_gap_indicator else "a level of their own"
-        text = f"{name!r} is missing in {self.gaps.sum():,} rows, which were given {rule}."
-        return [Note("gap_indicator", text, name)]
+        notes = []
+        if self.gaps.any():
+            rule = "its median and an indicator" if self.has_gap_indicator else "their own level"
+            text = f"{name!r} is missing in {self.gaps.sum():,} rows, which were given {rule}."
+            notes.append(Note("gap_indicator", text, name))
+        if isinstance(self.values, pd.Categorical):
+            unseen = self.values.categories.difference(self.values[observed].unique(), sort=False)
+            text = f"The outcome is never observed where {name!r} is {listing(unseen)}. "
+            text += "Those rows are predicted from other levels."
+            notes += [Note("unseen_level", text, name)] if len(unseen) else []
+        return notes
 
 
 def read_covariate(column: Column) -> Covariate:

@@ -37,6 +37,8 @@ def is_identifier(column: pd.Series) -> bool:
             return True
     elif distinct > len(given) / 2 and distinct >= _LEAST_ROWS:
         return True
+    if name in ("index", "key") and distinct < len(given):  # a measurement can be called so too
+        return False
     if _PERSON.fullmatch(name) and distinct >= _MANY_PEOPLE:
         return True
     return named and distinct >= min(len(given) / 2, _MANY_IDS)

@@ -45,12 +45,19 @@ def _singly(distinct: Floats, counts: Ints) -> Iterator[int]:
         others = ~(np.isin(distinct, _CODES) & (np.abs(distinct - code) <= max(abs(code) / 4, 2)))
         if others.sum() < 2:
             continue
-        rest, reach = distinct[others], np.ptp(distinct[others])
-        gap = max(rest.min() - code, code - rest.max())
-        apart = gap > reach / 2 and (count > 1 or code in _NINES) and abs(code) > 1
+        rest = distinct[others]
+        gap = max(rest.min() - code, code - rest.max())  # negative, if it lies among them
+        if count == 1:  # one row moves an answer only from far away
+            apart = gap > 2 * np.ptp(rest) and code in _NINES
+        else:
+            apart = gap > np.ptp(rest) / 2 and abs(code) > 1
         neighbours = counts[others][np.argsort(np.abs(rest - code))[:4]]
-        piled = count >= _LEAST_PILE * neighbours.max() and (gap > 0 or code in _NINES)
+        if gap > 0:
+            piled = count >= _LEAST_PILE * neighbours.max()
+        else:  # people round to whole numbers, so it must dwarf every other value
+            piled = code in _NINES and count >= max(2 * counts[others].max(), 2 * _LEAST_PILE)
         below_zero = code < 0 <= rest.min() and count > 1 and len(rest) > 10
+        below_zero &= gap > 1 or count > 2 * neighbours.max()  # or it is the end of a thin tail
         if apart or piled or below_zero:
             yield int(place)
 

@@ -26,7 +26,7 @@ class Outcome:
         return ~np.isnan(self.values)
 
     def notes(self) -> list[Note]:
-        if self.codes is None or self.labels is None:
+        if self.labels is None or self.labels == (0, 1):
             return []
         first, second = (str(label) for label in self.labels)
         text = f"is always {first} or {second}, so it is fitted as binary."

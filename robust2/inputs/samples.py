@@ -11,7 +11,6 @@ from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, Note, listed, listing
 from robust2.inputs.covariates import Covariate, encode, read_covariate
 from robust2.inputs.outcomes import read_outcome
-from robust2.inputs.screening import collinearity, unseen_levels
 from robust2.inputs.tables import Table
 
 
@@ -67,7 +66,7 @@ class Sample:
     def covariate(self, name: Hashable) -> Covariate:
         if name not in self._covariates:
             covariate = self._covariates[name] = read_covariate(self.table.column(name))
-            self._notes += covariate.notes() + unseen_levels(covariate, self.outcome.observed)
+            self._notes += covariate.notes(self.outcome.observed)
         return self._covariates[name]
 
     def matrix(self, formula: str | None, role: str, main_effects: bool) -> Matrix:
@@ -108,5 +107,4 @@ class Sample:
             limits.check_size("The model", len(self), len(names), "Use fewer covariates.")
             covariates = [self.covariate(name) for name in names]
             self._matrices[key] = Matrix(encode(covariates, len(self)), names)
-            self._notes += collinearity(covariates, self._matrices[key].values)
         return self._matrices[key]

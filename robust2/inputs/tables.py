@@ -192,13 +192,10 @@ class Table:
         design = read_design(
             len(self), weights, cluster, strata, fpc, replicates, settings, self.observed
         )
-        texts = list(design.notes)
         if not replicates and (settings.covariates is None or not design.complex):
             given = None if weights is None else design.given_weights
             self.questions += ask_of_replicates(self.frame, given, self.taken, self.as_is)
-        if weightless := int(np.sum(design.weights == 0)):
-            texts.append(f"{weightless:,} rows have weight 0, and count for nothing.")
-        self.notes += [Note("design", text) for text in texts]
+        self.notes += [Note("design", text) for text in design.notes]
         return design
 
 

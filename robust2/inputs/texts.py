@@ -1,5 +1,7 @@
 """What a frame's column of text really holds: numbers, dates, or labels spelt in several ways."""
 
+from contextlib import nullcontext, suppress
+
 import numpy as np
 import pandas as pd
 
@@ -37,7 +39,7 @@ def find_gaps(column: pd.Series) -> Bools:
 def interpret(column: pd.Series, as_is: bool = False) -> tuple[pd.Series, list[str]]:
     """The column as numbers, dates or tidy labels, and notes on what that changed.
 
-    Labels that are `as_is` keep their spelling.
+    If it is `as_is`, labels keep their spelling, and what is not plainly numbers is labels.
     """
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
@@ -57,7 +59,11 @@ def interpret(column: pd.Series, as_is: bool = False) -> tuple[pd.Series, list[s
     ):
         return durations, [*notes, f"{column.name!r} was read as hours, minutes and seconds."]
     choices = longest_list(cells)
-    numerals = None if choices > (1 if as_is else 2) else read_numerals(cells, _ADVICE)
+    numerals = None
+    if choices <= (1 if as_is else 2):
+        advice = f"Correct them, make them missing, or for labels give as_is={[column.name]!r}."
+        with suppress(InputError) if as_is else nullcontext():
+            numerals = read_numerals(cells, advice)
     if numerals is None or numerals.are_too_long:
         labels, merged = (cells, []) if as_is else merge_spellings(cells)
         return labels, notes + merged

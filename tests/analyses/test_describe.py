@@ -135,7 +135,7 @@ def test_a_group_without_respondents_cannot_be_compared(grouped):
 
 
 def test_a_formula_without_the_groups_is_questioned(grouped):
-    with pytest.warns(AnalysisWarning, match="shrinks the contrasts"):
+    with pytest.raises(InputError, match="shrinks the contrasts"):
         robust2.describe(
             grouped, "y", by="side", versus="left", method="mlr", mean="x2", resamples=3
         )

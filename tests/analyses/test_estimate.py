@@ -120,7 +120,7 @@ def test_a_progress_bar_appears_on_long_work_only(linear, capsys, monkeypatch):
         ({"mean": "x1 - 1"}, "drops the intercept"),
         ({"mean": "x1 + y"}, "'y' is the outcome"),
         ({"mean": "I(x3**2)"}, "names 'x3', which is not a column"),
-        ({"mean": "wobble(x1)"}, "Cannot evaluate the mean formula"),
+        ({"mean": "wobble(x1)"}, "not a column or a function"),
         ({"propensity": "np.log(x1)", "method": "mlr"}, r"np.log\(x1\) is not finite"),
         ({"data": [1, 2]}, "must be a pandas or Polars DataFrame"),
     ],

@@ -225,7 +225,7 @@ def test_replicate_mse_is_not_dropped_in_silence(reference):
     data = reference("survey").assign(y=lambda d: d["y"].mask(d.index % 5 == 0))
     for method, noted in {"bart": True, "mlr": False}.items():
         result = robust2.estimate(data, "y", ["group"], method, replicate_mse=True, **options)
-        assert ("ignored_option" in kinds(result)) == noted
+        assert any("replicate_mse" in note for note in result.notes) == noted
 
 
 def test_calls_on_several_threads_leave_warnings_as_they_were():

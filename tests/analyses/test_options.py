@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::robust2.AnalysisWarning")  # ti
 VERBS = ["estimate", "compare", "describe", "effect", "sensitivity", "diagnose", "impute"]
 SMALL = {"trees": 5, "burn": 5, "draws": 40, "resamples": 4, "imputations": 3, "n_jobs": 1}
 SMALL |= {"warm_burn": 3, "warm_draws": 3, "covariates": ["x1", "x2"], "method": "mlr"}
+SMALL |= {"as_is": ["rep1"]}  # where the replicates are not declared
 TREES, CLUSTERS = {"method": "bartps", "inference": "bootstrap"}, {"cluster": "psu"}
 REPLICATES = {"weights": "w", "replicate_weights": "rep", "replicate_type": "sdr"}
 FAY = REPLICATES | {"replicate_type": "fay", "fay": 0.3}
@@ -26,7 +27,7 @@ CHANGES = {
     "covariates": (["x1"], {}),
     "propensity": ("x1", {"method": "pspp"}),
     "mean": ("x1 * x2", {}),
-    "as_is": (["coded"], {"covariates": ["coded"]}),
+    "as_is": (["coded", "rep1"], {"covariates": ["coded"]}),
     "impute_covariates": (False, {"covariates": ["x1", "gappy"]}),
     "weights": ("w", {}),
     "cluster": ("psu", {}),
@@ -179,4 +180,4 @@ def test_a_huge_count_is_refused_with_its_limit(name):
 )
 def test_other_huge_requests_are_refused(verb, options):
     with pytest.raises(InputError, match="limit"):
-        getattr(robust2, verb)(frame(), "y", covariates=["x1", "gappy"], **options)
+        getattr(robust2, verb)(frame(), "y", covariates=["x1", "gappy"], as_is=["rep1"], **options)

@@ -90,7 +90,8 @@ def test_only_mi_draw_varies_the_propensity(linear, quick, method):
 
 def test_resamples_without_a_respondent_are_redrawn_and_reported(linear):
     data = linear.head(8).assign(y=[1.0, 4.0, *[np.nan] * 6])
-    result = robust2.estimate(data, "y", method="complete_case")
+    with pytest.warns(robust2.AnalysisWarning, match="Only 2 outcomes"):
+        result = robust2.estimate(data, "y", method="complete_case")
     assert np.all((result.replicates > 0.999) & (result.replicates < 4.001))
     assert "drawn again" in result.notes[-1]
 

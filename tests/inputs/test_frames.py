@@ -69,7 +69,6 @@ def test_what_is_left_out_or_recoded_is_recorded(data, run):
     assert "'row', 'patientID', 'remark'" in notes(run(TWINS["identifiers"](data)))
     assert notes(run(TWINS["constants"](data))).count("so it was left out") == 3
     assert "'x1' holds text" in notes(run(TWINS["numbers as text"](data)))
-    assert "collinear" in notes(run(data.assign(twice=2 * data["x1"])))
     shouting = data.assign(kind=data["kind"].where(data.index % 25 > 0, data["kind"].str.upper()))
     shouting.loc[[1, 2], "kind"] = ["b.", "\uff42"]
     assert "merged" in notes(run(shouting))
@@ -243,7 +242,7 @@ for attempt in [
     lambda: robust2.estimate(data, "y", mean="C(a)*C(b)"),
     lambda: robust2.estimate(data.assign(c=pd.Categorical(rows % 5000)), "y", ["c"]),
     lambda: robust2.estimate(pd.DataFrame({"y": np.ones(5_000_001, "int8")}), "y"),
-    lambda: robust2.impute(data, "y", 10_000),
+    lambda: robust2.impute(data, "y", 10_000, keep_skipped=False),
     lambda: robust2.read(wide),
 ]:
     try:

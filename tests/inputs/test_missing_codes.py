@@ -32,3 +32,12 @@ def test_each_of_several_codes_is_named(low, high, codes):
 )
 def test_a_sound_scale_has_none(scale):
     assert ask_of_codes("y", np.repeat(np.array(scale, float), 40)) == []
+
+
+@pytest.mark.parametrize(
+    ("extra", "is_asked"),
+    [([99], False), ([9999], True), ([99] * 8, False), ([99] * 60, True), ([-1] * 8, True)],
+)
+def test_a_code_must_stand_apart_or_dwarf_the_other_values(extra, is_asked):
+    heights = np.random.default_rng(1).uniform(50, 130, 2000).round(1)
+    assert bool(ask_of_codes("height", np.r_[heights, extra])) == is_asked
