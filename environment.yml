@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11,<3.13  # the versions that are tested
   - pip
+  - charset-normalizer>=3.3
   - distributed>=2025.1
   - filelock>=3.16
   - formulaic>=1.2.2
@@ -35,9 +36,9 @@ dependencies:
   - scipy>=1.13
   - setuptools>=77
   - statsmodels>=0.14.2
+  - tabulate>=0.9
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xlrd>=2.0
   - pip:
       # PyMC's stack is all here, since pip would replace conda's to suit pymc-bart.
       - arviz-stats>=0.8
@@ -48,6 +49,7 @@ dependencies:
       - pymc-bart>=0.11,<0.14
       - pymc>=5.28,<7
       - pyreadstat>=1.3.6
-      - rdata>=1.0
+      - python-calamine>=0.12
+      - rdata>=1.0,<1.2
       - sphinx-mathjax-offline>=0.0.2
       - --editable .

@@ -75,7 +75,7 @@ def _parts(value: Any, archive: zipfile.ZipFile) -> list[Any]:
     match value:
         case Note():
             return ["note", value.kind, value.text, *value.columns]
-        case np.bool_() | np.integer() | np.float16() | np.float32():
+        case np.generic() if value.dtype.kind in "biuf":
             return ["plain", value.item()]
         case None | str() | int() | float():
             return ["plain", value]

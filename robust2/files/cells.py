@@ -4,83 +4,88 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from robust2.common.errors import InputError, listing, warn
-from robust2.files.spreadsheets import unescaped
+from robust2.common.errors import InputError
+from robust2.files.values import unescape
 from robust2.inputs.numerals import (
     Numerals,
-    blank_missing,
+    all_match,
     examples,
     longest_list,
+    mask_missing,
     read_numerals,
-    settled_decimal,
 )
-from robust2.inputs.texts import passes_a_day, read_durations, warn_of_lists
+from robust2.inputs.texts import passes_a_day, read_durations
 
-_ADVICE = "Correct them, give them as `missing`, or list the column under `text`."
-_TRUTHS = {"true": True, "false": False}
+_ADVICE = (
+    "Correct them, give them as `missing`, or list the column under `text`. Rows that are not "
+    "data can be counted in `header` or `footer`."
+)
 
 
 def type_columns(
-    table: pd.DataFrame, text: Collection[str], decimal: str | None, usual_decimal: str | None
-) -> tuple[pd.DataFrame, list[str]]:
+    table: pd.DataFrame,
+    text: Collection[str],
+    decimal: str | None,
+    usual_decimal: str | None,
+    notes: list[str],
+) -> pd.DataFrame:
     """`usual_decimal` reads a point such as 1.234 if nothing else in the file settles it."""
-    columns, numerals, pairs = {}, {}, []
     categories = list(text)
-    for name in table.columns:
-        cells = table[name].str.strip()
-        columns[name] = cells.mask(cells == "") if name in text else blank_missing(cells)
-        choices = 0 if name in text else longest_list(columns[name])
-        if choices > 2 or (choices == 2 and decimal == "."):
+    columns = {}
+    numerals = {}
+    pairs = []  # columns of cells such as 1,2, which may be a number or two choices
+    for name, cells in table.items():
+        columns[name] = cells.mask(cells == "") if name in text else mask_missing(cells)
+        if name in text:
+            continue
+        choices = longest_list(columns[name])
+        if choices > 2:
             categories.append(name)
-        elif name not in text and (found := read_numerals(columns[name], _ADVICE, decimal)):
+        elif choices == 2 and decimal != ",":
+            pairs.append(name)
+        elif found := read_numerals(columns[name], _ADVICE, decimal):
             numerals[name] = found
-            if choices == 2 and decimal is None:
-                pairs.append(name)
 
-    notes = _settle_lists(numerals, pairs, usual_decimal)
-    categories += [name for name in pairs if name not in numerals]
-    decimal = decimal or settled_decimal(numerals.values())
+    marks = {column.decimals for column in numerals.values()}  # as each column allows them
+    has_points = decimal == "." or "." in marks or (usual_decimal and ".," in marks)
+    if "," in marks or not (has_points or usual_decimal):
+        numerals |= {name: Numerals(columns[name], ",") for name in pairs}
+    elif has_points:
+        categories += pairs
+    elif pairs:
+        cells = columns[pairs[0]]
+        raise InputError(
+            f"In {cells.name!r}, {examples(cells[cells.str.contains(',', na=False)], 1)} could "
+            "have a decimal comma or be a list of choices. Give `decimal=','`, or list the column "
+            "under `text`."
+        )
+
+    settled = {column.decimals for column in numerals.values()} & {".", ","}
+    if decimal is None and len(settled) == 1:
+        [decimal] = settled
     for name, cells in columns.items():
         if name in numerals and not numerals[name].are_codes:
             columns[name] = _numbers(numerals[name], decimal, usual_decimal)
             notes += numerals[name].notes()
         else:
             columns[name] = _as_text(cells) if name in text else _not_numbers(cells)
-    typed = pd.DataFrame({name: unescaped(column) for name, column in columns.items()})
-    return typed.astype(dict.fromkeys(categories, "category")).reset_index(drop=True), notes
-
-
-def _settle_lists(numerals: dict[str, Numerals], pairs: list[str], usual: str | None) -> list[str]:
-    """Is 1,2 a number or two choices? Columns of choices are taken out of `numerals`."""
-    others = [column for name, column in numerals.items() if name not in pairs]
-    commas = [column.cells.name for column in others if column.decimals == ","]
-    points = [
-        column.cells.name
-        for column in others
-        if column.decimals == "." or (usual and column.doubtful.str.contains(r"\.").any())
-    ]
-    if settled_decimal(others) is None and commas and points:
-        return [warn(f"{commas[0]!r} was read with decimal commas, but {points[0]!r} with points.")]
-    if commas or not pairs or not (points or usual):
-        return []
-    if not points:
-        return [warn_of_lists(numerals[name].cells, "list it under `text`") for name in pairs]
-    for name in pairs:
-        del numerals[name]
-    return [
-        f"The file has decimal points, so cells such as 1,2 in {listing(pairs)} were read as lists "
-        "of choices, and each list as a category."
-    ]
+    typed = pd.DataFrame(columns, copy=False).reset_index(drop=True)
+    typed[categories] = typed[categories].astype("category")
+    return typed
 
 
 def _as_text(cells: pd.Series) -> pd.Series:
-    return cells.astype("str").where(cells.notna())
+    escaped = cells.str.startswith("'", na=False)
+    if escaped.any():
+        cells = cells.mask(escaped, cells[escaped].map(unescape))
+    text = cells.astype("str")  # under pandas 2, that spells out the gaps
+    return text.where(cells.notna()) if text.dtype == object else text
 
 
 def _not_numbers(cells: pd.Series) -> pd.Series:
-    if cells.dropna().str.lower().isin(_TRUTHS).all():
-        return cells.str.lower().map(_TRUTHS).astype("boolean" if cells.hasnans else bool)
-    durations = read_durations(cells)
+    if all_match(cells, "(?i:true|false)"):
+        return cells.str.lower().eq("true").astype("boolean" if cells.hasnans else bool)
+    durations = read_durations(cells) if all_match(cells, ".*:.*") else None
     return durations if durations is not None and passes_a_day(durations) else _as_text(cells)
 
 

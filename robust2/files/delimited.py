@@ -1,119 +1,159 @@
 """A text file as a grid of cells: its encoding, its separator and its records."""
 
-import codecs
 import csv
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from robust2.common.errors import InputError, warn
-from robust2.files.packed import unpacked
+import pandas as pd
+import pyarrow
 
-Record = tuple[int, list[str]]  # a line's number, and its cells
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+from robust2.common import limits
+from robust2.common.errors import InputError
+from robust2.files.headers import FIXED_WIDTH, Layout
+from robust2.inputs.numerals import TEXT
+
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# Bytes that are valid UTF-8 are that, even if they look odd: the library would make Â£ of £.
+_PREFERRED = {"utf_8": 2, "cp1252": 1}
 _SEPARATORS = "\t;|, "  # in order of preference: commas and spaces also occur inside cells
 _SAMPLE_LINES = 200
-_LEAST_RECORD = 6  # characters: shorter lines of one length are more likely one column
-_PLACED = re.compile(r"\S  +\S|\d{20}")  # padding, or more digits than one number has
+_BLOCK_BYTES = 2**24  # parsed at a time, and so the longest record
+_QUOTED = '"[^"]*(?:""[^"]*)*"'
+_PACKED_FIELDS = re.compile(r"(?:^| )0\d\d|\d{9}")  # a padded number, or several run together
 
 
-def filled(cells: list[str]) -> int:
-    return sum(1 for cell in cells if cell.strip())
+def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    import charset_normalizer
 
-
-def decode(path: Path, encoding: str | None) -> tuple[str, list[str]]:
-    """The file's text, and a note if its encoding had to be guessed."""
-    raw, notes = unpacked(path), []
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if marked is None and (head := raw[:2000]).count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        readings = charset_normalizer.from_bytes(
+            raw, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+        )
+        encoding = max(readings, key=_preference).encoding if readings else "utf_8"
+        if encoding == "cp1252":
+            notes.append("It was read as Windows-1252. If labels look wrong, name its `encoding`.")
     try:
-        text = raw.decode(encoding or marked or "utf-8")
-    except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        if encoding or marked or 0 in raw:
-            raise InputError(
-                f"Line {line} is not {error.encoding} text. Check the file, or name its `encoding`."
-            ) from None
-        text = raw.decode("cp1252", errors="backslashreplace")
-        notes.append(
-            warn(
-                f"Line {line} is not UTF-8, so the file was read as Windows-1252. If names or "
-                "labels look wrong, name its `encoding`."
-            )
-        )
+        raise InputError(
+            f"Line {line} is not {error.encoding} text. Name its `encoding`."
+        ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
             f"Line {line} has a NUL character, so it is not a text file, nor is it in any other "
             "format that robust2 reads."
         )
-    return text.lstrip("\ufeff").removesuffix("\x1a"), notes
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS's mark of a file's end
+    if "\r" in text:  # line ends that were converted twice, or those of old Macs
+        text = text.replace("\r\r\n" if "\n" in text else "\r", "\n")
+    return text
 
 
-def find_separator(text: str, skip: int = 0) -> str:
-    """The one that gives the most lines the same number of cells."""
-    if hint := re.match(r'"?sep=(.)"?\r?\n', text):
-        return hint[1]
-    lines = [line for line in text[:1_000_000].splitlines()[skip:][:_SAMPLE_LINES] if line.strip()]
-
-    def agreement(separator: str) -> float:
-        widths = [len(cells) for cells in _reader(iter(lines), separator)]
-        width, count = Counter(widths).most_common(1)[0]
-        if width == 1 or (separator == " " and widths[0] == 1):
-            return 0.0
-        return count / len(widths)
-
-    scores = {separator: agreement(separator) for separator in _SEPARATORS} if lines else {}
-    best = max(scores.values(), default=0.0)
-    if best < 0.5:
-        return ","
-    return next(separator for separator, score in scores.items() if score >= 0.9 * best)
+def _preference(reading: Any) -> tuple[bool, bool, int]:
+    """Taken a byte at a time, UTF-16 is full of NULs. In the wrong byte order, it has no lines."""
+    text = str(reading)
+    return "\0" not in text[:8], "\n" in text, _PREFERRED.get(reading.encoding, 0)
 
 
-def looks_fixed_width(text: str, separator: str) -> bool:
-    """Whether fields seem to be told apart by their places: lines of one length, or padded."""
-    lines = [line for line in text[:1_000_000].splitlines()[:_SAMPLE_LINES] if line.strip()]
-    if len(lines) < 3 or (separator != " " and any(separator in line for line in lines[:2])):
-        return False
-    length, alike = Counter(map(len, lines)).most_common(1)[0]
-    placed = sum(bool(_PLACED.search(line)) for line in lines)
-    return max(alike if length >= _LEAST_RECORD else 0, placed) >= 0.8 * len(lines)
+def read_grid(text: str, separator: str | None, layout: Layout) -> tuple[pd.DataFrame, str]:
+    """Trimmed cells, indexed by line, and the separator. A short row ends in missing values."""
+    csv.field_size_limit(max(csv.field_size_limit(), _BLOCK_BYTES))
+    skip = layout.skip or 0
+    text = "".join(text.split("\n", skip)[skip:])
+    sample = [line.strip(" \r") for line in text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    sample = [line for line in sample if line]
+    if not sample:
+        raise InputError("`skip` leaves nothing of it." if skip else "It is empty.")
+    shapes = {choice: _shape(sample, choice) for choice in separator or _SEPARATORS}
+    separator = separator or _best_separator(shapes)
+    width, _ = shapes[separator]
+    if (width == 1 or separator == " ") and not layout.header and _PACKED_FIELDS.search(sample[0]):
+        raise InputError(f"{FIXED_WIDTH} If line {skip + 1} does hold names, give `header=1`.")
+
+    grid = _records(_without_padding(text, separator), separator, width)
+    grid.index += skip
+    if text.count("\n", 0, -1) >= len(grid):  # so some cells hold line breaks
+        breaks = grid.apply(lambda cells: cells.str.count("\n")).sum(axis=1).astype(int)
+        grid.index += breaks.cumsum() - breaks
+        _check_quotes(grid, separator, width)
+    if not text.isascii() or any(space in text for space in " \t"):  # which saves time
+        grid = pd.DataFrame({place: cells.str.strip() for place, cells in grid.items()}, copy=False)
+    return grid.rename_axis("line"), separator
 
 
-def _reader(lines: Iterator[str], separator: str) -> Any:
+def _shape(lines: list[str], separator: str) -> tuple[int, float]:
+    """The commonest number of cells, and the share of lines that have so many."""
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    widths = [len(cells) for cells in rows]
+    [(width, count)] = Counter(widths).most_common(1)
+    if width == 1 or (separator == " " and widths[0] == 1):
+        return 1, 0.0
+    return width, count / len(widths)
+
+
+def _best_separator(shapes: dict[str, tuple[int, float]]) -> str:
+    best = max(share for _, share in shapes.values())
+    good = (separator for separator, (_, share) in shapes.items() if share >= max(0.9 * best, 0.5))
+    return next(good, ",")
+
+
+def _without_padding(text: str, separator: str) -> str:
+    """Spaces that align columns would make empty cells, and those before a quote would hide it."""
     if separator == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        return re.sub(rf"(?m)({_QUOTED})|^ +| +(?= |\r?$)", r"\1", text)
+    if '"' in text and f'{separator} "' in text:
+        return re.sub(rf"(?<![^\n{re.escape(separator)}]) *({_QUOTED})", r"\1", text)
+    return text
 
 
-def records(text: str, separator: str) -> Iterator[Record]:
-    csv.field_size_limit(max(csv.field_size_limit(), 2**24))
-    lines = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", text))
-    reader, line = _reader(lines, separator), 1
-    for cells in reader:
-        if reader.line_num > line:
-            _check_quotes(cells, separator, line)
-        yield line, cells
-        line = reader.line_num + 1
+def _records(text: str, separator: str, width: int) -> pd.DataFrame:
+    """Numbered from 1. pyarrow sets aside those that have more or fewer than `width` cells."""
+    from pyarrow import csv as arrow_csv
+
+    def set_aside(row: Any) -> str:
+        [cells] = csv.reader([row.text], delimiter=separator)
+        others[row.number] = dict(enumerate(cells))
+        return "skip"
+
+    others: dict[int, dict[int, str]] = {}
+    limits.check_size("The table", 1, width)
+    names = [str(place) for place in range(width)]
+    reader = arrow_csv.open_csv(
+        pyarrow.py_buffer(text.encode()),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
+        arrow_csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+    )
+    batches = []
+    count = 0
+    for batch in reader:
+        limits.check_size("The table", count, width, "Take a sample, or keep fewer columns.")
+        batches.append(batch)
+        count += batch.num_rows
+    grid = pyarrow.Table.from_batches(batches, reader.schema).to_pandas(types_mapper=lambda _: TEXT)
+    grid.columns = pd.RangeIndex(width)
+    grid.index = pd.RangeIndex(1, 1 + count + len(others)).difference(list(others))
+    if others:
+        limits.check_size("The table", count, max(map(len, others.values())))
+        grid = pd.concat([grid, pd.DataFrame(list(others.values()), list(others), dtype=TEXT)])
+    return grid.sort_index()
 
 
-def _check_quotes(cells: list[str], separator: str, line: int) -> None:
+def _check_quotes(grid: pd.DataFrame, separator: str, width: int) -> None:
     """A stray quotation mark swallows the lines after it, as though they were one cell."""
-    for cell in cells:
-        swallowed = cell.splitlines()[1:]
-        if any(part.count(separator) >= max(len(cells) - 1, 1) for part in swallowed):
-            raise InputError(
-                f"A quotation mark on line {line} is not closed, and takes in the lines after it. "
-                "Close it or remove it."
-            )
+    whole_line = rf"\n(?:.*{re.escape(separator)}){{{min(width - 1, 100)}}}"
+    swallows = grid.apply(lambda cells: cells.str.contains(whole_line)).any(axis=1)
+    if swallows.any():
+        raise InputError(
+            f"A quotation mark on line {swallows.idxmax()} is not closed, and takes in the lines "
+            "after it. Close it or remove it."
+        )

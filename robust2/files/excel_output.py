@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from robust2.common.errors import InputError, warn
-from robust2.files.spreadsheets import escape, may_run
-from robust2.files.values import past_floats, simplified
+from robust2.files.values import FORMULA, escape, past_floats, simplified
 
 ROWS = 1_048_575  # under the row of names
 _LARGEST = 10**15 - 1  # Excel keeps 15 digits
@@ -24,13 +23,13 @@ def write_workbook(table: pd.DataFrame, path: Path) -> None:
     from openpyxl.cell import WriteOnlyCell
 
     def cell(value: Any) -> Any:
-        # openpyxl would keep 16 of a float's 17 digits, and take the text #REF! for an error.
+        # openpyxl would keep 16 of a float's 17 digits, and take the text =1 for a formula.
         if not isinstance(value, float | str):
             return value
         made = WriteOnlyCell(sheet, str(value))
         made.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
-        if may_run(value):  # it then stays text when the cell is edited
-            made.quotePrefix = True
+        if FORMULA.match(made.value):
+            made.quotePrefix = True  # so that it stays text when the cell is edited
         return made
 
     columns = [_values(name, column) for name, column in table.items()]
@@ -59,7 +58,7 @@ def _value(value: Any, name: Any) -> Any:
             f"{name!r} holds the control character U+{ord(found[0]):04X}, which Excel forbids. "
             "Use .csv or .parquet"
         )
-    text = _CODED.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value, typed=True))
+    text = _CODED.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value, formulas=False))
     if len(text) > _LONGEST:
         raise InputError(
             f"{name!r} has text over Excel's limit of {_LONGEST:,} characters. Use .csv or .parquet"

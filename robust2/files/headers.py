@@ -1,14 +1,23 @@
 """Where a grid's header starts and ends, and the names that it gives."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import compress, pairwise
+from itertools import pairwise
 
-from robust2.common.errors import InputError, check_count, warn
-from robust2.files.delimited import Record, filled
-from robust2.inputs.numerals import is_number, is_word, looks_numeric
+import numpy as np
+import pandas as pd
 
-_MOST_ROWS = 5  # of a header that is found unaided
+from robust2.common.errors import InputError, check_count
+from robust2.inputs.numerals import is_number
+
+_SAMPLE_ROWS = 50  # among which the header is sought
+_YEAR = re.compile(r"(?:19|20)\d\d")  # the one kind of number that often names a column
+FIXED_WIDTH = (
+    "A fixed-width file needs its codebook: read it with pandas.read_fwf, or get it as CSV."
+)
+
+Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -25,98 +34,81 @@ class Layout:
                 check_count(f"`{name}`, a number of rows,", count, least)
 
 
-def split_header(
-    sample: list[Record], layout: Layout, notes: list[str]
-) -> tuple[list[str], list[Record]]:
-    """The columns' names, and the records after the header."""
-    places = [place for place, (_, cells) in enumerate(sample) if filled(cells)]
-    rows = [[cell.strip() for cell in sample[place][1]] for place in places]
+def find_header(grid: pd.DataFrame, layout: Layout, notes: list[str]) -> tuple[list[str], int]:
+    """The columns' names, and the header's last line. The grid has no empty rows."""
+    sample = grid.head(_SAMPLE_ROWS + (layout.header or 0))
+    rows = as_lists(sample)
+    lengths = sample.count(axis=1).to_numpy()
+    for row, is_odd in zip(rows, lengths != np.median(lengths), strict=True):
+        if is_odd and row[0].startswith("#"):  # a comment
+            row[:] = [""] * len(row)
+    height = layout.header or 1
     start = _find_names(rows) if layout.skip is None else 0
-    if layout.header is None:
-        count = 1 + _further_rows(rows[start], rows[start + 1 :])
-    else:
-        start, count = _first_of(layout.header, start, rows), layout.header
-    used = places[start : start + count]
-    first, last = sample[used[0]][0], sample[used[-1]][0]
-    if start:
-        notes.append(f"Line {first} names the columns; the lines above it were passed over.")
-    if count > 1:
-        note = f"Lines {first} to {last} were read as the header"
-        guess = f"{note}, as with `header={count}`. If there are data among them, give `header=1`."
-        notes.append(f"{note}." if layout.header else warn(guess))
-    names = _joined(rows[start : start + count])
-    if layout.header is None and all(is_number(name) for name in names if name):
+    start = _find_top(rows, start, height)
+    end = min(start + height, len(rows))
+    line = sample.index[end - 1]
+    columns = zip(*rows[start:end], strict=True)
+    names = _joined(list(map(list, columns)))[: lengths[start:end].max()]
+
+    numbers = [name for name in names if is_number(name)]
+    if start and not all(map(_YEAR.fullmatch, numbers)):
         raise InputError(
-            f"Line {first} holds numbers where the columns' names should be. Add a line of names, "
-            "name the `separator`, or `skip` the lines above the names."
+            f"Line {line} has numbers, and the lines above it have few names. Say where the names "
+            "are with `skip`, which counts the lines above them: `skip=0` for the first line."
+        )
+    if layout.header is None and len(numbers) == filled(names):
+        raise InputError(
+            f"Line {line} holds numbers where the columns' names should be. Add a line of names, "
+            f"name the `separator`, or `skip` the lines above the names. {FIXED_WIDTH}"
         )
     if twice := [name for name, times in Counter(names).items() if name and times > 1]:
         raise InputError(
-            f"Two columns are named {twice[0][:60]!r} on line {last}. Rename one, or say where the "
+            f"Two columns are named {twice[0][:60]!r} on line {line}. Rename one, or say where the "
             "names are: `skip` counts the lines above the header, and `header` its rows."
         )
-    return names, sample[used[-1] + 1 :]
+    if start:
+        notes.append(f"The lines above line {sample.index[start]} were passed over.")
+    return names, line
 
 
-def _has_numbers(cells: list[str]) -> bool:
+def as_lists(cells: pd.DataFrame) -> list[Row]:
+    return cells.to_numpy(object, na_value="").tolist()
+
+
+def filled(cells: Row) -> int:
+    return sum(map(bool, cells))
+
+
+def _has_numbers(cells: Row) -> bool:
     return any(map(is_number, cells))
 
 
-def _find_names(rows: list[list[str]]) -> int:
-    """The first row that is neither a short title, nor a note or heading over a fuller row."""
+def _find_names(rows: list[Row]) -> int:
+    """The first row that is neither a short title nor a heading over a fuller row."""
     width = sorted(map(filled, rows))[len(rows) * 9 // 10]
-    for place, cells in enumerate(rows):
-        below = rows[place + 1 :]
-        following = below[0] if below else []
-        if cells[0].startswith("#") and len(cells) != len(following):
-            continue
-        if filled(cells) >= width or (_has_numbers(following) and 2 * filled(cells) >= width):
-            return place
-        if 2 * filled(cells) > width:
-            data = next((at for at, row in enumerate(below) if _has_numbers(row)), 0)
-            if not any(filled(row) >= width for row in below[:data]):
-                return place
-    return 0
-
-
-def _further_rows(names: list[str], rows: list[list[str]]) -> int:
-    """How many rows of units, questions or subheadings come before the data."""
-    columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(len(names))]
-    numeric = [looks_numeric(cells[min(_MOST_ROWS, len(cells) // 2) :]) for cells in columns]
-    unnamed = [at for at, name in enumerate(names) if at and not name and any(columns[at])]
-    for place in range(min(len(rows), _MOST_ROWS)):
-        row = [cells[place] for cells in columns]
-        words = [cell for cell in row if is_word(cell)]
-        over_numbers = list(compress(row, numeric))
-        no_numbers = any(numeric) and not _has_numbers(over_numbers)
-        recurs = any(
-            is_word(cells[place]) and cells[place] in cells[_MOST_ROWS:] for cells in columns
-        )
-        units = no_numbers and (sum(map(is_word, over_numbers)) > 1 or len(set(words)) < len(words))
-        merged_down = unnamed and any(
-            name and name == c for name, c in zip(names, row, strict=True)
-        )
-        subheadings = no_numbers and unnamed and not place and all(row[at] for at in unnamed)
-        if not (subheadings or ((units or merged_down) and not recurs)):
+    data = next(
+        (at for at, row in enumerate(rows) if _has_numbers(row) and filled(row) >= width), 0
+    )
+    for place, (cells, following) in enumerate(pairwise(rows)):
+        fuller_row_follows = width <= max(map(filled, rows[place + 1 : data]), default=0)
+        half = 2 * filled(cells) + _has_numbers(following) > width  # just half will do over data
+        if filled(cells) >= width or (half and not fuller_row_follows):
             return place
     return 0
 
 
-def _first_of(count: int, names: int, rows: list[list[str]]) -> int:
-    """A header of `count` rows reaches up from its row of names if the data come too soon."""
-    end = names + 1
-    while end < min(names + count, len(rows)) and not _has_numbers(rows[end]):
-        end += 1
-    start = names
-    while start > max(end - count, 0) and filled(rows[start - 1][1:]):
-        start -= 1
-    return start
+def _find_top(rows: list[Row], names: int, height: int) -> int:
+    """A header of several rows reaches up from its row of names, if the data come too soon."""
+    top = names
+    while top > max(names + 1 - height, 0) and any(rows[top - 1][1:]):
+        if not any(map(_has_numbers, rows[names + 1 : top + height])):
+            break
+        top -= 1
+    return top
 
 
-def _joined(rows: list[list[str]]) -> list[str]:
+def _joined(columns: list[Row]) -> list[str]:
     """The first row if it tells the columns apart. Otherwise each heading with those under it."""
-    width = max(map(len, rows))
-    columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
     tops = [column[0] for column in columns if any(column)]
     if all(tops) and len(set(tops)) == len(tops):
         return [column[0] for column in columns]

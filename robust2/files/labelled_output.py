@@ -1,8 +1,9 @@
 """A table as an SPSS or Stata file, with the labels and codes of the file that it came from."""
 
+import copy
 import re
-from collections import Counter
-from dataclasses import replace
+import string
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,10 @@ _RESERVED = {
 }
 _NAME_BYTES = {"sav": 64, "dta": 32}
 _LABEL_BYTES = {"sav": 120, "dta": 32_000}  # of a value's label
-_SPSS_TITLE_BYTES, _STATA_TITLE_CHARACTERS = 255, 80  # of a variable's label
+_SPSS_TITLE_BYTES = 255  # of a variable's label
+_STATA_TITLE_CHARACTERS = 80
 _STATA_VERSION = 14  # its format, 118, opens in every edition; 119 is for Stata/MP
+_STATA_GAPS = set(string.ascii_lowercase)
 _TEXT_BYTES = {"sav": 32_767, "dta": 2_000_000_000}
 _DURATIONS = {"sav": ("TIME12", "1s"), "dta": ("%tcHH:MM:SS", "1ms")}
 
@@ -35,32 +38,36 @@ def write_labelled(table: pd.DataFrame, path: Path, codebook: Codebook, kind: st
     """`table` is the file's rows, once or several times over."""
     import pyreadstat
 
-    columns, entries = {}, {}
+    columns = {}
+    entries = {}
     for given, name in _valid_names(list(table), kind).items():
-        entry = codebook.get(given, Entry())
-        title = entry.title or (str(given) if name != given else None)
-        entry = entries[name] = replace(entry, title=title, types=dict(entry.types))
+        entry = copy.copy(codebook.get(given, Entry()))
+        entry.types = dict(entry.types)
+        if name != given:
+            entry.title = entry.title or str(given)
         values = _stored(_coded(table[given], entry, kind), entry, kind)
         columns[name] = _with_reasons(values, table, entry, kind)
+        entries[name] = entry
     if shortened := [name for name, entry in entries.items() if _shorten_labels(entry, kind)]:
         warn(f"Labels of {listing(shortened)} are too long for a .{kind} file, and were cut.")
 
-    def each(field: Any) -> dict[str, Any]:
-        return {name: value for name, entry in entries.items() if (value := field(entry))}
-
-    declared = each(lambda entry: entry.ranges)
-    own: dict[str, Any] = {"missing_user_values": declared, "version": _STATA_VERSION}
-    if kind == "sav":
-        own = {"missing_ranges": declared, "variable_measure": each(lambda entry: entry.measure)}
+    options: dict[str, Any] = defaultdict(dict)  # for each of pyreadstat's, its value by column
+    for name, entry in entries.items():
+        described = {
+            "column_labels": entry.title,
+            "variable_value_labels": entry.labels,
+            "variable_format": entry.types.get(kind),
+            "missing_ranges" if kind == "sav" else "missing_user_values": entry.ranges,
+            "variable_measure": kind == "sav" and entry.measure,
+        }
+        for option, value in described.items():
+            if value:
+                options[option][name] = value
     try:
-        getattr(pyreadstat, f"write_{kind}")(
-            pd.DataFrame(columns),
-            str(path),
-            column_labels=each(lambda entry: entry.title),
-            variable_value_labels=each(lambda entry: entry.labels),
-            variable_format=each(lambda entry: entry.types.get(kind)),
-            **own,
-        )
+        if kind == "sav":
+            pyreadstat.write_sav(pd.DataFrame(columns), path, **options)
+        else:
+            pyreadstat.write_dta(pd.DataFrame(columns), path, version=_STATA_VERSION, **options)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
         raise InputError(str(error)) from None
 
@@ -72,7 +79,9 @@ def _cut(text: str, size: int) -> str:
 
 def _shorten_labels(entry: Entry, kind: str) -> bool:
     """Cut the labels to the format's limits. Returns whether any was too long."""
-    title, labels, size = entry.title, entry.labels, _LABEL_BYTES[kind]
+    title = entry.title
+    labels = entry.labels
+    size = _LABEL_BYTES[kind]
     if title:
         entry.title = (
             _cut(title, _SPSS_TITLE_BYTES) if kind == "sav" else title[:_STATA_TITLE_CHARACTERS]
@@ -93,11 +102,15 @@ def _valid_names(given: list[Any], kind: str) -> dict[Any, str]:
         return _cut(f"v{name}" if re.fullmatch(_RESERVED[kind], name) else name, _NAME_BYTES[kind])
 
     fold = str.casefold if kind == "sav" else str
-    names, taken = {}, set()
+    names = {}
+    taken = set()
     for old in sorted(given, key=lambda name: valid(name) != name):  # valid names are kept
-        name, copy = valid(old), 1
+        name = valid(old)
+        stem = _cut(name, _NAME_BYTES[kind] - 5)
+        number = 1
         while fold(name) in taken:
-            name = f"{_cut(valid(old), _NAME_BYTES[kind] - 5)}_{(copy := copy + 1)}"
+            number += 1
+            name = f"{stem}_{number}"
         names[old] = name
         taken.add(fold(name))
     changed = [f"{a} as {b}" for a, b in names.items() if b not in (a, _LONG_NAMES[kind].get(a))]
@@ -111,21 +124,30 @@ def _coded(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return column
     levels = list(column.cat.categories)
-    if entry.codes is not None and all(_can_label(c, kind) for c in entry.codes.dropna().unique()):
+    used = [] if entry.codes is None else entry.codes.dropna().unique()
+    if entry.codes is not None and (kind == "sav" or all(_can_label_number(c, kind) for c in used)):
         codes = pd.Series(np.resize(entry.codes.to_numpy(object), len(column)), column.index)
-        seen = {entry.labels[code]: code for code in entry.codes.dropna().unique()}
+        seen = {entry.labels[code]: code for code in used}
         return codes.where(codes.notna(), column.astype(object).map(seen))
     if all(
         isinstance(level, str) and len(level.encode()) <= _LABEL_BYTES[kind] for level in levels
     ):
-        entry.labels, entry.ranges, entry.reasons = dict(enumerate(levels, 1)), [], None
+        _forget_codes(entry)
+        entry.labels = dict(enumerate(levels, 1))
         entry.types.clear()
         return (column.cat.codes + 1.0).where(column.notna())
     return column
 
 
-def _can_label(value: Any, kind: str) -> bool:
-    return kind == "sav" or (not isinstance(value, str) and value % 1 == 0 and abs(value) < 2**31)
+def _forget_codes(entry: Entry) -> None:
+    entry.labels = {}
+    entry.ranges = []
+    entry.reasons = None
+
+
+def _can_label_number(value: Any, kind: str) -> bool:
+    """Stata labels only integers of four bytes."""
+    return not isinstance(value, str) and (kind == "sav" or (value % 1 == 0 and abs(value) < 2**31))
 
 
 def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
@@ -135,19 +157,18 @@ def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
     column = simplified(column)
     if column.dtype.kind == "m":
         style, unit = _DURATIONS[kind]
-        column, entry.types[kind] = column / pd.Timedelta(unit), entry.types.get(kind) or style
+        column = column / pd.Timedelta(unit)
+        entry.types[kind] = entry.types.get(kind) or style
     if column.dtype.kind in "iufb":
         column = column.astype(float)
         if np.isinf(column).any():
             raise InputError(f"{column.name!r} has infinite values. Use .csv or .parquet")
-        if kind == "sav" and (column.dropna() % 1 == 0).all() and column.notna().any():
-            entry.types.setdefault(
-                kind, f"F{np.clip(len(f'{column.abs().max():.0f}') + 1, 8, 40)}.0"
-            )
-        tags = {k: v for k, v in entry.labels.items() if isinstance(k, str) and kind == "dta"}
-        numbers = {k: v for k, v in entry.labels.items() if not isinstance(k, str)}
-        entry.labels = {float(k): numbers[k] for k in sorted(numbers) if _can_label(k, kind)}
-        entry.labels |= {k: v for k, v in tags.items() if re.fullmatch("[a-z]", k)}
+        # Only Stata's own missing values, .a to .z, are labelled by text.
+        entry.labels = {
+            code if isinstance(code, str) else float(code): label
+            for code, label in entry.labels.items()
+            if (kind == "dta" and code in _STATA_GAPS) or _can_label_number(code, kind)
+        }
     elif pd.api.types.infer_dtype(column.dropna()) in ("string", "empty"):
         if any(len(text.encode()) > _TEXT_BYTES[kind] or "\0" in text for text in column.dropna()):
             raise InputError(f"{column.name!r} has text that .{kind} cannot hold. Use .parquet")
@@ -157,7 +178,7 @@ def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
         entry.types.clear()  # the width follows from the text
         column = column.fillna("")
     else:
-        entry.labels, entry.ranges, entry.reasons = {}, [], None
+        _forget_codes(entry)
     return column
 
 

@@ -1,5 +1,6 @@
 """R's data frames, read a column at a time, so that an odd one does not stop the others."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -11,14 +12,27 @@ import pandas as pd
 
 from robust2.common import limits
 from robust2.common.errors import InputError, warn
-from robust2.files import r_objects
 from robust2.files.codebooks import Codebook, Entry
+from robust2.files.packed import unpacked
 from robust2.files.workbooks import choose_table
 
-_LATIN1, _UTF8, _S4 = 4, 8, 16  # flags of an object
+# R's numbers for an object's flags and types, as in "R Internals", section 1.1.
+_LATIN1 = 4
+_UTF8 = 8
+_S4 = 16
+_CHARACTERS = 9
+_RAW = b"\x18"
+_MARKED = {_LATIN1: "latin-1", _UTF8: "utf-8"}
+_ASCII = re.compile("ANSI_X3.4-1968|US-ASCII")  # a session with no locale, whose text is UTF-8
 _DTYPES = {"LGL": "boolean", "INT": "Int32", "REAL": "float64", "STR": "string"}
-_CLOCK = {"year": "year", "month": "mon", "day": "mday", "hour": "hour", "minute": "min"}
-_CLOCK["second"] = "sec"
+_CLOCK = {
+    "year": "year",
+    "month": "mon",
+    "day": "mday",
+    "hour": "hour",
+    "minute": "min",
+    "second": "sec",
+}
 _PLAIN = {"AsIs", "numeric", "double", "integer", "character", "matrix", "ts", "vctrs_vctr"}
 _LABELLED = {"haven_labelled", "haven_labelled_spss", "labelled", "labelled_spss"}
 
@@ -26,98 +40,107 @@ _LABELLED = {"haven_labelled", "haven_labelled_spss", "labelled", "labelled_spss
 class _Object:
     """One of rdata's parsed objects. Only the parts that are asked for are converted."""
 
-    def __init__(self, parsed: Any, encodings: list[str]) -> None:
-        self.parsed, self.encodings = parsed.referenced_object or parsed, encodings
+    def __init__(self, parsed: Any, encoding: str) -> None:
+        self.parsed = parsed.referenced_object or parsed
+        self.encoding = encoding  # of text that is not marked with its own
         self.kind = self.parsed.info.type.name
 
-    def _part(self, parsed: Any) -> "_Object":
-        return _Object(parsed, self.encodings)
+    def part(self, parsed: Any) -> "_Object":
+        return _Object(parsed, self.encoding)
 
-    def pairs(self) -> dict[str, "_Object"]:
-        found, pair = {}, self.parsed
+    def members(self) -> list[tuple[str, "_Object"]]:
+        """The named parts of a list, or of a pairlist such as a workspace."""
+        if self.kind == "VEC":
+            names = self.attribute("names")
+            return list(zip(names, map(self.part, self.parsed.value), strict=False))
+        members = []
+        pair = self.parsed
         while pair.info.type.name == "LIST":
-            found[self._text(self._part(pair.tag).parsed.value)] = self._part(pair.value[0])
-            pair = pair.value[1]
-        return found
+            name = self._text(self.part(pair.tag).parsed.value)
+            member, pair = pair.value
+            members.append((name, self.part(member)))
+        return members
 
     @cached_property
     def attributes(self) -> dict[str, "_Object"]:
-        held = self.parsed.value[2] if self.kind == "ALTREP" else self.parsed.attributes
-        return self._part(held).pairs() if held else {}
+        return dict(self.part(self.parsed.attributes).members()) if self.parsed.attributes else {}
 
     def attribute(self, name: str) -> list[Any]:
         return self.attributes[name].values().tolist() if name in self.attributes else []
 
-    def members(self) -> list[tuple[str, "_Object"]]:
-        if self.kind == "ALTREP":
-            parts = self._part(self.parsed.value[1].value[0]).parsed.value
-        else:
-            parts = self.parsed.value
-        return list(zip(self.attribute("names"), map(self._part, parts), strict=False))
-
     def values(self) -> pd.Series:
-        if self.kind == "ALTREP":
-            return self._expanded()
         if self.kind not in _DTYPES:
             raise InputError("it holds lists, raw bytes or complex numbers")
         stored = self.parsed.value
         if self.kind == "STR":
-            return pd.Series([self._text(item) for item in stored], dtype="string")
+            return pd.Series(map(self._text, stored), dtype="string")
         values = pd.Series(np.ma.getdata(stored), dtype=_DTYPES[self.kind])
-        return values.mask(stored.mask) if np.ma.is_masked(stored) else values
-
-    def _expanded(self) -> pd.Series:
-        """R stores sequences, sorted vectors and as.character(numbers) in short forms."""
-        about, state, _ = self.parsed.value
-        form = self._part(about.value[0]).parsed.value.value
-        if form.startswith(b"compact_"):
-            length, start, step = state.value
-            limits.check_size("The table", int(length), 1)
-            dtype = "Int32" if form == b"compact_intseq" else float
-            return pd.Series(start + step * np.arange(length)).astype(dtype)
-        values = self._part(state.value[0]).values()
-        if form == b"deferred_string":
-            return values.map("{:.15g}".format, na_action="ignore").astype("string")
-        return values
+        return values.mask(np.ma.getmaskarray(stored))
 
     def _text(self, item: Any) -> Any:
-        if item.value is None:
-            return None
-        marked = ["latin-1"] if item.info.gp & _LATIN1 else ["utf-8"]
-        for encoding in marked if item.info.gp & (_LATIN1 | _UTF8) else self.encodings:
-            with suppress(UnicodeDecodeError):
-                return item.value.decode(encoding)
-        raise InputError("its text is not Unicode, so name the `encoding`")
+        encoding = _MARKED.get(item.info.gp & (_LATIN1 | _UTF8), self.encoding)
+        return None if item.value is None else item.value.decode(encoding)
+
+
+def _parse(content: bytes) -> Any:
+    """rdata's tree of objects, which it would not give if one were a raw vector."""
+    from rdata import parser
+    from rdata.parser._xdr import ParserXDR
+
+    class Parser(ParserXDR):
+        def parse_R_object(self, *context: Any, info_int: int | None = None) -> Any:
+            last = self.file.tell() + 3  # of the four bytes of flags: the object's type
+            if content[last : last + 1] == _RAW:  # which is laid out as characters are
+                self.file.getbuffer()[last] = _CHARACTERS
+            return super().parse_R_object(*context, info_int=info_int)  # type: ignore[misc]
+
+    def deferred_text(state: Any) -> Any:  # as.character(numbers), of which rdata misreads NA
+        numbers = np.ma.masked_invalid(state.value[0].value)
+        state.value[0].value = numbers.filled(0)
+        info, items = parser.DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+        for place in np.flatnonzero(numbers.mask):
+            items[place].value = None
+        return info, items
+
+    short_forms = {**parser.DEFAULT_ALTREP_MAP, b"deferred_string": deferred_text}
+    content = re.sub(rb"\ARD.\d\n", b"", content)  # a workspace's mark
+    if not content.startswith(b"X\n"):  # so it is not in R's usual binary format
+        return parser.parse_data(content, altrep_constructor_dict=short_forms, extension=".rds")
+    reader = Parser(memoryview(content), expand_altrep=True, altrep_constructor_dict=short_forms)
+    reader.file.seek(2)
+    return reader.parse_all()
 
 
 def read_r(
-    path: Path, sheet: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, Codebook, list[str]]:
-    parsed = r_objects.parse(path)
-    native = [parsed.extra.encoding] if parsed.extra.encoding else []
-    root = _Object(parsed.object, [encoding] if encoding else ["utf-8", *native])
-    if root.kind == "VEC" and not _is_frame(root):
-        objects = dict(root.members())
-    else:
-        objects = root.pairs() or {path.stem: root}
-    frame = choose_table({name: item for name, item in objects.items() if _is_frame(item)}, sheet)
+    path: Path, sheet: str | None, encoding: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, Codebook]:
+    try:
+        parsed = _parse(unpacked(path))
+    except (NotImplementedError, AssertionError, LookupError) as error:
+        raise InputError(
+            "It is damaged, or holds more than data. Save the data frame alone, with saveRDS."
+        ) from error
+    native = _ASCII.sub("utf-8", parsed.extra.encoding or "utf-8")
+    root = _Object(parsed.object, encoding or native)
+    objects = [(path.stem, root)] if _is_frame(root) else root.members()
+    frame = choose_table({name: item for name, item in objects if _is_frame(item)}, sheet)
 
-    row_names = frame.attributes["row.names"].values()
+    row_names = frame.attribute("row.names")
     counted = len(row_names) == 2 and pd.isna(row_names[0])  # R's short form of 1, 2, ..., n
-    rows = abs(int(row_names[1])) if counted else len(row_names)
-    limits.check_size("The table", rows, len(frame.attribute("names")))
-    notes = ["The row names were left out."] if row_names.dtype == "string" else []
-    columns, codebook = {}, {}
+    rows = abs(row_names[1]) if counted else len(row_names)
+    limits.check_size("The table", rows, len(frame.parsed.value))
+    columns = {}
+    codebook = {}
     for name, values, entry in _columns(frame, rows, notes):
         if name in columns:
             raise InputError(f"Two columns are named {name!r}. Rename one.")
-        columns[name], codebook[name] = values, entry
-    limits.check_size("The table", rows, len(columns))
-    return pd.DataFrame(columns, pd.RangeIndex(rows)), codebook, notes
+        columns[name] = values
+        codebook[name] = entry
+    return pd.DataFrame(columns, pd.RangeIndex(rows)), codebook
 
 
 def _is_frame(item: _Object) -> bool:
-    return item.kind in ("VEC", "ALTREP") and "data.frame" in item.attribute("class")
+    return item.kind == "VEC" and "data.frame" in item.attribute("class")
 
 
 def _columns(
@@ -134,6 +157,8 @@ def _columns(
             width = int(np.prod(column.attribute("dim")[1:]))
             if len(values) != rows * width:
                 raise InputError("it does not have one value for each row")
+        except UnicodeDecodeError:
+            raise InputError(f"The text of {name!r} is not Unicode. Name its `encoding`.") from None
         except (ValueError, TypeError, KeyError, OverflowError) as error:
             notes.append(warn(f"The column {name!r} cannot be read, and was left out: {error}."))
             continue
@@ -150,7 +175,7 @@ def _matrix_names(matrix: _Object, width: int) -> list[Any]:
     if "dimnames" in matrix.attributes:
         with suppress(InputError):  # it has names for its rows only
             last = matrix.attributes["dimnames"].parsed.value[-1]
-            names = _Object(last, matrix.encodings).values().tolist()
+            names = matrix.part(last).values().tolist()
     return names if len(set(names)) == width else list(range(1, width + 1))
 
 
@@ -158,7 +183,7 @@ def _column(column: _Object, name: str, notes: list[str]) -> tuple[pd.Series, En
     classes = set(column.attribute("class"))
     entry = Entry(title=" ".join(map(str, column.attribute("label"))) or None)
     if column.parsed.info.gp & _S4:
-        raise InputError(f"it has the S4 class {classes.pop()!r}")
+        raise InputError("it holds S4 objects")
     if "POSIXlt" in classes:
         parts = dict(column.members())
         clock = pd.DataFrame({to: parts[of].values().astype(float) for to, of in _CLOCK.items()})
@@ -178,7 +203,7 @@ def _column(column: _Object, name: str, notes: list[str]) -> tuple[pd.Series, En
     elif "difftime" in classes:
         notes.append(f"{name!r} was read as a number of {column.attribute('units')[0]}.")
     elif unknown := sorted(classes - _PLAIN):
-        notes.append(warn(f"{name!r} has the class {unknown[0]!r}, and was read as it is stored."))
+        notes.append(f"{name!r} has the class {unknown[0]!r}, and was read as it is stored.")
     return values, entry
 
 

@@ -1,49 +1,50 @@
 """`read`: a table from a file of any usual format."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from robust2.common import limits
-from robust2.common.errors import (
-    AnalysisWarning,
-    InputError,
-    check_choice,
-    listed,
-    warn,
-    warning_once,
-)
-from robust2.files import delimited, typed, workbooks
+from robust2.common.errors import AnalysisWarning, InputError, check_choice, listed, warning_once
+from robust2.files import delimited, edges, typed, workbooks
 from robust2.files.cells import type_columns
-from robust2.files.codebooks import Codebook, Entry, apply_labels, blank_codes, code_notes
-from robust2.files.footers import check_totals
+from robust2.files.codebooks import (
+    Codebook,
+    Entry,
+    apply_labels,
+    ask_of_labels,
+    blank_codes,
+    read_codes,
+)
 from robust2.files.headers import Layout
+from robust2.files.packed import check_unpacked, unpacked
 from robust2.files.r_frames import read_r
-from robust2.files.spreadsheets import unescape
-from robust2.files.tables import read_grid
+from robust2.files.tables import find_table
 from robust2.files.values import past_floats
 from robust2.inputs.columns import find_column
+from robust2.inputs.numerals import all_match
+from robust2.inputs.texts import is_text
 
 _SIGNATURES = {
-    b"PK\x03\x04": "xlsx",
-    b"\xd0\xcf\x11\xe0": "xls",
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
     b"PAR1": "parquet",
     b"<stata_dta>": "dta",
     b"$FL2": "sav",
     b"$FL3": "sav",
     b"HEADER RECORD*******LIB": "xport",
 }
-_SUFFIXES = {".dta": "dta", ".por": "por", ".sas7bdat": "sas7bdat"}
-_SUFFIXES |= dict.fromkeys([".rds", ".rda", ".rdata"], "r")
-_FIXED_WIDTH = (
-    "It looks like a fixed-width file, whose columns only its codebook gives. Get it as CSV or "
-    "for Stata, SPSS or SAS, or read it with pandas.read_fwf."
-)
-_FIELDS = re.compile(r"^0\d|\d{7}")  # a padded number, or several run together
+_SUFFIXES = {
+    ".dta": "dta",
+    ".por": "por",
+    ".sas7bdat": "sas7bdat",
+    ".rds": "r",
+    ".rda": "r",
+    ".rdata": "r",
+}
+_DATE = r"\d{4}-\d\d-\d\d(?: [\d:.]{8,})?"  # as a workbook's dates are made text
 
 
 @warning_once()
@@ -70,7 +71,8 @@ def read(
 
     Args:
         missing: Further codes for a missing value, such as -99 or "refused": one, a list, or a
-            dict from column to codes. A labelled code may be given by its label.
+            dict from column to codes. In a list, "age=99" is for that column alone. A labelled
+            code may be given by its label.
         text: Columns to take as categories, exactly as they are written.
         as_is: Columns that mean what they say, such as a price of 99. No analysis asks about them.
         sheet: Which sheet of a workbook, or which data frame of an R file.
@@ -97,12 +99,9 @@ def read(
     table, _ = load(path, layout, missing, text, sheet, encoding, separator, decimal, labels, as_is)
     for name, column in table.items():  # other libraries cannot take pandas' nullable numbers
         plain = getattr(column.dtype, "numpy_dtype", None)
-        if (
-            plain is not None
-            and plain.kind in "iufb"
-            and not (column.hasnans and past_floats(column))
-        ):
-            table[name] = column.astype(float if column.hasnans else plain)
+        if plain is None or plain.kind not in "iufb" or (column.hasnans and past_floats(column)):
+            continue
+        table[name] = column.astype(float if column.hasnans else plain)
     return table
 
 
@@ -122,34 +121,53 @@ def load(
     if decimal is not None:
         check_choice("decimal mark", decimal, ".,")
     separator = "\t" if separator in ("tab", r"\t") else separator
-    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise InputError(f"The separator must be one character, or 'tab', not {separator!r}.")
+    if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n'):
+        raise InputError(f"The separator must be one ASCII character, or 'tab', not {separator!r}.")
     path = Path(path).expanduser()
+    notes: list[str] = []
     with _reporting(path):
         kind = _kind(path)
-        if of_cells := kind in ("text", "xlsx", "xls"):
-            table, notes, usual = _read_cells(path, kind, layout, sheet, encoding, separator)
-            codebook: Codebook = {}
+        grid = None  # of text, if the format does not store types
+        if kind == "text":
+            content = delimited.decode(unpacked(path), encoding, notes)
+            grid, separator = delimited.read_grid(content, separator, layout)
+        elif kind == "workbook":
+            grid = workbooks.read_grid(path, sheet)
         elif layout != Layout():
             raise InputError("`skip`, `header` and `footer` are for text and Excel files only.")
+
+        if grid is None:
+            table, codebook = _read_typed(path, kind, sheet, encoding, notes)
         else:
-            table, codebook, notes = _read_typed(path, kind, sheet, encoding)
-        codes, kept = _codes(table, missing), _columns(table, text)
-        found = blank_codes(table, codes, codebook)
-        if of_cells:
-            lines = table.index
-            if kind != "text":
-                dated = [n for n in table if n not in kept and workbooks.holds_dates(table[n])]
-                codebook = {name: Entry(dates=True) for name in dated}
-            table, more = type_columns(table, kept, decimal, usual)
-            found |= blank_codes(table, codes, codebook)  # by value too: -99 finds -99.0
-            check_totals(table, lines, layout)
+            found = find_table(grid, layout, notes)
+            table = found.cells
+            codebook = {}
+        text = _columns(table, text, "text")
+        as_is = _columns(table, as_is, "`as_is`")
+        codes = read_codes(table, missing)
+        matched = blank_codes(table, codes, codebook)
+
+        if grid is None:
+            if labels:
+                apply_labels(table, codebook)
+            table = table.astype(dict.fromkeys(text, "category"))
+            ask_of_labels(table, codebook, as_is)
         else:
-            more = apply_labels(table, codebook) if labels else []
-            table = table.astype(dict.fromkeys(kept, "category"))
-        notes += more + code_notes(codes, found)
-        table.attrs["as_is"] = [find_column(table, name, "`as_is`").name for name in listed(as_is)]
-    table.attrs["notes"] = notes
+            if layout.header is None:
+                edges.check_first_rows(found, text)
+            if layout.footer != 0:
+                edges.check_last_rows(found, text)
+            usual_decimal = None if separator == ";" else "."
+            table = type_columns(table, text, decimal, usual_decimal, notes)
+            matched |= blank_codes(table, codes, codebook)  # by value too: -99 finds -99.00
+            if layout.footer != 0:
+                edges.check_totals(found, table)
+    if kind == "workbook":
+        dated = [name for name in table if is_text(table[name]) and all_match(table[name], _DATE)]
+        codebook = dict.fromkeys(dated, Entry(dates=True))
+    if unmatched := sorted({code for _, code in codes} - matched):
+        notes.append(f"These codes in `missing` match no value: {', '.join(unmatched)}.")
+    table.attrs = {"notes": notes, "as_is": as_is}
     return table, codebook
 
 
@@ -168,70 +186,26 @@ def _reporting(path: Path) -> Iterator[None]:
 
 def _kind(path: Path) -> str:
     """By its first bytes where they tell, since a file's name often does not."""
-    status = path.stat()
+    check_unpacked(path.stat().st_size)
     if not path.is_file():
         raise InputError("It is not an ordinary file.")
-    if status.st_size > limits.FILE_BYTES:
-        raise InputError(f"It has {status.st_size:,} bytes; the limit is {limits.FILE_BYTES:,}.")
     with path.open("rb") as file:
         head = file.read(32)
     signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
     return next(signed, _SUFFIXES.get(path.suffix.lower(), "text"))
 
 
-def _read_cells(
-    path: Path,
-    kind: str,
-    layout: Layout,
-    sheet: str | None,
-    encoding: str | None,
-    separator: str | None,
-) -> tuple[pd.DataFrame, list[str], str | None]:
-    """A table of text, notes, and the decimal mark that is usual in such a file."""
-    notes: list[str] = []
-    if kind == "text":
-        content, notes = delimited.decode(path, encoding)
-        separator = separator or delimited.find_separator(content, layout.skip or 0)
-        table, more = _read_text(content, separator, layout)
-    else:
-        reader = workbooks.xlsx_records if kind == "xlsx" else workbooks.xls_records
-        table, more = read_grid(reader(path, sheet, notes), layout)
-    return table.rename(columns=unescape), notes + more, None if separator == ";" else "."
-
-
-def _read_text(content: str, separator: str, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
-    try:
-        table, notes = read_grid(delimited.records(content, separator), layout)
-    except InputError as error:
-        if delimited.looks_fixed_width(content, separator):
-            raise InputError(f"{_FIXED_WIDTH} If it is not: {error}") from None
-        raise
-    names_are_data = layout.header is None and any(map(_FIELDS.search, table.columns))
-    if names_are_data and delimited.looks_fixed_width(content, separator):
-        notes.append(warn(f"{_FIXED_WIDTH} If its first line does hold names, give `header=1`."))
-    return table, notes
-
-
 def _read_typed(
-    path: Path, kind: str, sheet: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, Codebook, list[str]]:
-    notes: list[str] = []
+    path: Path, kind: str, sheet: str | None, encoding: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, Codebook]:
     if kind == "r":
-        table, codebook, notes = read_r(path, sheet, encoding)
+        table, codebook = read_r(path, sheet, encoding, notes)
     elif kind == "parquet":
         table, codebook = typed.read_parquet(path)
     else:
         table, codebook = typed.read_package(path, kind, encoding)
-    return table.rename(columns=str.strip), {n.strip(): e for n, e in codebook.items()}, notes
+    return table.rename(columns=str.strip), {name.strip(): codebook[name] for name in codebook}
 
 
-def _columns(table: pd.DataFrame, names: Any) -> list[Any]:
-    return [find_column(table, name, "text").name for name in listed(names)]
-
-
-def _codes(table: pd.DataFrame, missing: Any) -> dict[Any, list[str]]:
-    """For every column, its codes as text."""
-    if not isinstance(missing, Mapping):
-        missing = dict.fromkeys(table.columns, listed(missing))
-    given = {find_column(table, name, "such").name: codes for name, codes in missing.items()}
-    return {name: [str(code).strip() for code in listed(given.get(name, ()))] for name in table}
+def _columns(table: pd.DataFrame, names: Any, role: str) -> list[Any]:
+    return [find_column(table, name, role).name for name in listed(() if names is None else names)]

@@ -1,7 +1,8 @@
-"""Values that not every format can hold, and the text that stands for them without loss."""
+"""Values that not every format can hold safely, and the text that stands for them without loss."""
 
 import datetime
 import json
+import re
 from decimal import Decimal
 from numbers import Integral
 from typing import Any
@@ -9,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust2.inputs.numerals import MISSING
+
 _CONTAINERS = (list, tuple, dict, set, np.ndarray)
-
-
-def holds_containers(column: pd.Series) -> bool:
-    return column.dtype == object and any(isinstance(cell, _CONTAINERS) for cell in column)
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_SIGN = r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]"
+_GAP = "|".join(re.escape(word) for word in MISSING if word)
+FORMULA = re.compile(rf"(?!{_NUMBER}\Z)({_SIGN})")  # text that a spreadsheet would run
+# Text that `read` would change: a spelling of a missing value, or what already looks escaped.
+_MISREAD = re.compile(rf"'+({_SIGN})|'*({_GAP})\Z", re.IGNORECASE)
 
 
 def past_floats(column: pd.Series, largest: int = 2**53) -> bool:
@@ -31,7 +36,8 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, _CONTAINERS):
         return json.dumps(cell, default=_for_json, ensure_ascii=False)
     if isinstance(cell, datetime.timedelta):
-        minutes, nanoseconds = divmod(abs(signed := pd.Timedelta(cell).value), 60 * 10**9)
+        signed = pd.Timedelta(cell).value
+        minutes, nanoseconds = divmod(abs(signed), 60_000_000_000)
         clock = f"{minutes // 60}:{minutes % 60:02}:{nanoseconds / 1e9:012.9f}"
         return ("-" if signed < 0 else "") + clock.rstrip("0").rstrip(".")
     return cell.hex() if isinstance(cell, bytes) else str(cell)
@@ -57,9 +63,7 @@ def simplified(column: pd.Series, largest: int = 2**53) -> pd.Series:
             return column.astype(float)
         if kind in ("date", "time"):
             return column
-        if "integer" in kind and any(
-            isinstance(c, Integral) and abs(int(c)) > largest for c in given
-        ):
+        if any(isinstance(cell, Integral) and abs(int(cell)) > largest for cell in given):
             return as_text(column)
         column = column.convert_dtypes()
     if column.dtype.kind == "M":
@@ -68,3 +72,14 @@ def simplified(column: pd.Series, largest: int = 2**53) -> pd.Series:
     else:
         exact = column.dtype.kind in "iufbm" and not past_floats(column, largest)
     return column if exact else as_text(column)
+
+
+def escape(text: str, formulas: bool = True) -> str:
+    """With an apostrophe in front, if it would otherwise be misread or run as a formula."""
+    risky = _MISREAD.match(text) or (formulas and FORMULA.match(text))
+    return f"'{text}" if risky else text
+
+
+def unescape(text: str) -> str:
+    rest = text.removeprefix("'")
+    return rest if escape(rest) == text else text

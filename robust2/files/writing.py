@@ -15,8 +15,7 @@ from robust2.common.errors import InputError
 from robust2.files import excel_output
 from robust2.files.codebooks import Codebook
 from robust2.files.labelled_output import write_labelled
-from robust2.files.spreadsheets import escape
-from robust2.files.values import as_text
+from robust2.files.values import as_text, escape
 
 
 @contextmanager
@@ -125,7 +124,7 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _quoted(cell: object) -> str:
-    return '"' + str(escape(cell)).replace('"', '""') + '"'
+    return '"' + escape(str(cell)).replace('"', '""') + '"'
 
 
 def _write_parquet(table: pd.DataFrame, path: Path, codebook: Codebook) -> None:

@@ -28,9 +28,9 @@ def test_a_refusal_names_it(tmp_path, lines):
         read(tmp_path, lines)
 
 
-def test_a_record_that_passes_for_a_header_gets_a_warning(tmp_path):
+def test_a_record_that_passes_for_a_header_is_asked_about(tmp_path):
     lines = [f"P2019{k:08d}NY" for k in range(30)]
-    with pytest.warns(robust2.AnalysisWarning, match="fixed-width"):
+    with pytest.raises(robust2.InputError, match=r"fixed-width.*`header=1`"):
         read(tmp_path, lines)
     assert read(tmp_path, lines, header=1).attrs["notes"] == []
 

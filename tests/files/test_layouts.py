@@ -8,10 +8,8 @@ import pandas as pd
 import pytest
 
 import robust2
-from robust2 import AnalysisWarning, InputError, read
+from robust2 import InputError, read
 from robust2.cli import main
-from robust2.files.footers import check_totals
-from robust2.files.headers import Layout
 
 NAMES = ["name", "group", "age", "pay", "bonus", "day"]
 ROWS = [
@@ -40,8 +38,9 @@ def assert_same(found, expected=TABLE):
 def test_scattered_notes_above_and_below(read_rows):
     above = [["Staff"], ["as", "of", "last", None, "full", "month"], ["in", None, "euros"]]
     below = [["Notes"], [None, "pay is gross"], [None, None, "see", "over"]]
-    with pytest.warns(AnalysisWarning, match="from line 17 on"):
-        assert_same(read_rows([*above, NAMES, *ROWS, *below]))
+    with pytest.raises(InputError, match=r"Line 17 .*`footer=3`"):
+        read_rows([*above, NAMES, *ROWS, *below])
+    assert_same(read_rows([*above, NAMES, *ROWS, *below], footer=3))
     assert_same(read_rows([*above, NAMES, *ROWS, *below], skip=3, footer=3))
 
 
@@ -49,9 +48,29 @@ def test_skip_passes_over_what_looks_like_a_table(read_rows):
     assert_same(read_rows([list("uvwxyz"), [1] * 6, [], NAMES, *ROWS], skip=2))
 
 
-def test_a_last_nonrespondent_is_kept(read_rows):
-    assert len(read_rows([NAMES, *ROWS, ["Smith"]])) == 13
-    assert len(read_rows([NAMES, *ROWS, ["Jo Smith"]], footer=0)) == 13
+@pytest.mark.parametrize(
+    "last",
+    [
+        [["Smith"]],
+        [["Last One"], ["Very Last"]],
+        [["Mary Jane van Dam", "b"], ["Jo Smith", "c"]],
+        [["Jo Smith", None, None, None, None, "2021-01-01"]],
+    ],
+)
+def test_nonrespondents_are_kept(read_rows, last):
+    assert len(read_rows([NAMES, *ROWS, *last])) == 12 + len(last)
+    assert len(read_rows([NAMES, *last, *ROWS])) == 12 + len(last)
+
+
+@pytest.mark.parametrize(
+    "last", [[[], ["Jo Smith"]], [["Pay is given before tax"]], [[None, None, "estimated"]]]
+)
+def test_a_last_row_that_may_be_a_note_is_asked_about(read_rows, last):
+    rows = [NAMES, *ROWS, *last, ["Source: payroll"]]
+    with pytest.raises(InputError, match=f"Line {13 + len(last)} .*`footer=2`.*`footer=0`"):
+        read_rows(rows)
+    assert_same(read_rows(rows, footer=2))
+    assert len(read_rows(rows, footer=0, missing="estimated")) == 14
 
 
 def test_headings_are_joined_to_the_names_under_them(read_rows):
@@ -68,11 +87,12 @@ def test_subheadings_that_are_also_the_answers(read_rows):
         [None, "Cat", "Dog"],
         *([i, "Cat", "Dog"] for i in range(20, 29)),
     ]
-    with pytest.warns(AnalysisWarning, match="`header=2`"):
-        table = read_rows(rows)
+    with pytest.raises(InputError, match="`header=2`"):
+        read_rows(rows)
+    table = read_rows(rows, header=2)
     assert (list(table), len(table)) == (["id", "Pets? Cat", "Pets? Dog"], 9)
-    with pytest.warns(AnalysisWarning, match="`header=2`"):
-        assert_same(read_rows([NAMES, ["Response", "Response"], *ROWS]))
+    with pytest.raises(InputError, match="`header=2`"):
+        read_rows([NAMES, ["Response", "Response"], *ROWS])
 
 
 def test_a_sheet_of_remarks_is_no_table(tmp_path):
@@ -85,9 +105,15 @@ def test_a_sheet_of_remarks_is_no_table(tmp_path):
 
 def test_one_unit_could_be_an_answer(read_rows):
     rows = [NAMES, [None, None, None, "EUR"], *ROWS]
-    with pytest.raises(InputError, match=r"'EUR'.*`missing`.*`header=2`"):
+    with pytest.raises(InputError, match=r"'EUR'.*`header=2`.*`missing`"):
         read_rows(rows)
     assert_same(read_rows(rows, header=2))
+
+
+def test_dashes_may_be_units_or_a_nonrespondent(read_rows):
+    with pytest.raises(InputError, match=r"`header=2`.*`header=1`"):
+        read_rows([NAMES, ["-"] * 6, *ROWS])
+    assert len(read_rows([NAMES, ["-"] * 6, *ROWS, ["-"] * 6], header=1)) == 14
 
 
 def test_a_first_respondent_who_refuses_is_no_header(read_rows):
@@ -107,9 +133,9 @@ def test_a_first_respondent_who_refuses_is_no_header(read_rows):
     ],
 )
 def test_a_total_is_refused_until_it_is_named_a_footer(read_rows, last):
-    with pytest.raises(InputError, match=r"Line 1[45] .*summary.*`footer`"):
-        read_rows([NAMES, *ROWS, *last])
     count = sum(map(bool, last))
+    with pytest.raises(InputError, match=f"Line 1[45] .*summary.*`footer={count}`"):
+        read_rows([NAMES, *ROWS, *last])
     assert_same(read_rows([NAMES, *ROWS, *last], footer=count))
     assert len(read_rows([NAMES, *ROWS, *last], footer=0)) == 12 + count
 
@@ -119,19 +145,32 @@ def test_totals_elsewhere(read_rows):
         read_rows([NAMES, ["All", None, None, PAY], *ROWS])
     with pytest.raises(InputError, match=r"Line 8 .*summary"):
         read_rows([NAMES, *ROWS[:6], [None, "a Total", None, TABLE["pay"][:6].sum()], *ROWS[6:]])
-    with pytest.warns(AnalysisWarning, match="from line 15 on stand apart"):
+    with pytest.raises(InputError, match=r"Line 15 .*summary"):
         read_rows([NAMES, *ROWS, [], ["Oldest", None, 53]])
 
 
-def test_ordinary_last_rows_are_not_totals():
+def test_ordinary_last_rows_are_not_totals(tmp_path):
     rng = np.random.default_rng(0)
-    for size in rng.integers(10, 100, 100):
-        for column in (
-            rng.poisson(3, size),
-            rng.normal(50, 10, size).round(1),
-            2.0 ** np.arange(-1, 8),
-        ):
-            check_totals(pd.DataFrame({"y": column}), pd.RangeIndex(len(column)), Layout())
+    columns = [2.0 ** np.arange(-1, 12), [1, 1, 2, 4, 8, 16, 32, 64, 128], [100, 10, 20, 30, 40]]
+    for size in rng.integers(4, 40, 15):
+        columns += [rng.poisson(3, size), rng.normal(50, 10, size).round(1)]
+    for column in columns:
+        pd.DataFrame({"y": column}).to_csv(tmp_path / "data.csv", index=False)
+        assert list(read(tmp_path / "data.csv")["y"]) == list(column)
+
+
+@pytest.mark.parametrize("rating", ["average", "total", "Mean", "fair", None])
+@pytest.mark.parametrize("dose", [100, 25])
+def test_a_last_dose_may_equal_the_sum_or_the_mean(read_rows, dose, rating):
+    rows = [[10, "good"], [20, "poor"], [30, "good"], [40, "poor"], [dose, rating]]
+    assert list(read_rows([["dose", "rating"], *rows])["dose"]) == [10, 20, 30, 40, dose]
+
+
+@pytest.mark.parametrize("last", [["Total", 100], [None, 100], ["Average", 25], ["Median", 25]])
+def test_a_label_makes_it_a_summary(read_rows, last):
+    rows = [["a", 10], ["b", 20], ["c", 30], ["d", 40], last]
+    with pytest.raises(InputError, match=r"Line 6 .*`footer=1`"):
+        read_rows([["site", "dose"], *rows])
 
 
 def test_merged_cells_in_the_header_and_the_data(tmp_path):
@@ -142,10 +181,10 @@ def test_merged_cells_in_the_header_and_the_data(tmp_path):
     for cells in ["A1:F1", "A2:A3", "B2:B3", "C2:C3", "D2:E2", "F2:F3", "B4:B9", "B10:B15"]:
         book.active.merge_cells(cells)
     book.save(tmp_path / "data.xlsx")
-    with pytest.warns(AnalysisWarning, match="Lines 2 to 3"):
-        found = read(tmp_path / "data.xlsx")
+    with pytest.raises(InputError, match=r"Line 3 .*`header=2`"):
+        read(tmp_path / "data.xlsx")
+    found = read(tmp_path / "data.xlsx", header=2)
     assert_same(found, TABLE.rename(columns={"pay": "pay 2019", "bonus": "pay 2020"}))
-    assert any("merged cell" in note for note in found.attrs["notes"])
 
 
 @pytest.mark.parametrize(
@@ -185,10 +224,11 @@ def test_lists_of_choices(read_rows):
     assert column(["1", "1,2", "1,2,3"], 7) == ["1", "1,2", "1,2,3"]
     assert column(["1", "1,2"], "250,75") == [1, 1.2]
     assert list(read_rows([["a", "b"], ["1,2", "1.234"]])["b"]) == [1.234]
-    with pytest.warns(AnalysisWarning, match="If it is a list"):
-        assert column(["1", "1,2"], 7) == [1, 1.2]
-    with pytest.warns(AnalysisWarning, match="'a' was read with decimal commas"):
-        assert column(["250,75"], 0.5) == [250.75]
+    with pytest.raises(InputError, match=r"list of choices.*`decimal=','`.*`text`"):
+        column(["1", "1,2"], 7)
+    assert column(["1", "1,2"], 7, decimal=",") == [1, 1.2]
+    assert column(["1", "1,2"], 7, text="a") == ["1", "1,2"]
+    assert column(["250,75"], 0.5) == [250.75]
 
 
 @pytest.mark.parametrize(

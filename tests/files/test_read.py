@@ -9,7 +9,7 @@ import pytest
 import rdata
 
 import robust2
-from robust2 import AnalysisWarning, InputError, read
+from robust2 import InputError, read
 from robust2.files.writing import write_table
 
 CLEAN = "âge,group,y\n31,None,1250.5\n47,Missing,\n52,Café,-3.25\n"
@@ -35,6 +35,7 @@ def assert_same(found, expected=TABLE):
 TWINS = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "gzip": gzip.compress(CLEAN.encode()),
+    "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -72,19 +73,40 @@ def test_an_ordinary_file_reads_as_its_clean_twin(read_text, kind):
 
 
 @pytest.mark.parametrize(
-    ("content", "warning"),
+    ("content", "note"),
     [
         (CLEAN.encode("cp1252"), "read as Windows-1252"),
-        (CLEAN + "Source: a survey\n", "from line 5 on"),
-        (CLEAN + "\nSource: a survey,,\n", "from line 6 on"),
+        (CLEAN + "Source: a survey\n", "Line 5 is a note"),
+        (CLEAN + "\nSource: a survey,,\n", "Line 6 is a note"),
     ],
 )
-def test_a_guess_is_warned_of_and_recorded(read_text, content, warning):
-    with pytest.warns(AnalysisWarning, match=warning):
-        table = read_text(content)
+def test_what_was_decided_is_recorded(read_text, content, note):
+    table = read_text(content)
     assert_same(table)
     result = robust2.estimate(table, "y", [], "complete_case", inference="none")
-    assert any(warning in note for note in result.notes)
+    assert any(note in text for text in result.notes)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("word", ["£", "€5 up", "ÉTÉ", "ÅÄÖ"])
+def test_a_small_file_of_odd_words_is_decoded(read_text, encoding, word):
+    assert list(read_text(f"a,b\n{word},766\n{word},806\n".encode(encoding))["a"]) == [word] * 2
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ['say, "x"', "two\nlines", "a\r\nb", "a,  b", "'tis", "5' 11\"", "Aa", "x" * 200_000],
+    ids=lambda cell: repr(cell[:10]),
+)
+def test_text_stays_as_it_was_written(read_text, cell):
+    quoted = cell.replace('"', '""')
+    table = read_text(f'n, a, b\n1, "{quoted}", x\n2, "AA", x\n3, aa, x\n')
+    assert list(table["a"]) == [cell, "AA", "aa"]
+
+
+def test_lines_are_counted_past_skipped_lines_and_line_breaks(read_text):
+    with pytest.raises(InputError, match="Line 6 has 2 cells"):
+        read_text('"a title\nn,a,b\n1,"two\nlines",x\n\n2,y\n3,z,x\n4,z,x\n', skip=1)
 
 
 NUMBERS = "x,y\n" + "".join(f"{i},{i / 8 + 0.01}\n" for i in range(100, 400))
@@ -103,6 +125,8 @@ NUMBERS = "x,y\n" + "".join(f"{i},{i / 8 + 0.01}\n" for i in range(100, 400))
         (NUMBERS + "7\n", "Line 302 has 1 cells"),
         (NUMBERS.replace("200,", "200,1,"), "Line 102 has 3 cells"),
         (CLEAN.replace("None", '"None'), "quotation mark on line 2"),
+        ('y\n"a\nb\nc\n', "quotation mark on line 2"),
+        ("id,,,,\n1,a,b,c,7\n2,a,b,d,8\n", "Line 2 has numbers.*`skip=0`"),
         ("x;y\n1;1.234\n2;2.500\n", "'1.234' .line 2.*`decimal`"),
         ('x,y\n1,"1,234"\n2,17\n', "'1,234'.*`decimal`"),
         ("x,x,y\n1,2,3\n", "Two columns are named 'x'"),
@@ -128,6 +152,11 @@ def test_the_ways_out(read_text):
     assert read_text(NUMBERS, missing={"X": 100}).count().tolist() == [299, 300]
     assert read_text(NUMBERS + "7,oops\n", text="y")["y"].nunique() == 301
     assert_same(read_text(CLEAN.encode("mac-roman"), encoding="mac-roman"))
+
+
+def test_a_unit_keeps_its_superscript(read_text):
+    areas = list(range(50, 80))
+    assert list(read_text("y\n" + "".join(f"{area} m²\n" for area in areas))["y"]) == areas
 
 
 def test_one_column_keeps_its_empty_lines_and_codes_keep_their_zeros(read_text):
@@ -175,10 +204,46 @@ def test_value_labels_and_each_formats_missing_values(tmp_path, suffix):
     else:
         coded, own = table.assign(y=[1.5, "a", 2.5]), {"missing_user_values": {"y": ["a"]}}
     getattr(pyreadstat, f"write_{suffix}")(coded, path, variable_value_labels=labels, **own)
-    with pytest.warns(AnalysisWarning, match="Only some values of 'age'"):
-        found = read(path)
-    assert list(found["sex"]) == ["woman", "man", "woman"]
+    assert list(read(path)["sex"]) == ["woman", "man", "woman"]
     assert_same(read(path, labels=False), table.assign(y=[1.5, np.nan, 2.5]))
+
+
+@pytest.fixture
+def labelled(tmp_path):
+    def run(labels, /, **options):
+        table = pd.DataFrame({"age": [99.0, 30, 41, 99], "price": [99.0, 5, 7, 8]})
+        path = tmp_path / "data.sav"
+        pyreadstat.write_sav(table, path, variable_value_labels={"age": labels})
+        return read(path, **options)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["Refused", "DON’T KNOW", "Not applicable", "(99) No answer", "DK/NA", "Missing - skipped"],
+)
+def test_a_number_labelled_as_no_answer_is_asked_about(labelled, label):
+    with pytest.raises(InputError, match=r"in 2 rows.*missing=\['age=99'\].*as_is=\['age'\]"):
+        labelled({99: label})
+    for missing in (["age=99"], {"age": 99}, label):
+        assert labelled({99: label}, missing=missing).count().to_dict() == {"age": 2, "price": 4}
+    assert list(labelled({99: label}, as_is=["age"])["age"]) == [99, 30, 41, 99]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [{99: "99 or older"}, {98: "Refused"}, {30: "No missing teeth"}, {30: "Never refused"}],
+)
+def test_other_labels_are_not(labelled, labels):
+    assert list(labelled(labels)["age"]) == [99, 30, 41, 99]
+
+
+def test_a_level_for_no_answer_is_a_category(labelled):
+    labels = {30: "Young", 41: "Old", 99: "Don't know"}
+    assert list(labelled(labels)["age"].cat.categories) == ["Young", "Old", "Don't know"]
+    with pytest.raises(InputError, match="labelled as no answer"):
+        labelled(labels, labels=False)
 
 
 def test_sheets_and_faulty_cells_in_a_workbook(tmp_path):

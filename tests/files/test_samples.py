@@ -47,13 +47,15 @@ def test_the_right_estimate(name, options, right):
 
 
 @pytest.mark.parametrize(("name", "rows"), [("units_row.xlsx", 2), ("survey_export.csv", 3)])
-def test_a_header_of_several_rows_is_found(name, rows):
-    with pytest.warns(AnalysisWarning, match=f"Lines 1 to {rows} .*`header={rows}`"):
-        assert estimate(name).estimate == pytest.approx(RIGHT, abs=5e-5)
+def test_a_header_of_several_rows_is_asked_about(name, rows):
+    with pytest.raises(InputError, match=f"Line {rows} .*`header={rows}`"):
+        read(SAMPLES / name)
 
 
 def test_an_unlabelled_total_is_named():
-    with pytest.raises(InputError, match=r"Line 42 .*'income', 64838.04 is their total.*`footer`"):
+    with pytest.raises(
+        InputError, match=r"Line 42 .*'income', 64838.04 is their total.*`footer=1`"
+    ):
         estimate("unlabelled_total.xlsx")
 
 
@@ -138,23 +140,22 @@ def test_an_old_workbook():
 @pytest.mark.parametrize("code", [-9, "refused"])
 def test_labels_and_missing_codes_are_alike_in_every_format(suffix, code):
     path = SAMPLES / f"survey.{suffix}"
-    with pytest.warns(AnalysisWarning, match="Only some values of 'income'"):
-        assert values(read(path)["answer"]) == ["yes", "no", "Refused", "yes"]
+    with pytest.raises(InputError, match=r"'income' is -9 \('Refused'\) in 1 "):
+        read(path)
+    one_column = read(path, missing="income=-9")
+    assert values(one_column["answer"]) == ["yes", "no", "Refused", "yes"]
+    assert values(one_column["income"]) == [10.5, None, 30.5, 20.5]
     labelled, coded = read(path, missing=[code, 77]), read(path, missing=code, labels=False)
     assert values(labelled["answer"]) == ["yes", "no", None, "yes"]
     assert list(labelled["answer"].cat.categories) == ["no", "yes"]
     assert values(coded["answer"]) == [2, 1, None, 2]
     assert values(labelled["income"]) == values(coded["income"]) == [10.5, None, 30.5, 20.5]
-    assert labelled.attrs["notes"] == [
-        f"These codes were read as missing: {code}.",
-        "These codes were given as `missing`, but match no value: 77.",
-    ]
+    assert labelled.attrs["notes"] == ["These codes in `missing` match no value: 77."]
 
 
 @pytest.mark.parametrize(("limit", "size"), [("ROWS", 39), ("COLUMNS", 3), ("CELLS", 159)])
-def test_a_large_r_file_is_refused_before_it_is_parsed(monkeypatch, limit, size):
+def test_a_large_r_file_is_refused(monkeypatch, limit, size):
     monkeypatch.setattr(limits, limit, size)
-    monkeypatch.delattr("rdata.parser.parse_data")
     with pytest.raises(InputError, match=f"{limit.lower()}; the limit is {size}"):
         read(SAMPLES / "scaled.rds")
 

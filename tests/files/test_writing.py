@@ -76,7 +76,7 @@ def test_parquet_columns_keep_their_values_and_types(awkward, tmp_path):
 
 READERS = {
     "csv": lambda path: pd.read_csv(path, dtype=str),
-    "xlsx": lambda path: pd.read_excel(path, dtype=object),
+    "xlsx": lambda path: pd.read_excel(path, dtype=object, engine="openpyxl"),
     "sav": lambda path: pyreadstat.read_sav(path, apply_value_formats=True)[0],
     "dta": lambda path: pd.read_stata(path, convert_dates=False),
 }
@@ -107,8 +107,10 @@ def test_a_workbooks_dates_stay_dates(tmp_path):
     table.loc[1, ["day", "at"]] = pd.NaT
     table.to_excel(tmp_path / "in.xlsx", index=False)
     assert impute(tmp_path / "in.xlsx", tmp_path / "out.xlsx") == 0
-    found = pd.read_excel(tmp_path / "out.xlsx")[:ROWS]
-    pd.testing.assert_frame_equal(found[list(table)], pd.read_excel(tmp_path / "in.xlsx"))
+    found = pd.read_excel(tmp_path / "out.xlsx", engine="openpyxl")[:ROWS]
+    pd.testing.assert_frame_equal(
+        found[list(table)], pd.read_excel(tmp_path / "in.xlsx", engine="openpyxl")
+    )
 
 
 def test_a_workbook_has_no_error_cells_and_no_rounded_numbers(tmp_path):
@@ -294,3 +296,10 @@ def test_a_full_disk_under_standard_output_is_reported_in_one_line(tmp_path, wor
         )
     assert done.stderr == "robust2: Cannot finish the output: No space left on device.\n"
     assert done.returncode == 1
+
+
+def test_a_workbooks_empty_and_text_columns_are_no_dates(tmp_path):
+    table = BASE.assign(empty=np.nan, day="2020-02-29", ok=[True, None] * 12)
+    table.to_excel(tmp_path / "in.xlsx", index=False)
+    assert load(tmp_path / "in.xlsx", Layout(), text="day")[1] == {}
+    assert list(load(tmp_path / "in.xlsx", Layout())[1]) == ["day"]
