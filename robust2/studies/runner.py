@@ -141,7 +141,8 @@ def _read_protocol(settings: dict[str, Any]) -> Protocol:
     own = {f.name: settings.pop(f.name) for f in fields(Protocol) if f.name in settings}
     for name in _PER_DATA_SET & settings.keys():
         raise InputError(f"A study takes its {name} from each scenario, so it cannot be set.")
-    protocol = Protocol(**own | {"options": settings})
+    own["options"] = settings
+    protocol = Protocol(**own)
     check_count("large_resamples", protocol.large_resamples, 2)
     check_count("seed", protocol.seed, 0)
     return protocol

@@ -48,7 +48,8 @@ def rmse_ratio(errors: pd.Series, baseline: pd.Series) -> tuple[float, float]:
     >>> rmse_ratio(pd.Series([1.0, -2.0]), pd.Series([2.0, 4.0]))
     (0.5, 0.0)
     """
-    first, second = errors**2, baseline**2
+    first = errors**2
+    second = baseline**2
     ratio = float(np.sqrt(first.mean() / second.mean()))
     return ratio, ratio * float((first / first.mean() - second / second.mean()).sem()) / 2
 

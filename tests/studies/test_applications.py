@@ -120,6 +120,7 @@ def test_the_stored_results_are_whole_and_have_todays_settings(name):
         ("delta_v", "mended", 2),
         ("bac", "published", 199),
         ("bac", "overlap", 2),
+        ("bac", "mended_without_police", 3),
         ("bac", "references", 4),
     ],
 )

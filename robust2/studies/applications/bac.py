@@ -119,8 +119,10 @@ def _mended(settings: Settings, left_out: list[str]) -> Work:
     """The package's two-part BARTps. Unit 0 is the data; the others resample crashes."""
     data = datasets.fars()
     settings = replace(settings, covariates=_covariates(data, left_out), cluster="ST_CASE")
-    full, recipe = fit_bartps(data, OUTCOME, settings)
-    fits_of = bootstrap(full)
+    analysis = fit_bartps(data, OUTCOME, settings)
+    (recipe,) = analysis.recipes
+    shifted_means = shifted(analysis, [SHIFTS])
+    fits_of = bootstrap(analysis.full)
 
     def work(unit: int) -> pd.DataFrame:
         fits = fits_of(unit)
@@ -129,7 +131,7 @@ def _mended(settings: Settings, left_out: list[str]) -> Work:
             (name, 0.0, fits.mean((drawn > limit).mean(axis=0)))
             for name, limit in THRESHOLDS.items()
         ]
-        means = Evaluator(fits, recipe, shifted(fits, recipe, [SHIFTS])).point.estimates
+        means = Evaluator(fits, recipe, shifted_means).point.estimates
         rows += [(MEAN, shift, mean) for shift, mean in zip(SHIFTS, means, strict=True)]
         return pd.DataFrame(rows, columns=["quantity", "shift", "estimate"])
 
@@ -165,7 +167,8 @@ def _overlap(settings: Settings) -> Work:
 
 def _dr_drink(settings: Settings) -> Work:
     data = datasets.fars()
-    bac, imputed = data[OUTCOME], data[[f"P{number}" for number in range(1, 11)]]
+    bac = data[OUTCOME]
+    imputed = data[[f"P{number}" for number in range(1, 11)]]
     flags = {"observed": bac.notna(), "positive": bac > 0, "missing": bac.isna()}
     flags["nhtsa_positive"] = (imputed > 0).mean(axis=1).where(bac.isna(), 0)
     groups = [data["DR_DRINK"], data["DRINKING"]]

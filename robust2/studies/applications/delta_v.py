@@ -14,6 +14,7 @@ from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
 from robust2.fitting.weightings import Stream
 from robust2.imputing.outcome import complete
+from robust2.inference.analysis import Analysis
 from robust2.inference.populations import polya_urn
 from robust2.inference.resampling import draw_clusters
 from robust2.inputs.designs import read_design
@@ -90,7 +91,8 @@ def _synthetic(
     def work(unit: int) -> pd.DataFrame:
         rng = settings.rng(Stream.RESAMPLE, unit // POPULATIONS)
         weights = data[WEIGHT].to_numpy() * draw_clusters(sizes, sizes, rng)[cluster]
-        address, present = (Stream.POPULATION, unit), weights > 0
+        address = (Stream.POPULATION, unit)
+        present = weights > 0
         balls = weights * POPULATION_SIZE / weights.sum()
         counts = present + polya_urn(balls, POPULATION_SIZE - present.sum(), settings.rng(*address))
         multiples = counts if copies_count else counts * worth / POPULATION_SIZE
@@ -106,12 +108,11 @@ def _synthetic(
     return work
 
 
-def _fit_both_ways(data: pd.DataFrame, settings: Settings) -> dict[str, tuple[Fits, Recipe]]:
+def _fit_both_ways(data: pd.DataFrame, settings: Settings) -> dict[str, Analysis]:
     """BARTps with the survey weights in its likelihood, and with their logarithm as a covariate."""
     covariates = datasets.covariates(data)
     data = data.assign(log_weight=np.log(data[WEIGHT]))
-    # The stored comparison is of the two ways to weight, with the clusters in the bootstrap alone.
-    settings = replace(settings, cluster="PSU", cluster_effects=False)
+    settings = replace(settings, cluster="PSU")
     weighted = replace(settings, covariates=covariates, weights=WEIGHT)
     unweighted = replace(settings, covariates=[*covariates, "log_weight"])
     return {
@@ -134,13 +135,14 @@ def _measure(data: pd.DataFrame, way: str, fits: Fits, recipe: Recipe) -> Iterat
 def _mended(settings: Settings) -> Work:
     """The package's own analysis. Unit 0 is the data, and the others are Rao-Wu resamples."""
     data = datasets.nass_cds()
-    fitted = _fit_both_ways(data, settings).items()
-    ways = [(way, bootstrap(full), recipe) for way, (full, recipe) in fitted]
+    analyses = _fit_both_ways(data, settings)
+    fits_of = {way: bootstrap(analysis.full) for way, analysis in analyses.items()}
 
     def work(unit: int) -> pd.DataFrame:
-        return pd.DataFrame(
-            row for way, fits, recipe in ways for row in _measure(data, way, fits(unit), recipe)
-        )
+        rows: list[Row] = []
+        for way, analysis in analyses.items():
+            rows += _measure(data, way, fits_of[way](unit), *analysis.recipes)
+        return pd.DataFrame(rows)
 
     return work
 
@@ -148,17 +150,20 @@ def _mended(settings: Settings) -> Work:
 def _rehearsal(settings: Settings) -> Work:
     """A problem with a known answer: the complete cases, each deleted as the survey would have."""
     data = datasets.nass_cds()
-    full, recipe = _fit_both_ways(data, settings)["covariate"]
+    analysis = _fit_both_ways(data, settings)["covariate"]
+    full = analysis.full
+    (recipe,) = analysis.recipes
     assert recipe.propensity is not None
-    seen, chance = data[full.observed], full.score(recipe.propensity)[full.observed]
+    seen = data[full.observed]
+    chance = full.score(recipe.propensity)[full.observed]
     truth = quantities(seen[OUTCOME].to_numpy(), seen["INJSEV"], seen[WEIGHT].to_numpy())
 
     def work(unit: int) -> pd.DataFrame:
         rng = full.settings.rng(Stream.MULTIPLES, unit)
         thinned = seen.assign(**{OUTCOME: seen[OUTCOME].where(rng.random(len(seen)) < chance)})
         rows = [{"way": "before_deletion", "filling": "none", **truth}]
-        for way, fit in _fit_both_ways(thinned, replace(settings, seed=unit)).items():
-            rows += _measure(thinned, way, *fit)
+        for way, refitted in _fit_both_ways(thinned, replace(settings, seed=unit)).items():
+            rows += _measure(thinned, way, refitted.full, *refitted.recipes)
         return pd.DataFrame(rows).assign(missing=thinned[OUTCOME].isna().mean())
 
     return work
@@ -171,7 +176,8 @@ def _covariates(settings: Settings) -> Work:
 
 def _design(settings: Settings) -> Work:
     data = datasets.nass_cds()
-    seen, weights = data.dropna(subset=OUTCOME), data[WEIGHT]
+    seen = data.dropna(subset=OUTCOME)
+    weights = data[WEIGHT]
     facts = {
         "psus": data["PSU"].nunique(),
         "worth": weights.sum() ** 2 / (weights**2).sum(),

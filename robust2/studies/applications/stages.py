@@ -1,7 +1,7 @@
 """What the two applications share: how a step is described, and how its models are fitted."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe, make_recipe
 from robust2.fitting.fits import Fits
-from robust2.fitting.preparation import fit_all
+from robust2.inference.analysis import Analysis, Case
 from robust2.inference.resampling import resample, starts
 from robust2.inputs.samples import Sample
 from robust2.inputs.tables import Table
@@ -49,9 +49,11 @@ def read_sample(
     return sample, [make_recipe(sample, method) for method in methods]
 
 
-def fit_bartps(data: pd.DataFrame, outcome: str, settings: Settings) -> tuple[Fits, Recipe]:
+def fit_bartps(data: pd.DataFrame, outcome: str, settings: Settings) -> Analysis:
+    """With posterior draws from which to impute. Any clusters count in the bootstrap alone."""
+    settings = replace(settings, cluster_effects=False, as_is=[outcome])
     sample, (recipe,) = read_sample(data, outcome, ["bartps"], settings)
-    return fit_all(sample, [recipe], settings.imputations), recipe
+    return Analysis(sample, [Case(recipe, "none")], imputes=True)
 
 
 def bootstrap(full: Fits) -> Callable[[int], Fits]:

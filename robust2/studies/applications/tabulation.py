@@ -9,7 +9,8 @@ from robust2 import datasets
 
 def rao_scott(first: pd.Series, second: pd.Series, weights: pd.Series, cluster: pd.Series) -> float:
     """The p-value of Pearson's test of independence, corrected to second order for a survey."""
-    rows, columns = pd.factorize(first)[0], pd.factorize(second)[0]
+    rows = pd.factorize(first)[0]
+    columns = pd.factorize(second)[0]
     shape = (rows.max() + 1, columns.max() + 1)
     members = np.eye(shape[0] * shape[1])[rows * shape[1] + columns]
     parts = (weights / weights.sum()).to_numpy()
