@@ -1,4 +1,8 @@
-"""The paper's data: its three simulated scenarios and its two crash files. And trials."""
+"""Data to try the package on.
+
+`scenarios.py` simulates the paper's three scenarios, and is the place to start. `crashes.py` reads
+its two crash files, and `trials.py` has trials with dropout. `downloads.py` fetches the real files.
+"""
 
 from robust2.common.errors import DataUnavailableError
 from robust2.datasets.crashes import covariates, fars, nass_cds

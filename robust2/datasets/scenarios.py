@@ -52,8 +52,10 @@ def _kang_schafer(n: int, rng: np.random.Generator) -> pd.DataFrame:
 
 _linear = partial(_interaction, intercept=10.8125, power=1)
 _quadratic = partial(_interaction, intercept=11.875, power=2)
-_MAIN, _PRODUCT = "x1 + x2", "x1 * x2"
-_LATENT, _DISTORTED = "u1 + u2 + u3 + u4", "x1 + x2 + x3 + x4"
+_MAIN = "x1 + x2"
+_PRODUCT = "x1 * x2"
+_LATENT = "u1 + u2 + u3 + u4"
+_DISTORTED = "x1 + x2 + x3 + x4"
 SCENARIOS = {
     scenario.name: scenario
     for scenario in (

@@ -56,25 +56,28 @@ def dropout(
     check_choice("design", design, DESIGNS)
     check_count("n", n, 2)
     check_count("visits", visits, 1)
-    rng, drug = np.random.default_rng(seed), np.arange(n, dtype=np.float64) % 2
+    rng = np.random.default_rng(seed)
+    drug = np.resize([0.0, 1.0], n)
     base, age = rng.standard_normal((2, n))
-    path, stays = [base, base], [np.ones(n, bool)]
-    for visit in range(visits):
+    path = [base, base]  # the baseline stands in for the two visits before the first
+    stays = np.ones(n, bool)
+    tables = []
+    for visit in range(1, visits + 1):
         mean, spread, leaves = _step(design, path[-1], path[-2], base, age, drug, effect * drug)
-        value = mean + spread * rng.standard_normal(n)
-        path.append(1.0 * (value > 0) if design == "remissions" else value)
-        stays.append(stays[-1] & ((rng.random(n) > expit(leaves)) | (visit == 0)))
-    people = {
-        "subject": np.arange(n),
-        "arm": np.where(drug, "drug", "placebo"),
-        "base": base,
-        "age": age,
-    }
-    data = pd.DataFrame(people).loc[np.arange(n).repeat(visits)].reset_index(drop=True)
-    data.insert(1, "visit", np.tile(np.arange(1, visits + 1), n))
-    y = np.transpose(path[2:]).ravel()
-    data["y"] = np.where(np.transpose(stays[1:]).ravel(), y, np.nan)
-    return data.assign(y_complete=y) if truth else data
+        y = mean + spread * rng.standard_normal(n)
+        path.append(1.0 * (y > 0) if design == "remissions" else y)
+        stays &= (rng.random(n) > expit(leaves)) | (visit == 1)
+        columns = {
+            "visit": visit,
+            "arm": np.where(drug, "drug", "placebo"),
+            "base": base,
+            "age": age,
+            "y": np.where(stays, path[-1], np.nan),
+            "y_complete": path[-1],
+        }
+        tables.append(pd.DataFrame(columns))
+    data = pd.concat(tables).sort_index(kind="stable").reset_index(names="subject")
+    return data if truth else data.drop(columns="y_complete")
 
 
 def _step(

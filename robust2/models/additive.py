@@ -1,5 +1,7 @@
 """An additive model: a penalised natural cubic spline in each column, with REML smoothness."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit
 
@@ -10,8 +12,11 @@ from robust2.models.linear import draw_sigma
 from robust2.models.tasks import Fitted, Task
 
 KNOTS = 10  # at quantiles of the respondents' values. A column with fewer values enters linearly
-_MOST_ROUNDS, _TOLERANCE = 200, 1e-4
-_LEAST, _MOST = 1e-6, 1e8  # the range of a penalty
+_CURVE_TERMS = KNOTS - 2  # the constant and the straight line are apart
+_MOST_ROUNDS = 200
+_TOLERANCE = 1e-4  # of the penalties' logarithms, each weighted by its degrees of freedom
+_LEAST_PENALTY = 1e-6
+_MOST_PENALTY = 1e8
 
 
 def _curves(values: Floats, knots: Floats) -> Floats:
@@ -20,7 +25,8 @@ def _curves(values: Floats, knots: Floats) -> Floats:
 
     values, knots = ((v - knots[0]) / np.ptp(knots) for v in (values, knots))
     cardinal = CubicSpline(knots, np.eye(KNOTS), bc_type="natural")
-    inside, gaps = values.clip(0, 1), np.diff(knots)
+    inside = values.clip(0, 1)
+    gaps = np.diff(knots)
     basis = cardinal(inside) + (values - inside)[:, None] * cardinal(inside, 1)
     # The curvature is linear between knots, so two Gauss points integrate its square exactly.
     points = [knots[:-1] + gaps * (1 + side / 3**0.5) / 2 for side in (-1, 1)]
@@ -32,42 +38,55 @@ def _curves(values: Floats, knots: Floats) -> Floats:
 def fit_additive(task: Task) -> Fitted:
     """The penalties are found by the Fellner-Schall iteration."""
     train = task.train
-    y, weights = task.y[train], task.weights[train]
-    basis = orthonormal_basis(task.x[train], weights)
-    blocks = [basis(task.x)]
+    x = task.x[train]
+    y = task.y[train]
+    weights = task.weights[train]
+    basis = orthonormal_basis(x, weights)
+    linear = basis(task.x)
+    curves = []
     for column in task.x.T:
         if len(distinct := np.unique(column[train])) >= KNOTS:
-            blocks.append(_curves(column, np.quantile(distinct, np.linspace(0, 1, KNOTS))))
-    design, rank = np.hstack(blocks), blocks[0].shape[1]
-    seen, penalties = design[train], np.ones(len(blocks) - 1)
-    products, coefficients = seen.T * weights @ seen, np.zeros(design.shape[1])
+            curves.append(_curves(column, np.quantile(distinct, np.linspace(0, 1, KNOTS))))
+    design = np.hstack([linear, *curves])
+    rank = linear.shape[1]
+
+    seen = design[train]
+    products = seen.T * weights @ seen
+    penalties = np.ones(len(curves))
+    coefficients = np.zeros(len(products))
     for _ in range(_MOST_ROUNDS):
-        penalty = np.diag(np.pad(penalties.repeat(KNOTS - 2), (rank, 0)))
+        penalty = np.diag(np.pad(penalties.repeat(_CURVE_TERMS), (rank, 0)))
         if task.binary:
-            penalty[:rank, :rank] = _LEAST * logistic.weak_prior(basis, task.x[train])
+            penalty[:rank, :rank] = _LEAST_PENALTY * logistic.weak_prior(basis, x)
             fit = logistic.maximise(seen, y, weights, penalty, coefficients)
         else:
-            solution = np.linalg.solve(products + penalty, weights * y @ seen).astype(np.float64)
-            fit = logistic.Logistic(solution, products + penalty, separated=False)
+            information = products + penalty
+            solution: Any = np.linalg.solve(information, weights * y @ seen)
+            fit = logistic.Logistic(solution, information, separated=False)
         coefficients = fit.coefficients
-        used = 1 - np.diag(np.linalg.solve(fit.information, penalty))  # degrees of freedom
-        squares, freedom = weights @ (y - seen @ coefficients) ** 2, weights.sum() - used.sum()
+        used = 1 - np.diag(np.linalg.solve(fit.information, penalty))  # degrees of freedom, by term
+        squares = weights @ (y - seen @ coefficients) ** 2
+        freedom = weights.sum() - used.sum()
         variance = 1.0 if task.binary else squares / max(freedom, 1)
-        wiggles, shares = (
-            v[rank:].reshape(-1, KNOTS - 2).sum(axis=1) for v in (coefficients**2, used)
-        )
-        wanted = (variance * shares / np.maximum(wiggles, 1e-300)).clip(_LEAST, _MOST)
-        if (shares * np.abs(np.log(wanted / penalties))).sum() < _TOLERANCE:
+
+        # A curve's next penalty is the variance times its degrees of freedom, over its curvature.
+        by_term = np.array([coefficients**2, used])[:, rank:]
+        curvatures, curve_freedom = by_term.reshape(2, len(curves), _CURVE_TERMS).sum(axis=2)
+        wanted = variance * curve_freedom / np.maximum(curvatures, 1e-300)
+        wanted = wanted.clip(_LEAST_PENALTY, _MOST_PENALTY)
+        if curve_freedom @ np.abs(np.log(wanted / penalties)) < _TOLERANCE:
             break
         penalties = wanted
 
-    errors = task.rng.standard_normal((task.keep, len(coefficients)))
-    errors[:, :rank] = basis.normals(task.rng, task.keep)
-    if task.binary:
-        if fit.separated:  # the normal approximation would have no bounds
-            penalty[:rank, :rank] /= _LEAST
-            fit = logistic.maximise(seen, y, weights, penalty)
-        note = logistic.SEPARATION_NOTE if fit.coefficients is not coefficients else None
-        return Fitted(expit(design @ coefficients), expit(fit.draw(errors) @ design.T), note=note)
-    sigma = draw_sigma(task, float(squares), float(freedom))
-    return Fitted(design @ coefficients, fit.draw(sigma[:, None] * errors) @ design.T, sigma)
+    mean = design @ coefficients
+    normals = task.rng.standard_normal((task.keep, len(coefficients)))
+    normals[:, :rank] = basis.normals(task.rng, task.keep)
+    if not task.binary:
+        sigma = draw_sigma(task, squares, freedom)
+        return Fitted(mean, fit.draw(sigma[:, None] * normals) @ design.T, sigma)
+    note = None
+    if fit.separated:  # the normal approximation would have no bounds
+        note = logistic.SEPARATION_NOTE
+        penalty[:rank, :rank] /= _LEAST_PENALTY
+        fit = logistic.maximise(seen, y, weights, penalty)
+    return Fitted(expit(mean), expit(fit.draw(normals) @ design.T), note=note)

@@ -5,7 +5,8 @@ import numpy as np
 from robust2.common.regression import orthonormal_basis
 from robust2.models.tasks import Fitted, Task
 
-_MOST_STEPS, _TOLERANCE = 100, 1e-18
+_MOST_STEPS = 100
+_TOLERANCE = 1e-18  # of the gain that Newton's step promises
 _NOTE = (
     "No positive weights make the respondents match the whole sample in every model's "
     "predictions, so the estimate is not multiply robust."
@@ -20,7 +21,8 @@ def fit_calibrated(task: Task) -> Fitted:
     """
     seen = task.y * task.weights > 0
     g = orthonormal_basis(task.x, task.weights)(task.x)[:, 1:]
-    shares, score = task.weights[seen] / task.weights[seen].sum(), np.ones(len(g))
+    shares = task.weights[seen] / task.weights[seen].sum()
+    score = np.ones(len(g))
     for _ in range(_MOST_STEPS):
         scaled = g[seen] / score[seen, None]
         gradient = shares @ scaled

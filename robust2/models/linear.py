@@ -33,7 +33,9 @@ def draw_sigma(task: Task, squares: float, freedom: float) -> Floats:
 
 def _fit_linear(task: Task) -> Fitted:
     train = task.train
-    x, y, weights = task.x.take(train, axis=0), task.y[train], task.weights[train]
+    x = task.x.take(train, axis=0)
+    y = task.y[train]
+    weights = task.weights[train]
     fit = least_squares(x, y, weights)
     mean = fit.predict(task.x)
     note = None
@@ -49,7 +51,9 @@ def _fit_linear(task: Task) -> Fitted:
 
 def _fit_logistic(task: Task) -> Fitted:
     train = task.train
-    x, y, weights = task.x.take(train, axis=0), task.y[train], task.weights[train]
+    x = task.x.take(train, axis=0)
+    y = task.y[train]
+    weights = task.weights[train]
     basis = orthonormal_basis(x, weights)
     design = basis(task.x)
     seen = design if len(train) == len(design) else design[train]

@@ -48,7 +48,8 @@ def maximise(
 
     coefficients = np.zeros(design.shape[1]) if start is None else start
     scores = design @ coefficients
-    current, tolerance = loss(coefficients, scores), _TOLERANCE * weights.sum()
+    current = loss(coefficients, scores)
+    tolerance = _TOLERANCE * weights.sum()
     for _ in range(_MOST_STEPS):
         chance = expit(scores)
         scaled = design * np.sqrt(weights * chance * (1 - chance))[:, None]
@@ -58,8 +59,11 @@ def maximise(
         shift = design @ step
         converged = gradient @ step < tolerance
         while (proposed := loss(coefficients + step, scores + shift)) > current + tolerance:
-            step, shift = step / 2, shift / 2
-        coefficients, scores, current = coefficients + step, scores + shift, proposed
+            step = step / 2
+            shift = shift / 2
+        coefficients = coefficients + step
+        scores = scores + shift
+        current = proposed
         if converged:
             break
     # At a finite maximum the last step is tiny. Under separation it moves log odds by about 1.

@@ -8,7 +8,9 @@ from robust2.bart.compiling import cached, separate
 from robust2.common.arrays import Floats
 
 # The grid of log(variance ratio times the largest eigenvalue) runs from -14 to 32.
-_STEP, _FIRST_STEP, _LAST_STEP = 0.5, -28, 64
+_STEP = 0.5
+_FIRST_STEP = -28
+_LAST_STEP = 64
 
 
 def directions(products: Floats, size: float) -> tuple[Floats, Floats]:
@@ -38,7 +40,8 @@ def _deviance(
     ratio: float, values: Floats, powers: Floats, squares: float, freedom: float
 ) -> float:
     """Relative to a ratio of 0. `squares` is 0 where the residual variance is known."""
-    cost, explained = 0.0, 0.0
+    cost = 0.0
+    explained = 0.0
     for k in range(len(values)):
         inflation = 1 + ratio * values[k]
         cost += math.log(inflation)
@@ -50,14 +53,17 @@ def _deviance(
 
 @cached
 def _best_ratio(values: Floats, powers: Floats, squares: float, freedom: float) -> float:
-    largest, ratio, least = 0.0, 0.0, 0.0
+    largest = 0.0
+    ratio = 0.0
+    least = 0.0
     for value in values:
         largest = max(largest, value)
     for step in range(_FIRST_STEP, _LAST_STEP):
         trial = math.exp(step * _STEP) / largest
         deviance = _deviance(trial, values, powers, squares, freedom)
         if deviance < least:
-            ratio, least = trial, deviance
+            ratio = trial
+            least = deviance
     # Each parabola through three points refines the grid's minimum, on the log scale.
     for width in (_STEP, 0.05, 0.002):
         below = _deviance(ratio * math.exp(-width), values, powers, squares, freedom)

@@ -15,11 +15,14 @@ def fit_ridge(x: Floats, y: Floats, weights: Floats, normals: Floats) -> Fitted:
     Columns are not rescaled, so a smaller one is shrunk more. `normals` has a line for each draw.
     The draws hold the intercept fixed.
     """
-    centre, count = np.average(y, weights=weights), weights.sum()
+    centre = np.average(y, weights=weights)
+    count = weights.sum()
     spread = np.sqrt(np.average((y - centre) ** 2, weights=weights))
     x = x - weights @ x / count
-    products, moments = x.T * weights @ x, weights * (y - centre) / spread @ x
-    variance, priors = 0.5, np.full(len(moments), 0.5 / len(moments))
+    products = x.T * weights @ x
+    moments = weights * (y - centre) / spread @ x
+    variance = 0.5
+    priors = np.full(len(moments), 0.5 / len(moments))
     for _ in range(_ROUNDS):
         information = products / variance + np.diag(1 / priors)
         covariance = np.linalg.inv(information)

@@ -31,8 +31,10 @@ def fit_sloped(task: Task) -> Fitted:
         unit = probit.std() if task.arm is None else 1.0
         kinds[SLOPES].append((probit - probit.mean()) / unit)
 
-    rest, plan = y - trend.mean, make_plan(task.settings, task.keep)
-    x, link = np.column_stack([task.score, task.x]), "probit" if task.binary else "identity"
+    rest = y - trend.mean
+    plan = make_plan(task.settings, task.keep)
+    x = np.column_stack([task.score, task.x])
+    link = "probit" if task.binary else "identity"
     problem = make_problem(x, rest, task.weights * precision, link, plan.trees)
     run = run_sloped(problem, _forests(task, kinds, rest, plan.trees), plan, task.rng)
     squares = task.weights * (rest - run.mean) ** 2
@@ -45,9 +47,12 @@ def fit_sloped(task: Task) -> Fitted:
 
 def _forests(task: Task, kinds: Kinds, rest: Floats, total: int) -> Forests:
     """Scales follow the `rest` that the trend leaves, but the bend's follows the whole outcome."""
-    basis, trees, scales = [], [], []
+    basis = []
+    trees = []
+    scales = []
     for kind, columns in kinds.items():
-        values, (share, scale) = (task.y if kind == BEND else rest)[task.train], kind
+        values = (task.y if kind == BEND else rest)[task.train]
+        share, scale = kind
         spread = 1.0 if task.binary else values.std() / (np.ptp(rest[task.train]) or 1.0) or 1.0
         for column in columns:
             basis.append(column)
@@ -63,7 +68,8 @@ def _corrected(fitted: Fitted, task: Task) -> Fitted:
     its variance holds however uneven the noise, and doubts it by its own size.
     """
     assert task.score is not None
-    train, score = task.train, task.score[task.train].clip(_LEAST_SCORE, 1 - _LEAST_SCORE)
+    train = task.train
+    score = task.score[task.train].clip(_LEAST_SCORE, 1 - _LEAST_SCORE)
     odds = task.weights[train] * (1 - score) / score
     predictions = np.vstack([fitted.mean, fitted.draws])
     weights = odds * np.vstack(
@@ -82,7 +88,8 @@ def _doubted(fitted: Fitted, task: Task, scores: list[Floats], precision: Floats
     """
     if not (task.keep and scores):
         return fitted
-    seen, x = task.weights > 0, np.column_stack(scores)
+    seen = task.weights > 0
+    x = np.column_stack(scores)
     distance, rise = trends.past_respondents(scores, seen, fitted.mean)
     plane = least_squares(x, fitted.mean, seen.astype(float)).predict(x)
     bend = np.std(fitted.mean[seen] - plane[seen])

@@ -10,13 +10,19 @@ from robust2.models.tasks import Fitted, Task
 
 MOST_SLOPES = 12  # so the forests number at most 25 (30 for two arms), however many columns
 # For each kind of forest: its share of the trees, and its prior scale in standard deviations.
-FLAT, SLOPES, PRODUCTS, BEND = (0.5, 1.0), (0.25, 0.5), (0.225, 0.25), (0.025, 0.05)
+FLAT = (0.5, 1.0)
+SLOPES = (0.25, 0.5)  # the same, for forests that multiply one covariate
+PRODUCTS = (0.225, 0.25)  # the same, for squares and products
+BEND = (0.025, 0.05)  # the same, for the square of a quadratic surface
 # An effect usually varies less than a prognosis, so it has fewer trees and a smaller scale.
-EFFECT, EFFECT_SLOPES = (0.3, 0.5), (0.1, 0.25)
+EFFECT = (0.3, 0.5)
+EFFECT_SLOPES = (0.1, 0.25)  # the same, for the arm times a covariate
 _CLEAR = 0.25  # of y's variance: a surface that explains less is too rough a guide to be squared
-_LEAST_GROWTH, _MOST_GROWTH = 0.05, 0.75  # of the noise's logarithm, per normal score of the mean
+_LEAST_GROWTH = 0.05  # of the noise's logarithm, per normal score of the mean; less counts as none
+_MOST_GROWTH = 0.75  # more is cut to this
 _MOST_LINEAR = 200  # with more columns than this, the trend has only those that have slopes
-_PRODUCT_SIZE, _BEND_SIZE = 0.3, 0.1  # in the trend, whose prior favours its larger columns
+_PRODUCT_SIZE = 0.3  # in the trend, whose prior favours its larger columns
+_BEND_SIZE = 0.1  # the same, for the bend
 _ARM_SIZE = 10  # so large that the trend hardly shrinks the average effect
 _OUTLYING = 4  # standard deviations from the trend
 _FLAT_SURFACE = 1e-8  # of y's standard deviation: a surface that varies less is rounding error
@@ -28,7 +34,8 @@ Kinds = dict[tuple[float, float], list[Floats]]  # no two kinds may have the sam
 
 def make_basis(task: Task, y: Floats) -> tuple[Kinds, Floats | None]:
     """The columns of each kind, and the quadratic surface whose square is the bend."""
-    train, surface = task.train, None
+    train = task.train
+    surface = None
     scores = [trends.standard_scores(column) for column in task.x.T if trends.is_graded(column)]
     scores.sort(key=lambda z: -trends.explained_variance(z[train], y[train]))
     scores = scores[:MOST_SLOPES]
@@ -55,7 +62,8 @@ def fit_trend(task: Task, y: Floats, kinds: Kinds, surface: Floats | None) -> tu
         if task.arm is not None and not task.binary:  # the forests would shrink a large effect
             level = least_squares(task.arm[:, None], y, task.weights).predict(task.arm[:, None])
         return Fitted(level, level), np.ones(len(y))
-    linear, precision = kinds[SLOPES], _precision(task, y, surface)
+    linear = kinds[SLOPES]
+    precision = _precision(task, y, surface)
     if task.x.shape[1] <= _MOST_LINEAR:
         linear = [trends.standard_scores(c) if trends.is_graded(c) else _unit(c) for c in task.x.T]
     curves = [_PRODUCT_SIZE * c for c in kinds[PRODUCTS]] + [_BEND_SIZE * c for c in kinds[BEND]]
@@ -76,7 +84,8 @@ def _unit(column: Floats) -> Floats:
 
 def _precision(task: Task, y: Floats, surface: Floats | None) -> Floats:
     """An amount's noise grows with its mean, and slopes would chase it."""
-    train, weights = task.train, task.weights[task.train]
+    train = task.train
+    weights = task.weights[task.train]
     if surface is None or y.min() < 0:
         return np.ones(len(y))
     line = least_squares(surface[train, None], y[train], weights)

@@ -33,9 +33,11 @@ def fit_spline(task: Task) -> Fitted:
 def _columns(task: Task) -> tuple[Floats, Floats]:
     """The fixed effects, and a truncated power for each knot inside the respondents' range."""
     assert task.score is not None
-    degree, knots = task.settings.degree, task.settings.knots
+    degree = task.settings.degree
+    knots = task.settings.knots
     seen = task.score[task.train]
-    low, width = seen.min(), np.ptp(seen)
+    low = seen.min()
+    width = np.ptp(seen)
     if width < 1e-8:  # the propensity is constant, up to the error of its fit
         return task.x, task.x[:, :0]
     # Both are built transposed, because numpy is slow along a short last axis.
@@ -43,12 +45,17 @@ def _columns(task: Task) -> tuple[Floats, Floats]:
     hinges = score - np.arange(1, knots + 1)[:, None] / (knots + 1)
     hinges.clip(0, np.inf, out=hinges)
     fixed = np.empty((degree + task.x.shape[1], len(score)))
-    fixed[:degree], fixed[degree:] = [score**power for power in range(1, degree + 1)], task.x.T
+    fixed[:degree] = [score**power for power in range(1, degree + 1)]
+    fixed[degree:] = task.x.T
     return fixed.T, (hinges if degree == 1 else hinges**degree).T
 
 
 def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
-    weights, y = task.weights, np.where(task.weights > 0, task.y, 0.0)
+    """The hinges are random effects. `fixed` is (rows, terms), and `hinges` is (rows, knots)."""
+    weights = task.weights
+    y = np.where(task.weights > 0, task.y, 0.0)
+
+    # Project the fixed effects out of y and out of the hinges.
     basis = orthonormal_basis(fixed, weights)
     design = basis(fixed)
     projection = design.T * weights
@@ -57,6 +64,8 @@ def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
     residuals = y - mean
     explained = projection @ hinges
     hinges = (hinges.T - explained.T @ design.T).T
+
+    # Along the eigenvectors of the hinges' products, the ridge regression is one of scalars.
     weighted = hinges.T * weights
     values, vectors = directions(weighted @ hinges, float(np.vdot(explained, explained)))
     scores = weighted @ residuals @ vectors
@@ -68,6 +77,8 @@ def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
     mean += hinges @ (vectors @ (shrinkage * scores))
     if not task.keep:
         return Fitted(mean)
+
+    # The two parts are orthogonal, so their posterior draws are independent.
     sigma = draw_sigma(task, max(squares - float(shrinkage @ scores**2), 0.0), freedom)
     root = vectors * np.sqrt(shrinkage) @ vectors.T
     errors = basis.normals(task.rng, task.keep) @ design.T
@@ -78,20 +89,24 @@ def _fit_linear(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
 def _fit_logistic(task: Task, fixed: Floats, hinges: Floats) -> Fitted:
     """Penalised quasi-likelihood: REML on the working response alternates with the fit."""
     train = task.train
-    weights, y = task.weights[train], task.y[train]
+    weights = task.weights[train]
+    y = task.y[train]
     basis = orthonormal_basis(fixed[train], weights)
     linear = basis(fixed)
     rank = linear.shape[1]
     fit = logistic.maximise(linear[train], y, weights)
-    note, prior = None, np.zeros((rank, rank))
+    note = None
+    prior = np.zeros((rank, rank))
     if fit.separated:
-        note, prior = logistic.SEPARATION_NOTE, logistic.weak_prior(basis, fixed[train])
+        note = logistic.SEPARATION_NOTE
+        prior = logistic.weak_prior(basis, fixed[train])
         fit = logistic.maximise(linear[train], y, weights, prior)
 
     # The hinges are scaled by their prior standard deviation, which leaves them a unit penalty.
     penalty = np.diag(np.pad(np.ones(hinges.shape[1]), (rank, 0)))
     penalty[:rank, :rank] = prior
-    design, ratio = linear, 0.0
+    design = linear
+    ratio = 0.0
     for _ in range(_MOST_ROUNDS):
         scores = design[train] @ fit.coefficients
         previous = ratio

@@ -14,7 +14,8 @@ from robust2.models.tasks import Fitted, Model, Task
 
 # Below 0 the restored outcome would have no mean.
 _POWERS = np.arange(21) / 10
-_RESIDUAL_GROUPS, _CURVE_POINTS = 200, 400
+_RESIDUAL_GROUPS = 200  # whose means stand for all the residuals
+_CURVE_POINTS = 400  # between which the mean outcome is interpolated
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class TwoPart(Fitted):
         return replace(super().part(rows), chance=self.chance.part(rows), size=self.size.part(rows))
 
     def with_noise(self, draw: int, rng: np.random.Generator) -> Floats:
-        residuals, count = self.scale.residuals, len(self.mean)
+        residuals = self.scale.residuals
+        count = len(self.mean)
         noise = rng.choice(residuals, count) * self.sigma[draw] / (residuals.std() or 1.0)
         positive = rng.random(count) < self.chance.draws[draw]
         return np.where(positive, self.scale.restore(self.size.draws[draw] + noise), 0.0)
@@ -83,11 +85,13 @@ def fit_two_part(model: Model, task: Task, earlier: Fitted | None) -> Fitted:
     first = replace(task, y=positive.astype(float), binary=True, start=start)
     second = replace(task, weights=np.where(positive, task.weights, 0), make_rng=lambda: first.rng)
 
-    y, weights = task.y[positive], task.weights[positive]
+    y = task.y[positive]
+    weights = task.weights[positive]
     power = box_cox.best_power(task.x[positive], y, weights, _POWERS)
     unit = float(np.exp(np.average(np.log(y), weights=weights)))
     transformed = boxcox(np.where(positive, task.y / unit, 1.0), power)
-    chance, size = model(first), model(replace(second, y=transformed))
+    chance = model(first)
+    size = model(replace(second, y=transformed))
 
     residuals = _equally_likely((transformed - size.mean)[positive], weights)
     scale = Transformation(power, unit, float(y.min()), residuals)

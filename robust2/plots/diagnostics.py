@@ -1,6 +1,7 @@
 """Overlap and balance: the panels of a diagnosis, and of a comparison of two arms."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,13 +23,16 @@ def panels(
 ) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(8.5, 6.5))
     first, second, third, fourth = axes.flat
-    seen, unseen = rows[rows["observed"]], rows[~rows["observed"]]
-    _shares(first, {"observed": seen, "missing": unseen}, "propensity", _PROPENSITY_EDGES)
-    first.set(title="Overlap", xlabel="Propensity")
-    _balance(second, balance.head(_COVARIATES), "Respondents less all rows (SDs)")
+    seen = rows["observed"]
+    weights = rows["weight"]
+    shares(first, rows["propensity"], seen, ("observed", "missing"), _PROPENSITY_EDGES, weights)
+    first.set(title="Overlap", xlabel="Propensity", ylabel="Share of the group")
+    first.legend()
+    _balance(second, balance, "Respondents less all rows (SDs)")
     edges = np.histogram_bin_edges(rows["value"], 30)
-    _shares(third, {"observed": seen, "imputed": unseen}, "value", edges)
-    third.set(title="Observed and imputed", xlabel=plain(outcome))
+    shares(third, rows["value"], seen, ("observed", "imputed"), edges, weights)
+    third.set(title="Observed and imputed", xlabel=plain(outcome), ylabel="Share of the group")
+    third.legend()
     if "estimate" in chains:
         fourth.plot(chains["estimate"].T, linewidth=0.7, alpha=0.8)
         fourth.set(title="Chains", xlabel="Kept draw", ylabel="Estimate")
@@ -40,10 +44,11 @@ def panels(
 @styled()
 def overlap_and_balance(rows: pd.DataFrame, balance: pd.DataFrame) -> Figure:
     figure, (left, right) = plt.subplots(1, 2, figsize=(8.5, 3.6))
-    arms = {"control": rows[rows["treated"] == 0], "treated": rows[rows["treated"] == 1]}
-    _shares(left, arms, "propensity", _PROPENSITY_EDGES)
+    arms = ("control", "treated")
+    shares(left, rows["propensity"], rows["treated"] == 0, arms, _PROPENSITY_EDGES, rows["weight"])
     left.set(title="Overlap", xlabel="Chance of treatment", ylabel="Share of the arm")
-    _balance(right, balance.head(_COVARIATES), "Treated less control (SDs)")
+    left.legend()
+    _balance(right, balance, "Treated less control (SDs)")
     return figure
 
 
@@ -54,17 +59,19 @@ def two_histograms(ax: Axes, heights: Mapping[str, Floats], edges: Floats) -> No
     ax.stairs(heights[outlined], edges, color=ORANGE, linewidth=2, label=outlined)
 
 
-def _shares(ax: Axes, groups: Mapping[str, pd.DataFrame], column: str, edges: Floats) -> None:
-    shares = {}
-    for label, rows in groups.items():
-        heights = np.histogram(rows[column], edges, weights=rows["weight"])[0]
-        shares[label] = heights / (heights.sum() or 1)
-    two_histograms(ax, shares, edges)
-    ax.set_ylabel("Share of the group")
-    ax.legend()
+def shares(
+    ax: Axes, values: Any, is_first: Any, labels: tuple[str, str], edges: Floats, weights: Any = 1.0
+) -> None:
+    """The histograms of two groups, each of which sums to 1."""
+    heights = {}
+    for label, members in zip(labels, (is_first, ~is_first), strict=True):
+        counts, _ = np.histogram(values, edges, weights=weights * members)
+        heights[label] = counts / (np.sum(weights * members) or 1)
+    two_histograms(ax, heights, edges)
 
 
 def _balance(ax: Axes, balance: pd.DataFrame, difference: str) -> None:
+    balance = balance.head(_COVARIATES)
     places = np.arange(len(balance))
     ax.axvline(0, color=GREY, linewidth=1)
     ax.plot(balance["before"], places, "x", color=ORANGE, label="before weighting")

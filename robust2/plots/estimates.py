@@ -12,6 +12,8 @@ from matplotlib.patches import Patch
 
 from robust2.plots.style import BLUE, GREY, ORANGE, canvas, colour, plain, styled, title
 
+ENDS = ["estimate", "low", "high"]
+_DODGE = 0.2  # of the distance between visits, over which the arms are set apart
 _REGIONS = {"below": "#F8C9AD", "holds": "#F2F2F2", "above": "#B3D6EB"}
 
 
@@ -41,19 +43,35 @@ def forest(
     'Mean of y'
     """
     with canvas(ax, height=1 + 0.34 * len(table)) as ax:
-        for place, row in enumerate(table.itertuples()):
-            ink = colour(row.Index)
-            ax.plot([row.low, row.high], [place, place], color=ink, linewidth=2)
-            ax.plot(row.estimate, place, "o", color=ink, markersize=7)
-            if limits is not None and row.low < limits[0]:
-                ax.plot(limits[0], place, "<", color=ink, clip_on=False)
-            if limits is not None and row.high > limits[1]:
-                ax.plot(limits[1], place, ">", color=ink, clip_on=False)
+        places = np.arange(len(table))
+        inks = np.array([*map(colour, table.index)])
+        interval_rows(ax, table[ENDS], places, inks, size=7)
+        if limits is not None:
+            past = [table["low"] < limits[0], table["high"] > limits[1]]
+            for limit, rows, arrow in zip(limits, past, "<>", strict=True):
+                ax.scatter(
+                    [limit] * rows.sum(), places[rows], c=inks[rows], marker=arrow, clip_on=False
+                )
         if reference is not None:
             ax.axvline(reference, color="black", linestyle=":", linewidth=1)
         name_rows(ax, [_row_title(name) for name in table.index])
         ax.set(xlabel=plain(label), xlim=limits)
         return ax
+
+
+def interval_rows(
+    ax: Axes,
+    table: pd.DataFrame,
+    places: Any,
+    inks: Any,
+    size: float = 5,
+    marker: str = "o",
+    width: float = 2,
+) -> None:
+    """A mark and a horizontal line for each row, whose columns are like `ENDS`."""
+    estimate, low, high = table.to_numpy(float).T
+    ax.hlines(places, low, high, inks, linewidth=width)
+    ax.scatter(estimate, places, size**2, inks, marker=marker, zorder=3)
 
 
 def _row_title(name: object) -> str:
@@ -72,10 +90,8 @@ def by_statistic(table: pd.DataFrame) -> Figure:
     """A forest for each statistic of `describe`'s table, since their scales differ."""
     panels = {"Estimate": table}
     if table.index.names[-1] == "statistic":
-        panels = {
-            str(name): rows.droplevel(-1) if table.index.nlevels > 1 else rows.set_axis(["all"])
-            for name, rows in table.groupby(table.index.get_level_values(-1), sort=False)
-        }
+        groups = pd.concat({"all": table}) if table.index.nlevels == 1 else table
+        panels = {name: rows.droplevel(-1) for name, rows in groups.groupby(level=-1, sort=False)}
     size = 6.5, min(0.8 * len(panels) + 0.34 * len(table), 60)
     figure, axes = plt.subplots(len(panels), figsize=size, squeeze=False)
     for ax, (name, rows) in zip(axes.flat, panels.items(), strict=True):
@@ -85,18 +101,17 @@ def by_statistic(table: pd.DataFrame) -> Figure:
 
 def paths(table: pd.DataFrame, label: str, ax: Axes | None = None) -> Axes:
     """A line for each arm. `table` is indexed by visit and arm, and may have intervals."""
-    visits, arms = (table.index.unique(level) for level in (0, 1))
+    visits = table.index.unique(0)
+    arms = table.index.unique(1)
     with canvas(ax) as ax:
         for place, (arm, marker) in enumerate(zip(arms, cycle("os^Dv"), strict=False)):
-            own, x = (
-                table.xs(arm, level=1),
-                np.arange(len(visits)) + 0.2 * (place + 0.5) / len(arms) - 0.1,
-            )
-            bars = np.abs(own[["low", "high"]].T - own["estimate"]) if "low" in own else None
-            ax.errorbar(
-                x, own["estimate"], bars, marker=marker, ms=5, capsize=2, label=f" {plain(arm)}"
-            )
-        ax.set_xticks(range(len(visits)), [plain(visit) for visit in visits])
+            path = table.xs(arm, level=1)
+            x = np.arange(len(visits)) + _DODGE * ((place + 0.5) / len(arms) - 0.5)
+            y = path["estimate"]
+            bars = abs(path[["low", "high"]].T - y) if "low" in path else None
+            # With the space, matplotlib does not hide a label that starts with an underscore.
+            ax.errorbar(x, y, bars, marker=marker, ms=5, capsize=2, label=f" {plain(arm)}")
+        ax.set_xticks(range(len(visits)), map(plain, visits))
         ax.set(xlabel=plain(table.index.names[0]), ylabel=plain(label))
         if len(arms) > 1:
             ax.legend()
@@ -117,10 +132,12 @@ def shifted(
         ax.axvline(0, color=GREY, linewidth=1)
         if value is not None:
             ax.axhline(value, color="black", linestyle=":", linewidth=1)
-        if tipping_point is not None and value is not None:
-            ax.plot(tipping_point, value, "D", color=ORANGE, label="tipping point")
-        ax.set_xlabel(f"Delta: shift of the missing outcomes, in {unit}")
-        ax.set_ylabel(f"Mean of {plain(outcome)}")
+            if tipping_point is not None:
+                ax.plot(tipping_point, value, "D", color=ORANGE, label="tipping point")
+        ax.set(
+            xlabel=f"Delta: shift of the missing outcomes, in {unit}",
+            ylabel=f"Mean of {plain(outcome)}",
+        )
         ax.legend()
         return ax
 
@@ -129,8 +146,9 @@ def tipping_regions(
     table: pd.DataFrame, arms: tuple[Any, Any], unit: str, value: float, ax: Axes | None = None
 ) -> Axes:
     """`table` is indexed by the two arms' deltas. If only one varies, it is drawn as a line."""
-    estimate, low, high = (table[name].unstack(0) for name in ("estimate", "low", "high"))
-    x, y = estimate.columns, estimate.index
+    estimate, low, high = (table[name].unstack(0) for name in ENDS)
+    x = estimate.columns
+    y = estimate.index
     names = [f"Shift of the missing outcomes under {plain(arm)}" for arm in arms]
     if min(len(x), len(y)) == 1:
         fixed = int(len(y) == 1)
@@ -149,7 +167,8 @@ def tipping_regions(
             for side, ink in _REGIONS.items()
             if low.notna().any(axis=None)
         ]
-        keys, below = [*regions, origin], (0.5, -0.13)
+        keys = [*regions, origin]
+        below = (0.5, -0.13)
         ax.legend(handles=keys, ncols=4, loc="upper center", bbox_to_anchor=below, fontsize=8)
         ax.set(xlabel=names[0], ylabel=names[1], title=f"The effect, by shifts in {unit}")
         return ax

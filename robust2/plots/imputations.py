@@ -12,10 +12,11 @@ from matplotlib.ticker import MaxNLocator
 
 from robust2.common.arrays import Floats
 from robust2.inputs.columns import is_numeric, to_categories, to_floats
-from robust2.plots.diagnostics import two_histograms
+from robust2.plots.diagnostics import shares
 from robust2.plots.style import ORANGE, canvas, shortened, styled
 
-_LEVELS, _LABEL_LENGTH = 12, 18
+_LEVELS = 12  # the most that a histogram of labels shows
+_LABEL_LENGTH = 18
 
 
 def pattern_grid(missing: pd.DataFrame, rows: pd.Series, gaps: pd.Series, ax: Axes | None) -> Axes:
@@ -76,7 +77,4 @@ def _distributions(ax: Axes, observed: pd.Series, imputed: pd.Series) -> None:
         names = [shortened(text, _LABEL_LENGTH) for text in texts]
         tilt, side = (40, "right") if sum(map(len, names)) > 24 else (0, "center")
         ax.set_xticks(np.arange(len(shown)), names, fontsize=7, rotation=tilt, ha=side)
-    seen, drawn = (
-        np.histogram(v, edges)[0] / max(len(v), 1) for v in np.split(values, [len(observed)])
-    )
-    two_histograms(ax, {"observed": seen, "imputed": drawn}, edges)
+    shares(ax, values, np.arange(len(both)) < len(observed), ("observed", "imputed"), edges)

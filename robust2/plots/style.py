@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 
 from robust2.fitting.estimators import ESTIMATORS
 
-GREY, BLUE, ORANGE = "#777777", "#0077BB", "#EE7733"
+GREY = "#777777"
+BLUE = "#0077BB"
+ORANGE = "#EE7733"
 COLOURS = {
     "complete_case": GREY,
     "mlr": "#999933",

@@ -11,18 +11,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from robust2.fitting.estimators import PAPER_METHODS
 from robust2.reports.labels import briefly, label
 from robust2.reports.simulations import FILLING, errors, summarise
+from robust2.studies.experiments import BEFORE_DELETION
 from robust2.studies.stores import Study
 from robust2.studies.summaries import rmse_ratio
 
 CLEAR = 2  # Monte Carlo errors
 LITTLE = 1.1  # an RMSE ratio up to which little efficiency is lost
 SIMILAR = 0.25  # of an RMSE: a change in bias up to which results are similar
-_LINEAR, _QUADRATIC, _KANG_SCHAFER = ("linear",), ("quadratic",), ("kang_schafer",)
-_INTERACTIONS = _LINEAR + _QUADRATIC
-_ALL = _INTERACTIONS + _KANG_SCHAFER
+_LINEAR = ["linear"]
+_QUADRATIC = ["quadratic"]
+_KANG_SCHAFER = ["kang_schafer"]
+_INTERACTIONS = [*_LINEAR, *_QUADRATIC]
+_ALL = [*_INTERACTIONS, *_KANG_SCHAFER]
 
 
 @dataclass(frozen=True)
@@ -41,49 +43,56 @@ class Finding:
 Test = Callable[[Study, str], Finding]
 
 
-def _beats(method: str, rival: str | None, situation: str = "both_wrong", bound: float = 1) -> Test:
+def _beats(
+    method: str,
+    rival: str | None,
+    study: Study,
+    scenario: str,
+    situation: str = "both_wrong",
+    bound: float = 1,
+) -> Finding:
     """That the ratio of RMSEs is under `bound`. Without a `rival`, against the best other one."""
+    error_by_method = errors(study, scenario)[situation]
+    rival = rival or np.square(_rivals(error_by_method, method)).mean().idxmin()
+    ratio, error = rmse_ratio(error_by_method[method], error_by_method[rival])
+    evidence = f"RMSE of {label(method)} over {label(rival)}: {ratio:.2f} ({error:.2f})"
+    return Finding(evidence, bound - ratio, error)
 
-    def test(study: Study, scenario: str) -> Finding:
-        found = errors(study, scenario)[situation]
-        other = rival or (found[[m for m in PAPER_METHODS if m != method]] ** 2).mean().idxmin()
-        ratio, error = rmse_ratio(found[method], found[other])
-        evidence = f"RMSE of {label(method)} over {label(other)}: {ratio:.2f} ({error:.2f})"
-        return Finding(evidence, bound - ratio, error)
 
-    return test
+def _rivals(by_method: pd.DataFrame, method: str) -> pd.DataFrame:
+    return by_method.drop(columns=[BEFORE_DELETION, method])
 
 
 def _bias_gap(lesser: pd.Series, greater: pd.Series, names: tuple[str, str]) -> Finding:
-    gaps = greater * np.sign(greater.mean()) - lesser * np.sign(lesser.mean())
-    evidence = f"Bias {lesser.mean():z.2f} {names[0]}, {greater.mean():z.2f} {names[1]}"
-    return Finding(evidence, gaps.mean(), gaps.sem())
+    less = lesser.mean()
+    more = greater.mean()
+    gaps = greater * np.sign(more) - lesser * np.sign(less)
+    first, second = names
+    return Finding(f"Bias {less:z.2f} {first}, {more:z.2f} {second}", gaps.mean(), gaps.sem())
 
 
 def _less_biased(method: str, rival: str | None, study: Study, scenario: str) -> Finding:
-    found = errors(study, scenario)["both_wrong"]
-    rival = rival or found[[m for m in PAPER_METHODS if m != method]].mean().abs().idxmin()
-    return _bias_gap(found[method], found[rival], (f"for {label(method)}", f"for {label(rival)}"))
+    wrong = errors(study, scenario)["both_wrong"]
+    rival = rival or _rivals(wrong, method).mean().abs().idxmin()
+    return _bias_gap(wrong[method], wrong[rival], (f"for {label(method)}", f"for {label(rival)}"))
 
 
 def _draw_adds_bias(method: str, study: Study, scenario: str) -> Finding:
-    fixed, drawn = (
-        errors(study, scenario, inference=kind)["both_wrong", method]
-        for kind in ("mi_mean", "mi_draw")
-    )
+    fixed = errors(study, scenario, inference="mi_mean")["both_wrong", method]
+    drawn = errors(study, scenario, inference="mi_draw")["both_wrong", method]
     return _bias_gap(fixed, drawn, ("at the mean", "with draws"))
 
 
 def _imputation_is_similar(study: Study, scenario: str) -> Finding:
-    resampled, imputed = (
-        errors(study, scenario, inference=kind).loc[:, pd.IndexSlice[:, FILLING]]
-        for kind in ("paper", "mi_mean")
-    )
-    gaps = (imputed - resampled) / np.sqrt((resampled**2).mean())
-    worst = gaps[gaps.mean().abs().idxmax()]
-    situation, method = map(label, worst.name)
-    evidence = f"Bias moves by at most {abs(worst.mean()):.2f} RMSE ({method}, {situation.lower()})"
-    return Finding(evidence, SIMILAR - abs(worst.mean()), worst.sem())
+    resampled = errors(study, scenario)
+    imputed = errors(study, scenario, inference="mi_mean")
+    gaps = (imputed - resampled) / np.sqrt(np.square(resampled).mean())
+    sizes = gaps.mean().abs().loc[:, FILLING]
+    situation, method = worst = sizes.idxmax()
+    most = sizes[worst]
+    where = f"{label(method)}, {label(situation).lower()}"
+    evidence = f"Bias moves by at most {most:.2f} RMSE ({where})"
+    return Finding(evidence, SIMILAR - most, gaps[worst].sem())
 
 
 def _coverage_gap_error(first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
@@ -106,35 +115,41 @@ def _improves_with_n(measure: str, study: Study, scenario: str) -> Finding:
         error = _coverage_gap_error(small, large)
     # Over so many cases the worst would often pass two errors by chance, so these are widened.
     error = 1.5 * error + 1e-9
-    worst = (gain / error).idxmin()
+    situation, method = worst = (gain / error).idxmin()
     figures = " to ".join(briefly(table.loc[worst, measure]) for table in (small, large))
-    evidence = f"Least favourable: {label(worst[1])}, {label(worst[0]).lower()}, from {figures}"
+    evidence = f"Least favourable: {label(method)}, {label(situation).lower()}, from {figures}"
     return Finding(evidence, gain[worst], error[worst])
 
 
-CLAIMS: dict[str, tuple[tuple[str, ...], Test]] = {
+CLAIMS: dict[str, tuple[list[str], Test]] = {
     "With an interaction left out of both models, PSBPP has the least bias": (
         _QUADRATIC,
         partial(_less_biased, "psbpp", None),
     ),
     "With an interaction left out of both models, PSBPP has the least RMSE": (
         _QUADRATIC,
-        _beats("psbpp", None),
+        partial(_beats, "psbpp", None),
     ),
     "With both models wrong, PSBPP beats AIPWT with BART": (
         _INTERACTIONS,
-        _beats("psbpp", "aipwt_bart"),
+        partial(_beats, "psbpp", "aipwt_bart"),
     ),
-    "With both models wrong, BARTps beats PSBPP": (_KANG_SCHAFER, _beats("bartps", "psbpp")),
-    "With both models wrong, BARTps has the least RMSE": (_KANG_SCHAFER, _beats("bartps", None)),
-    "With both models wrong, BART improves PSPP": (_ALL, _beats("psbpp", "pspp")),
+    "With both models wrong, BARTps beats PSBPP": (
+        _KANG_SCHAFER,
+        partial(_beats, "bartps", "psbpp"),
+    ),
+    "With both models wrong, BARTps has the least RMSE": (
+        _KANG_SCHAFER,
+        partial(_beats, "bartps", None),
+    ),
+    "With both models wrong, BART improves PSPP": (_ALL, partial(_beats, "psbpp", "pspp")),
     "With both models wrong, complete cases beat AIPWT": (
         _KANG_SCHAFER,
-        _beats("complete_case", "aipwt"),
+        partial(_beats, "complete_case", "aipwt"),
     ),
     "With only the propensity right, PSPP beats AIPWT": (
         _LINEAR,
-        _beats("pspp", "aipwt", "propensity_correct"),
+        partial(_beats, "pspp", "aipwt", situation="propensity_correct"),
     ),
     "Adding the propensity to BART lessens its bias": (
         _ALL,
@@ -142,11 +157,11 @@ CLAIMS: dict[str, tuple[tuple[str, ...], Test]] = {
     ),
     "With both models right, PSBPP loses little efficiency": (
         _ALL,
-        _beats("psbpp", "aipwt", "both_correct", LITTLE),
+        partial(_beats, "psbpp", "aipwt", situation="both_correct", bound=LITTLE),
     ),
     "With both models right, BARTps loses little efficiency": (
         _ALL,
-        _beats("bartps", "aipwt", "both_correct", LITTLE),
+        partial(_beats, "bartps", "aipwt", situation="both_correct", bound=LITTLE),
     ),
     "Drawing the propensity adds bias to PSBPP": (_INTERACTIONS, partial(_draw_adds_bias, "psbpp")),
     "Drawing the propensity adds bias to BARTps": (
@@ -162,8 +177,8 @@ CLAIMS: dict[str, tuple[tuple[str, ...], Test]] = {
 }
 
 
-def verdicts(study: Study, scenario: str | None = None) -> pd.DataFrame:
-    """Each claim in each scenario that the paper makes it of, or in one of them.
+def verdicts(study: Study, scenario: str) -> pd.DataFrame:
+    """Each claim that the paper makes of a scenario.
 
     >>> from robust2.studies import load
     >>> list(verdicts(load("results/simulations"), "kang_schafer").columns)
@@ -171,12 +186,10 @@ def verdicts(study: Study, scenario: str | None = None) -> pd.DataFrame:
     """
     rows = []
     for claim, (scenarios, test) in CLAIMS.items():
-        for name in scenarios:
-            if scenario in (None, name):
-                finding = test(study, name)
-                rows.append((claim, label(name), finding.verdict, finding.evidence))
-    table = pd.DataFrame(rows, columns=["Claim", "Scenario", "Verdict", "Evidence"])
-    return table if scenario is None else table.drop(columns="Scenario")
+        if scenario in scenarios:
+            finding = test(study, scenario)
+            rows.append((claim, finding.verdict, finding.evidence))
+    return pd.DataFrame(rows, columns=["Claim", "Verdict", "Evidence"])
 
 
 def overview(study: Study) -> pd.DataFrame:
@@ -186,7 +199,5 @@ def overview(study: Study) -> pd.DataFrame:
     >>> list(overview(load("results/simulations")).columns)
     ['Claim', 'Linear', 'Quadratic', 'Kang-Schafer']
     """
-    table = verdicts(study)
-    grid = table.pivot(index="Claim", columns="Scenario", values="Verdict").fillna("")
-    ordered = grid.loc[list(CLAIMS), [label(scenario) for scenario in _ALL]]
-    return ordered.rename_axis(columns=None).reset_index()
+    columns = {label(name): verdicts(study, name).set_index("Claim")["Verdict"] for name in _ALL}
+    return pd.DataFrame(columns, list(CLAIMS)).fillna("").reset_index(names="Claim")

@@ -24,13 +24,15 @@ def alike(record: StoredTable, test: str = "p_pearson") -> set[str]:
 
 def by_covariate(record: StoredTable, data: str) -> dict[str, pd.DataFrame]:
     """Each covariate's counts and column percentages, under its name and its tests."""
-    names, tables = paper.covariate_names(data), {}
+    names = paper.covariate_names(data)
+    by_column = record.table.groupby("covariate")
+    tables = {}
     for column, tests in p_values(record).iterrows():
-        levels = record.table[record.table["covariate"] == column].set_index("level")
+        levels = by_column.get_group(column).set_index("level")
         counts = levels[["observed", "missing"]].rename(columns=str.capitalize).rename_axis(None)
-        found = ", ".join(f"{_p_value(p)} {_TESTS[test]}" for test, p in tests.items())
+        results = ", ".join(f"{_p_value(p)} {_TESTS[test]}" for test, p in tests.items())
         shares = (counts / counts.sum()).map(" ({:.1%})".format)
-        tables[f"{names[column]} ({column}): {found}"] = counts.map("{:,}".format) + shares
+        tables[f"{names[column]} ({column}): {results}"] = counts.map("{:,}".format) + shares
     return tables
 
 
@@ -39,19 +41,19 @@ def separation(record: StoredTable, data: str, count: int = 7) -> pd.DataFrame:
 
     Each number is the share of that indicator's variance which the covariate's levels explain.
     """
-
-    def explained(hits: pd.Series, totals: pd.Series) -> pd.Series:
-        by = record.table["covariate"]
-        overall = hits.groupby(by).sum() / totals.groupby(by).sum()
-        squares = (hits**2 / totals).groupby(by).sum() / totals.groupby(by).sum()
-        return (squares - overall**2) / (overall * (1 - overall))
-
-    table = record.table
+    table = record.table.set_index("covariate")
     shares = pd.DataFrame(
         {
-            "observed": explained(table["observed"], table["observed"] + table["missing"]),
-            "positive": explained(table["positive"], table["observed"]),
+            "observed": _explained(table["observed"], table.eval("observed + missing")),
+            "positive": _explained(table["positive"], table["observed"]),
         }
     )
     top = shares.loc[shares.max(axis=1).nlargest(count).index]
     return top.assign(name=paper.covariate_names(data))
+
+
+def _explained(hits: pd.Series, totals: pd.Series) -> pd.Series:
+    """By covariate, from the counts at each of its levels."""
+    counts = {"hits": hits, "total": totals, "squares": hits**2 / totals}
+    sums = pd.DataFrame(counts).groupby("covariate").sum()
+    return (sums.squares * sums.total - sums.hits**2) / (sums.hits * (sums.total - sums.hits))

@@ -1,6 +1,5 @@
 """Small experiments that a chapter runs while the reader waits."""
 
-import tempfile
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -11,9 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from robust2.datasets import Scenario
-from robust2.reports.simulations import shown, summarise
 from robust2.studies.experiments import Protocol, run_data_set
-from robust2.studies.runner import run_study
 
 
 def _bounded(n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -40,23 +37,13 @@ def point_estimates(
     return pd.concat([run_data_set(scenario, *unit, protocol) for unit in units], ignore_index=True)
 
 
-def small_study(scenario: str, n: int, data_sets: int, **settings: Any) -> pd.DataFrame:
-    """Run a study with bootstrap intervals, and show how it did with both models wrong.
-
-    >>> small_study("linear", 100, 2, methods=["mlr"], resamples=3).index.tolist()
-    ['MLR']
-    """
-    settings = {"intervals": "bootstrap", "n_jobs": 1, "progress": False, **settings}
-    with tempfile.TemporaryDirectory() as folder:
-        study = run_study(folder, scenario, n, data_sets, **settings)
-    return shown(summarise(study, scenario, n, "bootstrap").loc["both_wrong"])
-
-
 def write_survey(path: Path, n: int = 1200) -> float:
     """Write an invented survey of incomes, as a spreadsheet would, and return its true mean."""
     rng = np.random.default_rng(1)
-    age, hours = rng.integers(20, 70, n), rng.choice([0, 20, 30, 40, 50], n)
-    degree, region = rng.random(n) < 0.35, rng.choice(["north", "south", "east", "west"], n)
+    age = rng.integers(20, 70, n)
+    hours = rng.choice([0, 20, 30, 40, 50], n)
+    degree = rng.random(n) < 0.35
+    region = rng.choice(["north", "south", "east", "west"], n)
     expected = 12 + hours * (0.5 + 0.4 * degree) + 10 * np.sin((age - 20) / 18)
     income = np.round(expected * rng.lognormal(-0.02, 0.2, n), 1)
     answers = rng.random(n) < expit(1.8 - 0.02 * hours - 0.025 * hours * degree)

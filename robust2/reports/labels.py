@@ -1,12 +1,9 @@
 """What readers call the things that results store under short names."""
 
-from typing import TypeVar
-
 import pandas as pd
 
 from robust2.fitting.estimators import ESTIMATORS
 
-Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 LABELS = {
     **{name: estimator.title for name, estimator in ESTIMATORS.items()},
     "before_deletion": "Before deletion",
@@ -40,18 +37,15 @@ def label(name: object) -> str:
     return LABELS.get(str(name), str(name))
 
 
-def labelled(table: Labelled) -> Labelled:
+def labelled(table: pd.DataFrame) -> pd.DataFrame:
     """A table with readable row and column labels, and no names on its axes.
 
     >>> labelled(pd.DataFrame({"rmse": [1]}, ["bartps"])).loc["BARTps", "RMSE"].item()
     1
     """
-    for axis in range(table.ndim):
-        names = table.axes[axis].map(
-            lambda key: tuple(map(label, key)) if isinstance(key, tuple) else label(key)
-        )
+    for axis, names in enumerate(table.axes):
         table = table.set_axis(names.set_names([None] * names.nlevels), axis=axis)
-    return table
+    return table.rename(index=LABELS, columns=LABELS)
 
 
 def briefly(value: float) -> str:

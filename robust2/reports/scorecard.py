@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from robust2.datasets import SCENARIOS
 from robust2.reports.labels import labelled
 from robust2.studies import paper
 from robust2.studies.stores import Study
@@ -15,7 +16,7 @@ LENGTH_SHARE = 0.05
 UNSTABLE = 0.1  # the share of an RMSE or a length from which its error is too large to judge by
 
 
-def scorecard(study: Study, inference: str = "paper") -> pd.DataFrame:
+def scorecard(study: Study) -> pd.DataFrame:
     """A row for each printed cell, with ours, the error of their difference and the verdict.
 
     The paper gives no Monte Carlo errors. That of its coverage is binomial; its other cells are
@@ -29,46 +30,55 @@ def scorecard(study: Study, inference: str = "paper") -> pd.DataFrame:
     >>> len(scorecard(load("results/simulations")))
     432
     """
-    rows = study.table.query("n == 1000 and inference == @inference")
-    printed = paper.simulations()
-    ours = performance(rows, study.truth, CASE).reindex(printed.index)
-    both = ours[list(MEASURES)].join(printed.add_prefix("paper_"))
-    repeat = both.droplevel("situation").reset_index().duplicated().set_axis(both.index)
-    parts = {}
-    for measure in MEASURES:
-        own = ours[f"{measure}_error"]
-        theirs = own * np.sqrt(ours["data_sets"] / paper.DATA_SETS)
-        if measure == "coverage":
-            theirs = np.sqrt(printed[measure] * (100 - printed[measure]) / paper.DATA_SETS)
-        error, gap = np.hypot(own, theirs), ours[measure] - printed[measure]
-        matches = gap.abs() <= ERRORS * error + ROUNDING[measure]
-        if measure == "length":
-            matches |= gap.abs() <= LENGTH_SHARE * printed[measure]
-        columns = {"ours": ours[measure], "paper": printed[measure], "gap": gap, "error": error}
-        unstable = error > UNSTABLE * ours[measure] if measure in ("rmse", "length") else False
-        verdicts = {"matches": matches, "repeat": repeat, "unstable": unstable}
-        parts[measure] = pd.DataFrame(columns | verdicts)
-    parts["bias"]["unstable"] = parts["rmse"]["unstable"]
-    return pd.concat(parts, names=["measure"]).reorder_levels([*CASE, "measure"]).sort_index()
+    # Each of these tables has a row for each case, and a column for each measure.
+    printed = paper.simulations()[list(MEASURES)]
+    rows = study.table.query("n == 1000 and inference == 'paper'")
+    summary = performance(rows, study.truth, CASE).reindex(printed.index)
+    ours = summary[printed.columns]
+    our_error = summary.filter(like="_error").set_axis(MEASURES, axis=1)
+    their_error = our_error.mul(np.sqrt(summary["data_sets"] / paper.DATA_SETS), axis=0)
+    their_error["coverage"] = np.sqrt(printed.eval("coverage * (100 - coverage)") / paper.DATA_SETS)
+    error = np.hypot(our_error, their_error)
+
+    allowed = ERRORS * error + pd.Series(ROUNDING)
+    allowed["length"] = allowed["length"].clip(LENGTH_SHARE * printed["length"])
+    unstable = error > UNSTABLE * ours
+    tables = {
+        "ours": ours,
+        "paper": printed,
+        "error": error,
+        "matches": abs(ours - printed) <= allowed,
+        "unstable": unstable.assign(bias=unstable["rmse"], coverage=False),
+    }
+    card = pd.concat(tables, axis=1, names=[None, "measure"]).stack(future_stack=True)
+    both = ours.join(printed.add_prefix("paper_")).reset_index(["scenario", "method"])
+    repeat = both.duplicated().to_numpy().repeat(len(MEASURES))
+    return card.assign(repeat=repeat).sort_index()
 
 
 def comparable(card: pd.DataFrame) -> pd.DataFrame:
     """The distinct cells that are stable enough to compare."""
-    return card[~card["repeat"] & ~card["unstable"]]
+    return card.query("not repeat and not unstable")
 
 
 def counts(card: pd.DataFrame) -> dict[str, int]:
     """How many cells are printed, distinct, unstable and compared, and how many of those match."""
-    distinct, compared = card[~card["repeat"]], comparable(card)
-    sizes = {"printed": len(card), "distinct": len(distinct), "compared": len(compared)}
-    return sizes | {"unstable": distinct["unstable"].sum(), "matches": compared["matches"].sum()}
+    distinct = card.query("not repeat")
+    compared = comparable(card)
+    return {
+        "printed": len(card),
+        "distinct": len(distinct),
+        "unstable": len(distinct) - len(compared),
+        "compared": len(compared),
+        "matches": compared["matches"].sum(),
+    }
 
 
 def tally(card: pd.DataFrame) -> pd.DataFrame:
     """How many of the comparable cells match, by scenario and measure."""
     groups = comparable(card)["matches"].groupby(["scenario", "measure"])
-    text = groups.sum().astype(str) + " of " + groups.size().astype(str)
-    return labelled(text.unstack().loc[paper.simulations().index.unique(0), list(MEASURES)])
+    text = groups.agg(lambda matches: f"{matches.sum()} of {matches.size}")
+    return labelled(text.unstack().loc[list(SCENARIOS), list(MEASURES)])
 
 
 def misses(card: pd.DataFrame) -> pd.DataFrame:

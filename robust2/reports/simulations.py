@@ -8,7 +8,6 @@ import pandas as pd
 from robust2.fitting.estimators import ESTIMATORS, PAPER_METHODS, fill
 from robust2.reports.labels import label, labelled
 from robust2.reports.scorecard import CASE, scorecard
-from robust2.studies import paper
 from robust2.studies.experiments import Protocol
 from robust2.studies.stores import Study
 from robust2.studies.summaries import performance, with_errors
@@ -25,7 +24,7 @@ _INTERVALS = {
 
 
 def select(study: Study, scenario: str, n: int = 1000, inference: str = "paper") -> pd.DataFrame:
-    rows = study.table[study.table["n"] == n]
+    rows = study.table[study.table["n"] == n]  # first, as it is the quickest
     return rows[(rows["scenario"] == scenario) & (rows["inference"] == inference)]
 
 
@@ -50,22 +49,22 @@ def errors(study: Study, scenario: str, n: int = 1000, inference: str = "paper")
 def shown(summary: pd.DataFrame) -> pd.DataFrame:
     """A summary as text. It has a column of failures if there were any."""
     table = with_errors(summary, DECIMALS)
-    return labelled(table.assign(Failed=summary["failed"]) if summary["failed"].any() else table)
+    return table.assign(Failed=summary["failed"]) if summary["failed"].any() else table
 
 
 def beside_paper(study: Study, scenario: str) -> pd.DataFrame:
     """One of Tables 1 to 3: ours, then the paper's. † does not match, and ‡ is unstable."""
-    summary = summarise(study, scenario)
-    ours, printed = with_errors(summary, DECIMALS), paper.simulations().loc[scenario]
+    ours = shown(summarise(study, scenario))
     card = scorecard(study).loc[scenario]
     marks = card["matches"].map({True: "", False: "†"}).mask(card["unstable"], "‡").unstack()
+    printed = card["paper"].unstack()
     columns = {}
-    for measure, places in DECIMALS.items():
+    for measure in ours:
         columns[measure, "ours"] = ours[measure]
-        columns[measure, "paper"] = printed[measure].map(f"{{:.{places}f}}".format) + marks[measure]
-    if summary["failed"].any():
-        columns["Failed", "ours"] = summary["failed"]
-    return labelled(pd.DataFrame(columns).loc[summary.index])
+        if places := DECIMALS.get(measure):
+            text = printed[measure].map(f"{{:.{places}f}}".format)
+            columns[measure, "paper"] = text + marks[measure]
+    return labelled(pd.DataFrame(columns, ours.index))
 
 
 def halves(study: Study, scenario: str) -> dict[str, pd.DataFrame]:
@@ -74,51 +73,38 @@ def halves(study: Study, scenario: str) -> dict[str, pd.DataFrame]:
     return {"Bias and RMSE": table.iloc[:, :4], "Coverage and length": table.iloc[:, 4:]}
 
 
-def _by_rule(
-    study: Study, scenario: str, situation: str, methods: Sequence[str]
-) -> dict[str, pd.DataFrame]:
-    return {
-        kind: summarise(study, scenario, inference=kind).loc[situation].loc[list(methods)]
-        for kind in RULES
-    }
-
-
 def two_rules(study: Study, scenario: str, methods: Sequence[str]) -> pd.DataFrame:
     """With both models wrong: each measure by the paper's rule and from a single fit."""
-    both = _by_rule(study, scenario, "both_wrong", methods)
-    columns = {RULES[kind]: with_errors(both[kind], DECIMALS).T.stack() for kind in both}
+    columns = {}
+    for kind, rule in RULES.items():
+        summary = summarise(study, scenario, inference=kind).loc["both_wrong"].loc[methods]
+        columns[rule] = with_errors(summary, DECIMALS).T.stack()
     return labelled(pd.DataFrame(columns))
-
-
-def two_intervals(study: Study, scenario: str, situation: str) -> pd.DataFrame:
-    """The paper's interval beside the ordinary bootstrap's, for the methods that impute."""
-    both = _by_rule(study, scenario, situation, FILLING)
-    spread = errors(study, scenario)[situation].std()
-    columns = {("Bias", "in SDs"): (both["paper"]["bias"] / spread).map("{:z.1f}".format)}
-    for measure, kind in product(("length", "coverage"), both):
-        columns[measure, kind] = with_errors(both[kind], DECIMALS)[measure]
-    return labelled(pd.DataFrame(columns).loc[FILLING])
 
 
 def coverages(study: Study, scenario: str, situation: str, *methods: str) -> dict[str, float]:
     """Under the names METHOD_paper and METHOD_bootstrap."""
-    both = _by_rule(study, scenario, situation, methods)
-    return {f"{m}_{kind}": float(both[kind].loc[m, "coverage"]) for kind in both for m in methods}
+    values: dict[str, float] = {}
+    for kind in RULES:
+        coverage = summarise(study, scenario, inference=kind)["coverage"]
+        values |= {f"{method}_{kind}": coverage[situation, method] for method in methods}
+    return values
 
 
 def by_size(study: Study, scenario: str, *methods: str) -> dict[str, float]:
     """With both models wrong, under names from METHOD_bias_small to METHOD_coverage_large."""
-    found = {}
+    values = {}
     for size, n in {"small": 500, "large": 5000}.items():
         summary = summarise(study, scenario, n).loc["both_wrong"]
         for method, measure in product(methods, ("bias", "coverage")):
-            found[f"{method}_{measure}_{size}"] = summary.loc[method, measure]
-    return found
+            values[f"{method}_{measure}_{size}"] = summary.loc[method, measure]
+    return values
 
 
 def appendix(study: Study) -> dict[str, pd.DataFrame]:
     """By caption: Web Appendix C's 27 tables in its order, then nine for the ordinary bootstrap."""
-    sizes, settings = (500, 1000, 5000), study.settings
+    sizes = (500, 1000, 5000)
+    settings = study.settings
     protocol = Protocol(
         resamples=settings["resamples"], large_resamples=settings["large_resamples"]
     )
@@ -131,7 +117,9 @@ def appendix(study: Study) -> dict[str, pd.DataFrame]:
         if inference.startswith("mi_"):
             repeats = f"{settings['imputations']} imputations"
         caption = f"Table C{number}. {label(scenario)}, n = {n:,}: {_INTERVALS[inference]} "
-        tables[f"{caption}({summary['data_sets'].min()} data sets, {repeats})"] = shown(summary)
+        tables[f"{caption}({summary['data_sets'].min()} data sets, {repeats})"] = labelled(
+            shown(summary)
+        )
     return tables
 
 

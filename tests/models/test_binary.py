@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 from scipy.special import expit
 
 import robust2
@@ -72,8 +73,9 @@ def test_separation_is_noted_and_imputations_respect_it(method):
 
 def test_an_interval_for_a_share_stays_above_zero():
     data = simulate(200).assign(y=[1.0, np.nan, *[0.0] * 198])
-    with pytest.warns(robust2.AnalysisWarning, match="too few events"):
-        assert robust2.estimate(data, "y", method="complete_case").interval[0] == 0
+    low, high = robust2.estimate(data, "y", method="complete_case").interval
+    assert low == 0
+    assert high == pytest.approx(stats.binomtest(1, 199).proportion_ci().high)
 
 
 def test_three_labels_are_refused():

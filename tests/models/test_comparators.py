@@ -51,5 +51,5 @@ def test_one_right_model_of_the_four_is_enough(right):
 @pytest.mark.filterwarnings("ignore:Poor overlap")
 def test_weights_that_cannot_match_the_sample_are_noted(linear):
     data = linear.assign(y=linear["y"].where(linear["x1"] > 0.3))
-    result = robust2.estimate(data, "y", method="multiply_robust", inference="none")
+    result = robust2.estimate(data, "y", method="multiply_robust", inference="none", as_is=["y"])
     assert any("not multiply robust" in note for note in result.notes)

@@ -23,8 +23,8 @@ def test_it_continues_a_trend_that_flat_trees_drop(binary):
     mean = ndtr(0.6 * x) if binary else x + 0.3 * x**2
     y = 1.0 * (rng.random(3000) < mean) if binary else mean + rng.normal(0, 0.3, 3000)
     data = pd.DataFrame({"x": x, "y": np.where(x < 0.5, y, np.nan)})
-    result = robust2.estimate(data, "y", **SLOPED)
-    flat = robust2.estimate(data, "y", method="bart", inference="none")
+    result = robust2.estimate(data, "y", as_is=["y"], **SLOPED)
+    flat = robust2.estimate(data, "y", as_is=["y"], method="bart", inference="none")
     assert result.inference == "posterior"
     assert result.interval[0] < y.mean() < result.interval[1]
     assert abs(result.estimate - y.mean()) < abs(flat.estimate - y.mean())
@@ -110,13 +110,14 @@ def test_every_verb_takes_it(tmp_path, quick):
     result = robust2.estimate(data, "y", **options)
     table = robust2.compare(data, "y", ["mlr", "bartps_sloped"], **quick)
     assert tuple(table.loc["bartps_sloped", ["low", "high"]]) == result.interval
+    chains = {name: quick[name] for name in ("trees", "burn", "draws")}
     others = [
         robust2.estimate(data, "y", inference="bootstrap", **options).estimate,
         robust2.estimate(data, "y", inference="mi_draw", **options).estimate,
-        np.mean([frame["y"].mean() for frame in robust2.impute(data, "y", **options)]),
+        np.mean([frame["y"].mean() for frame in robust2.impute(data, "y", **SLOPED, **chains)]),
         robust2.describe(data, "y", **options).loc["mean", "estimate"],
         robust2.sensitivity(data, "y", [0], **options).table["estimate"].item(),
-        robust2.diagnose(data, "y", **options).chains["estimate"].mean(),
+        robust2.diagnose(data, "y", **SLOPED, **chains).chains["estimate"].mean(),
     ]
     np.testing.assert_allclose(others, result.estimate, atol=result.std_error)
     study = studies.run_study(
