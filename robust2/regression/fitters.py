@@ -268,6 +268,9 @@ def cox(rows: Rows, start: Floats | None) -> Solution:
 
 
 def _gram(x: Floats, weights: Floats) -> Floats:
+    if weights.min() >= 0:  # a matrix times its own transpose takes half the time
+        x = x * np.sqrt(weights)[:, None]
+        return x.T @ x
     return (x.T * weights) @ x
 
 
@@ -335,5 +338,5 @@ def _maximise(
     covariance = basis @ inverse @ basis.T
     # Under separation, the params that the next step would still move.
     unbounded = is_separated & (np.abs(basis @ step) > 1e-3 * np.linalg.norm(basis, axis=1))
-    influence = here.scores @ inverse @ basis.T
+    influence = here.scores @ (inverse @ basis.T)
     return Solution(basis @ point, covariance, count - len(basis), unbounded, influence)

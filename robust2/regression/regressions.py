@@ -85,12 +85,12 @@ class Regressor:
         self._read_model()
         filled = {name: given.column(name).gaps & ~mixed.column(name).gaps for name in self.used}
         self.imputed = {name: rows for name, rows in filled.items() if rows.any()}
-        self.rows, self.outcome, self.terms = self._read_rows(mixed)
+        self.rows, columns, self.outcome, self.terms = self._read_rows(mixed)
         self.family = choose_family(
             model.family, self.outcome, model.event is not None, model.exposure is not None
         )
         self._check_options()
-        self.offset(read_columns(mixed, self.used, self.rows))
+        self.offset(columns)  # which fixes any summary in it
         self.levels, notes = read_levels(self.outcome, self.family, mixed.as_is)
         self.notes += notes
         if len(self.levels) == 2:
@@ -106,7 +106,8 @@ class Regressor:
     def matrix(self, side: Formula, columns: Columns) -> pd.DataFrame:
         """Without the rows in which a term is missing."""
         spelt = {spelt: columns[name] for spelt, name in side.columns(self.mixed.frame).items()}
-        return pd.DataFrame(side.matrix(spelt, len(next(iter(columns.values())))), dtype=float)
+        matrix = side.matrix(spelt, len(next(iter(columns.values()))))
+        return pd.DataFrame(matrix.to_numpy(float), matrix.index, matrix.columns, copy=False)
 
     def offset(self, columns: Columns) -> Any:
         """With the logarithm of any exposure."""
@@ -118,8 +119,7 @@ class Regressor:
 
     def fit(self, table: Table) -> Coefficients:
         """It starts from the last table's solution."""
-        rows, outcome, x = self._read_rows(table)
-        columns = read_columns(table, self.used, rows)
+        rows, columns, outcome, x = self._read_rows(table)
         design = table.design
         given = fitters.Rows(
             y=code_outcome(outcome, self.levels, self.family),
@@ -285,8 +285,8 @@ class Regressor:
         imputed = [self.imputed[name] for name in names if name in self.imputed]
         return ~np.any([np.zeros(len(self.mixed), bool), *imputed], axis=0)
 
-    def _read_rows(self, table: Table) -> tuple[Ints, Column, pd.DataFrame]:
-        """The rows that the model takes, and its outcome and terms there."""
+    def _read_rows(self, table: Table) -> tuple[Ints, Columns, Column, pd.DataFrame]:
+        """The rows that the model takes, and its columns, outcome and terms there."""
         wanted = chosen_rows(table, self._subset, "subset") & (table.design.weights > 0)
         if self.model.complete_cases:
             wanted &= self._are_observed(self.used)
@@ -309,7 +309,10 @@ class Regressor:
         if lost := wanted.sum() - len(x):
             text = f"{lost:,} rows were left out of the regression, because a term is missing or "
             self.warn("rows_lost", f"{text}undefined there, or no time passed after `entry`.")
-        return rows[x.index], self._as_outcome(y), x.reset_index(drop=True)
+        if len(x) < len(rows):
+            rows = rows[x.index]
+            columns = read_columns(table, self.used, rows)
+        return rows, columns, self._as_outcome(y), x.reset_index(drop=True)
 
     def _after_entry(self, times: pd.DataFrame, entry: Floats) -> pd.DataFrame:
         if early := np.sum(times.iloc[:, 0] < entry):
