@@ -450,7 +450,8 @@ class Imputations(Sequence[pd.DataFrame]):
     ) -> tuple["Imputations", "Regressor"]:
         """The imputations that a model is to be fitted to, and that model."""
         from robust2.regression.compatibility import unheeded_terms, warn_of_omissions
-        from robust2.regression.regressions import Model, Regressor
+        from robust2.regression.frames import Model
+        from robust2.regression.regressions import Regressor
 
         check_count("To pool a regression, imputations", len(self), 2)
         for name in options:

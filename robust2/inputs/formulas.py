@@ -95,6 +95,14 @@ class Formula:
             for term in self.parsed
         ]
 
+    def reading(self, names: Iterable[Hashable], frame: pd.DataFrame) -> "Formula":
+        """Its terms that read any of these columns, encoded as they have been in its matrix."""
+        places = np.flatnonzero([own.intersection(names) for own in self.columns_by_term(frame)])
+        other = Formula(self.title, [self.parsed[place] for place in places])
+        other._spec = self._spec.subset([self._spec.terms[place] for place in places])
+        other._expressions = {f: self._expressions[f] for f in other.expressions(frame)}
+        return other
+
     def evaluate(self, covariates: Mapping[Hashable, Covariate], rows: int) -> Floats:
         """The terms' values for a model. A numeric column with gaps adds its indicator."""
         columns = {name: pd.Series(covariate.values) for name, covariate in covariates.items()}
@@ -114,16 +122,15 @@ class Formula:
         try:
             factors = self._factors(columns, rows)
             values = dict(factors.values())
-            if self._spec is None:
-                spec = formulaic.ModelSpec(self._looking_up(factors, rows), **options)
-            else:
-                spec = self._spec
-                self._check_levels(values)
+            self._check_levels(values)
+            spec = self._spec or formulaic.ModelSpec(self._looking_up(factors, rows), **options)
             with np.errstate(all="ignore"):  # callers check the values, with a better message
                 matrix = spec.get_model_matrix(pd.DataFrame(index=range(rows)), context=values)
         except Exception as error:  # a formula is the user's code, and may raise anything
             raise InputError(f"Cannot evaluate the {self.title}: {reason(error)}.") from None
-        self._spec = matrix.model_spec
+        if self._spec is None:
+            self._spec = matrix.model_spec
+            self._check_levels(values)  # which the formula may have listed
         return matrix
 
     def _factors(self, columns: Mapping[Hashable, pd.Series], rows: int) -> dict[Factor, Any]:
@@ -153,8 +160,8 @@ class Formula:
         for label, levels in self.levels.items():
             if unknown := set(_as_series(values[label]).dropna().unique()) - set(levels):
                 raise InputError(
-                    f"{label} was fitted with the levels {listing(levels, 12)}, so it has no "
-                    f"coefficient for {listing(unknown)}."
+                    f"{label} has the levels {listing(levels, 12)}, so it has no coefficient "
+                    f"for {listing(unknown)}."
                 )
 
 

@@ -11,7 +11,8 @@ from robust2.common.errors import listing
 from robust2.inputs.formulas import encodable, parse_regression
 from robust2.inputs.row_formulas import read_formula
 from robust2.inputs.tables import Table
-from robust2.regression.regressions import Regressor, read_columns
+from robust2.regression.frames import read_columns
+from robust2.regression.regressions import Regressor
 
 _ROUNDING = 1e-7  # of a column's spread: what is left when other columns explain it
 

@@ -18,12 +18,11 @@ from robust2.inputs.row_formulas import check_harmless, read_formula
 from robust2.inputs.tables import Table
 from robust2.regression.compatibility import spans
 from robust2.regression.families import WITHOUT_MEAN
+from robust2.regression.frames import Columns, read_columns
 from robust2.regression.regressions import (
     Coefficients,
-    Columns,
     Regressor,
     linearised,
-    read_columns,
 )
 
 _NUDGE = 1e-5  # for a slope, in the column's standard deviations
