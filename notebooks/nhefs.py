@@ -18,14 +18,13 @@
 # from their patterns to the tables of a paper.
 
 # %% tags=["remove-cell"]
-import statsmodels.formula.api as smf
-
 from robust2.reports.prose import glue_all, results, use_book_style
 from robust2.studies.records import read_record
 
 use_book_style()
 
 # %%
+import statsmodels.formula.api as smf
 from causaldata import nhefs
 
 import robust2
@@ -72,7 +71,7 @@ glue_all(nh_rows=len(data), nh_incomplete=int(data.isna().any(axis=1).sum()))
 # take part. Others may help: `pressure` will not be in it, but says something of a person's weight.
 
 # %%
-imputed = robust2.impute(data, "gain", imputations=20, columns="all")
+imputed = robust2.impute(data, "gain", imputations=20)
 imputed
 
 # %% [markdown]
@@ -86,7 +85,7 @@ imputed
 imputed.plot(["gain", "pressure", "price"]).set_size_inches(6.5, 5.5)
 
 # %% [markdown]
-# Nothing here gives cause for concern. A trend would call for more `rounds`.
+# Nothing here gives cause for concern.
 #
 # ## Table 1: who they are
 #
@@ -99,7 +98,8 @@ imputed.describe(["age", "sex", "weight", "cigarettes", "cholesterol"], by="quit
 # %% [markdown]
 # ## Table 2: the regression
 #
-# `fit` runs the regression on each completed table and pools them by {term}`Rubin's rules`.
+# `fit` runs the regression on each completed table and pools them by {term}`Rubin's rules`. Its standard errors are *robust*: they do not
+# assume that the noise is the same for everyone.
 
 # %%
 formula = (
@@ -110,22 +110,22 @@ table = imputed.fit(formula)
 table[["estimate", "low", "high", "fmi", "mc_error"]].round(2)
 
 # %% tags=["remove-cell"]
-dropped = smf.ols(formula, data).fit()
+dropped = imputed.fit(formula, complete_cases=True).loc["quit[T.yes]"]
 row = table.loc["quit[T.yes]"]
 glue_all(
     nh_gain=row["estimate"],
     nh_low=row["low"],
     nh_high=row["high"],
     nh_fmi=100 * row["fmi"],
-    nh_dropped=dropped.params["quit[T.yes]"],
-    nh_kept=int(dropped.nobs),
+    nh_dropped=dropped["estimate"],
+    nh_kept=int(dropped["n"]),
 )
 
 # %% [markdown]
 # Other things equal, those who quit gained {glue:text}`nh_gain:.1f` kg more (95% interval
 # {glue:text}`nh_low:.1f` to {glue:text}`nh_high:.1f`). The {term}`fraction of missing information`, `fmi`, says that
-# nonresponse cost {glue:text}`nh_fmi:.0f`% of the information on that coefficient. Dropping the incomplete rows
-# would leave {glue:text}`nh_kept:,`, and give {glue:text}`nh_dropped:.1f` kg. With so little missing, imputation changes little.
+# nonresponse cost {glue:text}`nh_fmi:.0f`% of the information on that coefficient. `complete_cases=True` drops the incomplete rows.
+# That leaves {glue:text}`nh_kept:,`, and gives {glue:text}`nh_dropped:.1f` kg. With so little missing, imputation changes little.
 #
 # **How many imputations?** `mc_error` is how far an estimate would move if you imputed again. It should be small beside the interval. Standard errors need more
 # imputations than estimates do: about $1 + 200\,\mathrm{fmi}^2$ to repeat within 5% {cite:p}`vonhippel2020`. A note beneath the table says when there are too few.
@@ -141,11 +141,22 @@ imputed.test(formula, "education").round(3).to_frame("education")
 #
 # ## Table 3: odds ratios and risks
 #
-# For a yes-or-no outcome, such as death, `exponentiate` gives odds ratios. The same call takes Poisson, Cox, ordinal, multinomial and random-intercept models.
+# An outcome with two values, such as death, gets a logistic regression. `exponentiate` gives its odds ratios. `tabulate` sets
+# fits side by side, and has `to_markdown`, `to_latex` and `to_excel` too.
+
+# %%
+deaths = "died ~ quit + sex + I(age / 10) + I(cholesterol / 50)"
+crude = imputed.fit("died ~ quit", exponentiate=True)
+odds = imputed.fit(deaths, exponentiate=True)
+robust2.tabulate({"Crude": crude, "Adjusted": odds})
+
+# %% tags=["remove-cell"]
+assert odds.loc["quit[T.yes]", "low"] < 1 < crude.loc["quit[T.yes]", "low"]
+
+# %% [markdown]
+# Those who quit died more often, but they were also older. After adjustment, the interval holds 1.
 
 # %% mystnb={"figure": {"caption": "Odds ratios of death, with 95% intervals.", "name": "fig-nhefs-odds"}, "image": {"alt": "A forest plot of four odds ratios. Ten years of age about triple the odds, women have lower odds, and the interval for quitting holds 1."}}
-deaths = "died ~ quit + sex + I(age / 10) + I(cholesterol / 50)"
-odds = imputed.fit(deaths, "binomial", exponentiate=True)
 ax = robust2.plots.forest(odds.drop("Intercept"), "Odds ratio", reference=1)
 ax.set_xscale("log", base=2)
 ax.xaxis.set_major_formatter("{x:g}")
@@ -154,9 +165,31 @@ ax.xaxis.set_major_formatter("{x:g}")
 # Readers find risks easier than odds. `margins` gives the mean predicted risk had nobody quit, and had everybody, and then their difference.
 
 # %%
-imputed.margins(deaths, "quit", "binomial")[["estimate", "low", "high"]].round(3)
+imputed.margins(deaths, "quit")[["estimate", "low", "high"]].round(3)
 
 # %% [markdown]
+# ## Other models
+#
+# `fit` also takes Poisson, gamma, Cox, ordinal, multinomial and random-intercept models. For any other, fit it to each frame with another library, and give
+# the fits to `pool`. Here the gain from quitting has a *random slope*: it may differ from one year of age to the next.
+
+# %%
+models = [
+    smf.mixedlm("gain ~ quit + weight", frame, groups="age", re_formula="~quit")
+    for frame in imputed
+]
+fits = [model.fit(method="powell") for model in models]
+robust2.pool(fits)[["estimate", "low", "high", "df"]].round(2)
+
+# %% [markdown]
+# The degrees of freedom of `quit` count the ages, not the people.
+#
+# `pool` also takes a list of estimates and a list of their variances, which serves for *competing risks*. Get each frame's cumulative
+# incidence and its standard error from statsmodels' `CumIncidenceRight`, and pool those. The hazard of one cause needs no other library:
+# `imputed.fit("time ~ x", event="cause == 2")`.
+#
+# Another library cannot ask for new imputations. So if its model has a curve or a product, give that formula to `impute` first.
+#
 # ## If the values are not missing at random
 #
 # The data cannot confirm MAR. People who missed the 1982 examination may have been ill, and losing weight, which would make their gains
@@ -173,13 +206,14 @@ shifted[["estimate", "low", "high"]].round(2)
 #
 # ## Report
 #
-# Say what was missing, what you assumed, and what the imputation model held:
-#
-# > Of {glue:text}`nh_rows:,` people, {glue:text}`nh_incomplete` had a missing value. We assumed these missing
-# > at random, and made twenty imputations by chained equations with BART, compatible with a flexible model of
-# > weight gain (robust2). The imputation model held every variable of the analysis, and blood pressure.
-# > Estimates were pooled by Rubin's rules.
-#
+# Say what was missing, what you assumed, and what the imputation model held. `report` drafts that paragraph.
+
+# %%
+import textwrap
+
+print(textwrap.fill(imputed.report(), 80))
+
+# %% [markdown]
 # Imputation does not make the coefficient causal: see {doc}`effects`. To keep the imputations with the paper, `imputed.save("imputed.zip")` writes them, and
 # `robust2.load` opens them.
 #
@@ -209,16 +243,20 @@ glue_all(nh_many=100 * (times["many"] / times["fit"]).max())
 #
 # ## Exercises
 #
-# **1.** Does quitting go with a different gain for women than for men? Must you impute again to ask?
+# **1.** Does the gain from quitting depend on cholesterol? Must you impute again to ask?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-imputed.test(formula + " + quit:sex", "quit:sex").round(3).to_frame("quit:sex")
+product = imputed.fit(formula + " + quit:cholesterol")
+product.loc[["quit[T.yes]:cholesterol"], ["estimate", "low", "high"]].round(3)
+
+# %% tags=["remove-cell"]
+assert product["p_value"].iloc[-1] > 0.05 and product.notes[0].kind == "redrawn"
 
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# There is no evidence of a difference. You need not impute again: the model of the outcome allowed for interactions, though
-# it shrinks weak ones.
+# There is no clear evidence that it does. Cholesterol has gaps, and imputations shrink a product that they did not allow for. So `fit` imputed again
+# with this formula, as its note says.
 # :::
 #
 # **2.** Is the gain from quitting the same among those who were heavy to begin with?
@@ -230,7 +268,7 @@ heavy.to_frame().loc[["quit[T.yes]"], ["estimate", "low", "high", "n"]].round(2)
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# Its interval holds the estimate for everyone, but is about twice as long. A subset is chosen afresh in each imputation, so it may depend on imputed values.
+# Its interval holds the estimate for everyone, but is more than twice as long. A subset is chosen afresh in each imputation, so it may depend on imputed values.
 # :::
 #
 # ## Further reading

@@ -97,7 +97,8 @@ class Formula:
 
     def reading(self, names: Iterable[Hashable], frame: pd.DataFrame) -> "Formula":
         """Its terms that read any of these columns, encoded as they have been in its matrix."""
-        places = np.flatnonzero([own.intersection(names) for own in self.columns_by_term(frame)])
+        by_term = self.columns_by_term(frame)
+        places = [place for place, own in enumerate(by_term) if own.intersection(names)]
         other = Formula(self.title, [self.parsed[place] for place in places])
         other._spec = self._spec.subset([self._spec.terms[place] for place in places])
         other._expressions = {f: self._expressions[f] for f in other.expressions(frame)}

@@ -25,7 +25,7 @@ from robust2.regression.regressions import (
     linearised,
 )
 
-_NUDGE = 1e-5  # for a slope, in the column's standard deviations
+_NUDGE = 1e-5  # for a slope: in the column's standard deviations, or of a smaller value
 _STEP = 1e-3  # in a term's standard deviations: more than a continuous term moves at one point
 
 
@@ -112,7 +112,8 @@ class Margins:
             predicted, slopes = self._predict(columns, fit, settings, shares)
         else:
             labels = [f"slope of {self.name}"]
-            step = _NUDGE * cells.std()
+            spread = cells.std()
+            step = _NUDGE * cells.abs().clip(1e-4 * spread, spread)  # a logarithm is steep near 0
             low = cells.sub(step).clip(lower=cells.min())  # a root is undefined below 0
             high = cells.add(step).clip(upper=cells.max())
             run = (high - low).to_numpy()
@@ -205,6 +206,7 @@ class Margins:
         x = self._terms(start)  # (rows, coefficients)
         coefficients = fit.params.to_numpy()[: x.shape[1]]
         beside = pd.DataFrame({name: start[name] for name in self._beside})
+        beside[self.name] = 0 if self.levels else columns[self.name]
         group = beside.groupby(list(beside), observed=True, dropna=False).ngroup().to_numpy()
         first = np.unique(group, return_index=True)[1]
         predicted = []

@@ -116,3 +116,11 @@ def test_many_levels_take_little_memory(rng, as_imputed):
     finally:
         tracemalloc.stop()
     np.testing.assert_allclose(table["estimate"][:100], data.groupby("site")["y"].mean())
+
+
+def test_the_slope_of_a_logarithm_is_exact_in_a_skewed_column(people, rng, as_imputed):
+    data = people.assign(dose=np.exp(3 * rng.normal(size=400)))
+    imputed = as_imputed(data)
+    expected = imputed.fit("y ~ np.log(dose)")["estimate"].iloc[1] * np.mean(1 / data["dose"])
+    slope = imputed.margins("y ~ np.log(dose)", "dose")["estimate"].item()
+    assert slope == pytest.approx(expected, rel=1e-3)
