@@ -17,6 +17,8 @@ from robust2.common.settings import Settings
 from robust2.imputing.cells import Cells
 from robust2.inputs.tables import Table
 
+# The copies are made by hand, so they have no request by which to draw them again.
+pytestmark = pytest.mark.filterwarnings("ignore:The imputations did not allow for")
 DESIGN = Settings(weights="w", cluster="psu", strata="stratum")
 CASES = {
     "cox": ("time ~ x + group", "cox", {"event": "died"}),
@@ -92,7 +94,7 @@ def test_a_surveys_joint_test_warns_of_few_events(copies):
     imputed = copies(DESIGN)
     imputed.test("high ~ x + group", ["x", "group"], "binomial")
     with pytest.warns(AnalysisWarning, match="can reject too often"):
-        imputed.test("high ~ (x + group + size + stratum + psu + died)**2", ["x"], "binomial")
+        imputed.test("high ~ (x + group + size + stratum + psu + died)**2", "x", redraw=False)
 
 
 def test_pool_takes_other_kinds_of_fit(copies):
@@ -170,7 +172,7 @@ def test_separation_is_named(copies, family, outcome):
     options = {"event": "died"} if family == "cox" else {}
     term = "I(died == 0)" if family == "cox" else "high"
     with pytest.warns(AnalysisWarning, match="no finite estimate"):
-        copies().fit(f"{outcome} ~ x + {term}", family, **options)
+        copies().fit(f"{outcome} ~ x + {term}", family, redraw=False, **options)
 
 
 @pytest.fixture
