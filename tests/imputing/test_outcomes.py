@@ -82,6 +82,13 @@ def test_a_formula_keeps_the_square_of_a_skewed_column(rng, left):
     assert square == pytest.approx(complete, rel=0.1)  # without the formula it is off by more
 
 
+def test_a_formula_keeps_a_product_in_a_count_model(rng):
+    full = pd.DataFrame(rng.normal(size=(1000, 2)), columns=["x", "z"])
+    full["y"] = rng.poisson(np.exp(2 + 0.3 * full["x"] + 0.2 * full["x"] * full["z"]))
+    imputed = impute(holed(full, rng, "x"), "y ~ x * z")
+    assert_agrees(lambda frame: smf.poisson("y ~ x * z", frame).fit(disp=0), imputed, full)
+
+
 def test_a_formula_may_use_labels_and_derived_columns(rng):
     full = pd.DataFrame({"a": rng.uniform(1, 3, 800), "b": rng.uniform(1, 3, 800)})
     full["arm"] = rng.choice(["old", "new", "none"], 800)

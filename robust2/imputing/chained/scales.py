@@ -3,6 +3,8 @@
 Its own keeps a sum a sum; the scores tame a long tail. Both are tried on the fullest rows.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -17,7 +19,13 @@ _MOST_ROWS = 2000  # enough to choose by
 _SIZE = Size(trees=30, sweeps=40, tree_share=1.0)
 _BANDS = 20  # of ranks, which mean the same on either scale
 _SLIPS = 0.002  # the share of rows that may lie anywhere, so that one cannot decide the matter
-_OUTCOME_MARGIN = 0.1  # in log likelihood for each row: its own scale is the one that is analysed
+_OUTCOME_MARGIN = 0.1  # in log likelihood for each row, for the scale that is preferred
+_UNEVEN = 0.05  # if a count's own scale is more uneven by so much, the scores are preferred
+
+
+class ScaleFit(NamedTuple):
+    log_likelihood: float  # for each row, of the band of ranks that its value lies in
+    unevenness: float  # the correlation of the residuals' sizes with the means
 
 
 def choose_scales(
@@ -42,23 +50,31 @@ def choose_scales(
             used = [variable, *system.predictors[variable]]
         state = CurrentData(used, system.cluster, stream.rng, rows)
         own, scored = (
-            _log_likelihood(variable, scale, system, state, stream, is_outcome)
+            _try_scale(variable, scale, system, state, stream, is_outcome)
             for scale in (first, *second)
         )
-        if scored > own + is_outcome * _OUTCOME_MARGIN:
+        # An outcome's own scale is the one that is analysed. But a count's noise grows with its
+        # mean, and on that scale a large count would drag its covariates to their extremes.
+        margin = is_outcome * _OUTCOME_MARGIN
+        if _are_counts(analysed.values) and own.unevenness > scored.unevenness + _UNEVEN:
+            margin = -margin
+        if scored.log_likelihood > own.log_likelihood + margin:
             chosen[variable] = second[0]
     return chosen
 
 
-def _log_likelihood(
+def _are_counts(values: Any) -> bool:
+    return bool(np.all(values == np.abs(values).round()))
+
+
+def _try_scale(
     variable: Variable,
     scale: Scale,
     system: System,
     state: CurrentData,
     stream: RandomStream,
     is_outcome: bool,
-) -> float:
-    """For each row, of the band of ranks that its value lies in."""
+) -> ScaleFit:
     codes = state.codes[variable]
     if is_outcome:
         outcome = OutcomeModel(variable, scale, system, state, stream)
@@ -68,10 +84,11 @@ def _log_likelihood(
         equation = Equation(scale, _SIZE, stream.rng)
         x = state.without([variable])
     for _ in range(4 if is_outcome else 2):
-        means, _ = equation.update(x, np.arange(len(codes)), codes)
+        means, latents = equation.update(x, np.arange(len(codes)), codes)
 
     bands = np.minimum(variable.ranks * _BANDS, _BANDS - 1).astype(int)  # by code
     low = scale.edges[np.searchsorted(bands, bands[codes], "left")]
     high = scale.edges[np.searchsorted(bands, bands[codes], "right")]
     chances = ndtr((high - means) / equation.sigma) - ndtr((low - means) / equation.sigma)
-    return np.log(chances + _SLIPS / _BANDS).mean()
+    unevenness = abs(np.corrcoef(means, np.abs(latents - means))[0, 1])
+    return ScaleFit(np.log(chances + _SLIPS / _BANDS).mean(), unevenness)
