@@ -61,7 +61,7 @@ def _shift(population: Population, data: pd.DataFrame) -> float:
 
 def _slope(population: Population, data: pd.DataFrame, means: np.ndarray) -> float:
     """That of x1 in the population's own regression, whether or not that model is right."""
-    from robust2.inference.regressions import FAMILIES as families
+    from robust2.regression.families import FAMILIES as families
 
     family = families[FAMILIES[population.outcome]]()
     return sm.GLM(means, sm.add_constant(data[COVARIATES]), family).fit().params["x1"]
