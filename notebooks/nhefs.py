@@ -239,7 +239,7 @@ glue_all(nh_many=100 * (times["many"] / times["fit"]).max())
 # %% [markdown]
 # Do not expect much better predictions than from simpler imputers. We built a linear and a boosted model on five real tables with a quarter of their cells deleted. Beside the best of
 # scikit-learn's `IterativeImputer` and `KNNImputer` and of miceforest, our held-out error was {glue:text}`nh_ratio:.3f` times as large in the median case, and {glue:text}`nh_worst:.2f` times in the
-# worst. One row took at most {glue:text}`nh_one:.0f` ms, and 10,000 at most {glue:text}`nh_many:.0f`% of the time to learn from as many. A saved imputer holds values of the training rows, so it is as private as they are.
+# worst. One row took at most {glue:text}`nh_one:.0f` ms, and 10,000 at most {glue:text}`nh_many:.0f`% of the time to learn from as many. A saved imputer holds nobody's exact value of a continuous column. It does hold labels and blurred values, so it is not anonymous.
 #
 # ## Exercises
 #

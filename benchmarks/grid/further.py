@@ -29,7 +29,8 @@ def _fitted(data: pd.DataFrame, formula: str, fit: Any, **options: Any) -> tuple
     imputed = robust2.impute(
         data, imputations=IMPUTATIONS if data.isna().any(axis=None) else 2, **options
     )
-    return imputed.fit(formula, **fit).drop("ICC", errors="ignore").iloc[-1], imputed.notes
+    fitted = imputed.fit(formula, **fit)
+    return fitted.drop("ICC", errors="ignore").iloc[-1], (*imputed.notes, *fitted.notes)
 
 
 def hazard(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) -> Answer:
@@ -45,7 +46,6 @@ def hazard(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) -
     if analysis == "robust2":
         for name in "xw":
             data[name] = data[name].mask(rng.random(n) < expit(0.8 * data["died"] + 0.5 * z - 0.9))
-        options |= {"outcome": "time", "event": "died", "columns": "all"}
     fit = {"family": "cox", "event": "died"}
     return *_fitted(data, "time ~ " + " + ".join(terms), fit, **options), 1.0
 
@@ -79,16 +79,13 @@ def dropout(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) 
     data = robust2.datasets.dropout(
         cell.truth, cell.rows, int(rng.integers(2**32)), effect=effect, truth=True
     )
-    options |= {
-        "covariates": ["base", "age"],
-        "strategy": cell.gaps,
-        "variance": "sampling",
-        "resamples": 60,
-    }
+    options["covariates"] = ["base", "age"]
+    if cell.gaps != "mar":  # Rubin's variance is then longer than coverage needs, by design
+        options |= {"strategy": cell.gaps, "variance": "sampling", "resamples": 60}
     if analysis == "before deletion":
         data["y"] = data["y_complete"]
     if analysis != "robust2" and cell.outcome != "binary":
-        options |= {"method": "mmrm", "imputations": 2}
+        options |= {"method": "mmrm", "imputations": 2, "variance": "sampling"}
     result = robust2.longitudinal(data, "y", "subject", "visit", "arm", **options)
     return result.visits.iloc[-1], result.notes, effect and _difference(cell.truth, cell.gaps)
 

@@ -56,10 +56,10 @@ def compare(
     sample = Sample(Table(data, outcome, settings))
     recipes = [make_recipe(sample, **choice) for choice in choices.values()]
     cases = [read_case(sample, recipe, kind) for recipe, kind in product(recipes, kinds)]
-    found: dict[Case, Inference] = {}
+    inferences: dict[Case, Inference] = {}
     for alike in _sharing(sample, cases):
-        found |= zip(alike, Analysis(sample, alike).infer(estimands.mean(sample)), strict=True)
-    results = [found[case] for case in cases]
+        inferences |= zip(alike, Analysis(sample, alike).infer(estimands.mean(sample)), strict=True)
+    results = [inferences[case] for case in cases]
 
     labels = pd.Index(list(choices), name="method", tupleize_cols=False)
     index = pd.MultiIndex.from_product([labels, kinds], names=["method", "inference"])
@@ -72,9 +72,11 @@ def compare(
 def _sharing(sample: Sample, cases: list[Case]) -> Iterable[list[Case]]:
     """Groups of cases that can share their fits and resamples, and yet not change one another."""
     groups: dict[Hashable, list[Case]] = {}
-    kept, draws = {case: kept_draws(sample, case) for case in cases}, sample.table.settings.draws
+    kept = {case: kept_draws(sample, case) for case in cases}
+    draws = sample.table.settings.draws
     for case, keep in kept.items():
-        used, has_trees = case.recipe.covariates, case.recipe.has_trees
+        used = case.recipe.covariates
+        has_trees = case.recipe.has_trees
         imputed_from = used if gaps_to_impute(sample, used) else None
         if has_trees and not (keep or imputed_from):
             # Kept draws leave a chain as it is, unless they lengthen it.

@@ -104,18 +104,18 @@ def describe(
     )
     if reference is not None:
         estimand = replace(estimand, derive=partial(_against, groups, reference, contrast))
-    (found,) = analysis.infer(estimand)
+    (inferred,) = analysis.infer(estimand)
     if names and table.outcome not in table.as_is:
         empty = groups.without_respondents(table)
-        found = found.only(label for label in found.labels if label[:-1] not in empty)
+        inferred = inferred.only(label for label in inferred.labels if label[:-1] not in empty)
 
-    notes = [*found.notes, *_cautions(analysis.full.sample, statistics, case.recipe)]
+    notes = [*inferred.notes, *_cautions(analysis.full.sample, statistics, case.recipe)]
     if reference is not None:
         text = f"Each row is a {CONTRASTS[contrast]} the group where {groups.where(reference)}."
         notes.insert(0, Note("contrast", text, *sample.groups))
-    result = NotedFrame(found.frame(settings.level, [*names, "statistic"]))
+    result = NotedFrame(inferred.frame(settings.level, [*names, "statistic"]))
     result.attrs.update(notes=notes, design=str(sample.design))
-    result._inference = found
+    result._inference = inferred
     return result
 
 
@@ -127,11 +127,13 @@ def _range(
     logit: bool,
     label: Any,
 ) -> Range:
-    sample, scale = analysis.full.sample, "logit" if logit else "linear"
+    sample = analysis.full.sample
+    scale = "logit" if logit else "linear"
     group, name = (label[:-1], label[-1]) if sample.groups else ((), label)
     groups = statistics.groups(sample.table)
-    members = [groups.members(each) for each in (group, reference) if each is not None]
-    bounds, threshold = Range(), statistics.shares.get(name)
+    members = [groups.members(compared) for compared in (group, reference) if compared is not None]
+    bounds = Range()
+    threshold = statistics.shares.get(name)
     if reference is not None:
         bounds = estimands.contrast_range(contrast)
     elif threshold is not None:
@@ -149,7 +151,8 @@ def _against(
     groups: Groups, reference: tuple[Any, ...], contrast: str, labels: list[Any], estimates: Floats
 ) -> Linearised:
     """Each other group's statistics against the reference group's."""
-    places, pairs = {label: place for place, label in enumerate(labels)}, {}
+    places = {label: place for place, label in enumerate(labels)}
+    pairs = {}
     for label, place in places.items():
         if (base := (*reference, label[-1])) not in places:
             raise InputError(f"There is no {label[-1]!r} where {groups.where(reference)}.")
@@ -183,7 +186,9 @@ def _reference(
 
 
 def _cautions(sample: Sample, statistics: Statistics, recipe: Recipe) -> list[Note]:
-    groups, replicates, notes = statistics.groups(sample.table), sample.design.replicates, []
+    groups = statistics.groups(sample.table)
+    replicates = sample.design.replicates
+    notes = []
     if empty := groups.without_respondents(sample.table):
         predicted = recipe.fills and sample.table.outcome in sample.table.as_is
         fate = "rest on other groups alone" if predicted else "are left out"

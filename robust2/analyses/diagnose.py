@@ -165,7 +165,8 @@ def _distribution(rows: pd.DataFrame, column: str, others: str) -> pd.DataFrame:
     for name, seen in {"observed": True, others: False}.items():
         part = rows[(rows["observed"] == seen) & (rows["weight"] > 0)]
         if len(part):
-            values, weights = part[column].to_numpy(), part["weight"].to_numpy()
+            values = part[column].to_numpy()
+            weights = part["weight"].to_numpy()
             middle = weighted_quantile(values, weights, np.array(list(_PERCENTILES.values())))
             mean = np.average(values, weights=weights)
             table[name] = [len(part), mean, values.min(), *middle, values.max()]

@@ -72,7 +72,8 @@ class Effect(Result):
         lines |= super()._lines()
         if self.inference != "none":
             lines["p-value"] = f"{self.p_value:.2g}" if self.p_value >= 0.001 else "below 0.001"
-        means, arms = map(self._rounded, self.means["estimate"]), self.overlap
+        means = map(self._rounded, self.means["estimate"])
+        arms = self.overlap
         lines["Means"] = "{} under control, {} under treatment".format(*means)
         ranges = "propensity {:.2f} to {:.2f} in controls, {:.2f} to {:.2f} in the treated"
         lines["Overlap"] = ranges.format(*arms[["least", "greatest"]].to_numpy().flat)
@@ -147,16 +148,16 @@ def effect(
     if contrast == "odds_ratio" and sample.outcome.codes is None:
         raise InputError(f"An odds ratio needs a binary outcome, which {outcome!r} is not.")
     trial = Trial(sample, make_recipe(sample, method), inference, target, versus, conditional)
-    (found,) = trial.infer(estimands.effect(sample, trial.treated, contrast))
+    (inferred,) = trial.infer(estimands.effect(sample, trial.treated, contrast))
     return Effect.of(
         sample,
         trial.cases[0],
-        found,
+        inferred,
         treatment=trial.treatment,
         arms=trial.labels,
         target=target,
         conditional=bool(conditional),
         contrast=contrast,
-        means=found.frame(settings.level).drop("effect"),
+        means=inferred.frame(settings.level).drop("effect"),
         **trial.tables,
     )

@@ -71,5 +71,5 @@ def estimate(
     )  # fmt: skip
     sample = Sample(Table(data, outcome, settings))
     case = read_case(sample, make_recipe(sample, method), inference)
-    (found,) = Analysis(sample, [case]).infer(estimands.mean(sample))
-    return Result.of(sample, case, found)
+    (inferred,) = Analysis(sample, [case]).infer(estimands.mean(sample))
+    return Result.of(sample, case, inferred)

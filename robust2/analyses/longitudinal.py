@@ -38,7 +38,6 @@ from robust2.inputs.tables import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEAST_SHARE = 20  # of the imputations or resamples, for each imputation of other gaps
 _STREAM = 103  # of random numbers, apart from the chains'
 _TITLES = {"bart": "sequential BART", "mmrm": "a mixed model for repeated measures"}
 _RESAMPLING = {"bart": "bootstrap", "mmrm": "jackknife"}
@@ -237,15 +236,15 @@ def longitudinal(
     courses, baselines = complete_courses(course, baseline, table, monotone=method == "bart")
 
     def analyse(index: int) -> tuple[Inference, Filled]:
-        own = _shared_out(settings, index, len(courses))
-        rng = own.rng(_STREAM)
+        share = shared_out(settings, index, len(courses))
+        rng = share.rng(_STREAM)
         try:
             if method == "mmrm":
                 model: Any = MixedModel(courses[index], rng, by_arm=covariance == "by_arm")
             else:
                 model = Sequential(courses[index], rng)
-            filled = model.impute(own.imputations)
-            resampled = own.resamples if variance == "sampling" else None
+            filled = model.impute(share.imputations)
+            resampled = share.resamples if variance == "sampling" else None
             return infer_visits(model, filled, resampled), filled
         except np.linalg.LinAlgError:
             raise InputError(
@@ -297,16 +296,4 @@ def longitudinal(
         _differences=differences,
         _drawn=DrawnPanel(panel, observed, baseline, baselines, drawn),
         _expected=np.mean([filled.expected_last for filled in fills], axis=0),
-    )
-
-
-def _shared_out(settings: Settings, index: int, count: int) -> Settings:
-    """For one of `count` imputations of other gaps, which share the work."""
-    if count == 1:
-        return settings
-    return replace(
-        settings,
-        seed=int(settings.rng(index).integers(2**63)),
-        imputations=max(settings.imputations // count, _LEAST_SHARE),
-        resamples=max(settings.resamples // count, _LEAST_SHARE),
     )

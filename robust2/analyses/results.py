@@ -58,10 +58,10 @@ class Result(Report):
     design: str = ""
 
     @classmethod
-    def of(cls, sample: Sample, case: Case, found: Inference, **more: Any) -> Self:
+    def of(cls, sample: Sample, case: Case, inferred: Inference, **more: Any) -> Self:
         """For the last of the quantities that were found."""
         settings = sample.table.settings
-        estimate, std_error, low, high = found.rows(settings.level)[-1].tolist()
+        estimate, std_error, low, high = inferred.rows(settings.level)[-1].tolist()
         return cls(
             outcome=sample.outcome.name,
             method=case.recipe.method,
@@ -70,14 +70,14 @@ class Result(Report):
             std_error=std_error,
             interval=(low, high),
             level=float(settings.level),
-            df=float(found.df[-1]),
+            df=float(inferred.df[-1]),
             n=len(sample),
             n_missing=sample.n_missing,
-            replicates=found.replicates[:, -1],
-            notes=tuple(found.notes),
+            replicates=inferred.replicates[:, -1],
+            notes=tuple(inferred.notes),
             seed=int(settings.seed),
             design=str(sample.design),
-            _inference=found,
+            _inference=inferred,
             **more,
         )
 

@@ -130,8 +130,8 @@ def sensitivity(
     given = None if deltas is None else shifts.read_deltas(deltas, "deltas")
     analysis = Analysis(sample, [read_case(sample, recipe, inference)])
     asked = shifts.default_deltas(analysis, value) if given is None else given
-    (found,) = analysis.infer(shifts.shifted(analysis, [shifts.refined(asked, _FINE_STEPS)]))
-    table = found.frame(settings.level, ["delta"])
+    (inferred,) = analysis.infer(shifts.shifted(analysis, [shifts.refined(asked, _FINE_STEPS)]))
+    table = inferred.frame(settings.level, ["delta"])
     return Sensitivity(
         outcome=sample.outcome.name,
         unit=shifts.unit(analysis.full, recipe),
@@ -139,7 +139,7 @@ def sensitivity(
         value=value,
         tipping_point=shifts.crossing(table[["estimate"]], value),
         interval_tipping_point=shifts.crossing(table[["low", "high"]], value),
-        notes=tuple(found.notes),
+        notes=tuple(inferred.notes),
         design=str(sample.design),
-        _inference=found.only(asked),
+        _inference=inferred.only(asked),
     )

@@ -70,7 +70,8 @@ class TippingMap(Report):
 def tipping_map(
     trial: Trial, deltas: Iterable[float] | Mapping[Any, Iterable[float]] | None, value: float
 ) -> TippingMap:
-    sample, recipe = trial.samples[0], trial.recipes[0]
+    sample = trial.samples[0]
+    recipe = trial.recipes[0]
     if sample.table.observed.all():
         name = sample.outcome.name
         raise InputError(f"{name!r} has no missing value, so nothing can be shifted.")
@@ -96,15 +97,16 @@ def make_map(
     **about: Any,
 ) -> TippingMap:
     """`infer` gives the effect at each pair of the two arms' deltas."""
-    found = infer([shifts.refined(own, _FINE_STEPS) for own in asked])
-    table, shown = found.frame(level, _AXES), list(product(*asked))
+    inferred = infer([shifts.refined(deltas, _FINE_STEPS) for deltas in asked])
+    table = inferred.frame(level, _AXES)
+    shown = list(product(*asked))
     return TippingMap(
         table=table.loc[shown],
         value=value,
         tipping_points=_tipping_points(table, asked[0], value),
-        notes=tuple(found.notes),
+        notes=tuple(inferred.notes),
         _fine=table,
-        _inference=found.only(shown),
+        _inference=inferred.only(shown),
         **about,
     )
 
@@ -120,10 +122,10 @@ def read_pair(deltas: Any, labels: tuple[Any, Any], treatment: Hashable) -> list
     if not isinstance(deltas, Mapping):
         return [shifts.read_deltas(deltas, "deltas for an arm")] * 2
     roles = dict(zip(["control", "treated"], labels, strict=True))
-    own = {
+    by_arm = {
         roles[arm]
         if arm in roles and arm not in labels
         else find_level(arm, labels, treatment): given
         for arm, given in deltas.items()
     }
-    return [shifts.read_deltas(own.get(label, [0]), "deltas for an arm") for label in labels]
+    return [shifts.read_deltas(by_arm.get(label, [0]), "deltas for an arm") for label in labels]

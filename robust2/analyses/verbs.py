@@ -24,7 +24,8 @@ def verb(function: Verb) -> Verb:
         with warning_once(), single_threaded_algebra():
             return function(*arguments, **options)
 
-    heeded, signature = HEEDED[function.__name__], inspect.signature(function)
+    heeded = HEEDED[function.__name__]
+    signature = inspect.signature(function)
     *own, rest = signature.parameters.values()
     shared = inspect.signature(Settings).parameters
     shown = [shared[name] for name in heeded if name not in signature.parameters]

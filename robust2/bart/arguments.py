@@ -32,7 +32,8 @@ def read_regression(x: Any, y: Any, x_new: Any, weights: Any, binary: bool) -> R
     else:
         matrix = _stack_arrays(x, x_new)
         sources = list(range(matrix.shape[1]))
-    given, names = len(x), list(x.columns) if isinstance(x, pd.DataFrame) else sources
+    given = len(x)
+    names = list(x.columns) if isinstance(x, pd.DataFrame) else sources
     y = _vector("y", y, given)
     weights = np.ones(given) if weights is None else _vector("weights", weights, given)
     if not np.all(np.isfinite(weights) & (weights >= 0)):

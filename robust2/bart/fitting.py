@@ -64,7 +64,8 @@ def fit(
     check_jobs(n_jobs)
     if keep > draws:
         raise InputError(f"keep={keep} is more than the {draws} draws.")
-    plan, chains = Plan(int(trees), int(burn), int(draws), int(keep)), int(chains)
+    plan = Plan(int(trees), int(burn), int(draws), int(keep))
+    chains = int(chains)
     data = read_regression(X, y, X_new, weights, binary=link == "probit")
     check_draws(len(data.x), chains * plan.keep)
     if chains * max(len(data.x), plan.draws) > CELLS:  # each has its means and its draws of sigma

@@ -28,7 +28,8 @@ def _find_ranges(x: Floats, rows: Ints, low: Floats, high: Floats) -> None:
 
 
 def make_grid(x: Floats, rows: Ints) -> Grid:
-    low, high = np.full(x.shape[1], np.inf), np.full(x.shape[1], -np.inf)
+    low = np.full(x.shape[1], np.inf)
+    high = np.full(x.shape[1], -np.inf)
     _find_ranges(x, rows, low, high)
     gap = high / (CUTS + 1) - low / (CUTS + 1)
     columns = np.flatnonzero(gap > 0)

@@ -28,7 +28,8 @@ class Library(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         options = binding.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization, options.loop_unrolling = True, False
+        options.loop_vectorization = True
+        options.loop_unrolling = False
         options.slp_vectorization = options.loop_interleaving = False
         builder = binding.create_pass_builder(self.codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
@@ -75,8 +76,11 @@ def _passed(kind: Any) -> Any:
 def _translate(function: Callable[..., Any], kinds: tuple[Any, ...], inline: bool) -> Any:
     flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
-    typing, target = cpu_target.typing_context, cpu_target.target_context
+    flags.nrt = False
+    flags.error_model = "numpy"
+    flags.forceinline = inline
+    typing = cpu_target.typing_context
+    target = cpu_target.target_context
     library = _Translation(target.codegen(), function.__name__)
     translator = _Translator(typing, target, library, kinds, None, flags, {})
     translated = translator.compile_extra(function)

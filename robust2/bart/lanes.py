@@ -41,7 +41,8 @@ class _VectorModel(extending.models.PrimitiveModel):
         super().__init__(manager, kind, kind.vector)
 
 
-Lanes, Mask = VectorType("Lanes", _VECTOR), VectorType("Mask", _BYTES)
+Lanes = VectorType("Lanes", _VECTOR)
+Mask = VectorType("Mask", _BYTES)
 
 
 @inlined
@@ -128,7 +129,8 @@ def add_counts(builder: Any, mask: Any, tallies: Any, counts: Any) -> Any:
 @instruction(types.int32(Mask))
 def total_count(builder: Any, tallies: Any) -> Any:
     wide = ir.VectorType(_INDEX, WIDTH)
-    kind, name = ir.FunctionType(_INDEX, [wide]), "llvm.vector.reduce.add.v64i32"
+    kind = ir.FunctionType(_INDEX, [wide])
+    name = "llvm.vector.reduce.add.v64i32"
     add = cgutils.get_or_insert_function(builder.module, kind, name)
     return builder.call(add, [builder.zext(tallies, wide)])
 
@@ -146,7 +148,8 @@ def _factors(builder: Any, mask: Any) -> Any:
 
 def _multiply_add(builder: Any, *vectors: Any) -> Any:
     kind = vectors[0].type
-    signature, name = ir.FunctionType(kind, [kind] * 3), f"llvm.fmuladd.v{kind.count}f32"
+    signature = ir.FunctionType(kind, [kind] * 3)
+    name = f"llvm.fmuladd.v{kind.count}f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), vectors)
 
 
@@ -166,7 +169,8 @@ def accumulate(_: Any, team: Any, mask: Any, sums: Any, addend: Any) -> Any:
     width = WIDTH if team == types.none else WIDTH // len(team[0])
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        factors, sums = _factors(builder, args[1]), _pick(builder, args[2], list(range(width)))
+        factors = _factors(builder, args[1])
+        sums = _pick(builder, args[2], list(range(width)))
         for first in range(0, WIDTH, width):
             part = list(range(first, first + width))
             pair = _pick(builder, factors, part), _pick(builder, args[3], part)

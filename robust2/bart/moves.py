@@ -69,7 +69,8 @@ def _accepts(
     The odds come as a numerator and a denominator, which saves a division. A rough logarithm
     settles all but the closest cases.
     """
-    top, bottom = (step.accept * odds[1]) ** 2 * new[1], odds[0] ** 2 * old[1]
+    top = (step.accept * odds[1]) ** 2 * new[1]
+    bottom = odds[0] ** 2 * old[1]
     gain = new[0] - old[0]
     margin = gain - special.rough_log_ratio(top, bottom) * step.variance
     if abs(margin) > special.ROUGH_ERROR * step.variance:
@@ -99,7 +100,8 @@ def _split(
     rows: Rows, tree: Tree, step: Step, source: int, rule: tuple[int, int], above: Pair
 ) -> None:
     """Make the proposed split. `above` is the weight and the sum of the rows that move."""
-    (column, cut), (weight, total) = rule, above
+    column, cut = rule
+    weight, total = above
     leaf = trees.add_split(tree, source, column, cut, weight)
     passes.accept_split(rows, source, leaf)
     rows.sums[leaf] = total
@@ -126,7 +128,8 @@ def _grow(rows: Rows, tree: Tree, step: Step) -> None:
     leaves = tree[0]["splits"] + 1
     leaf = _one_of(leaves, step.site)
     rule = _draw_rule(rows, tree, step, leaf, leaves - 1)
-    weight, total = tree[leaf]["weight"], rows.sums[leaf]
+    weight = tree[leaf]["weight"]
+    total = rows.sums[leaf]
     residual = passes.propose_split(rows, leaf, *rule)
     below, weight_above = passes.weigh_proposal(rows, leaf, leaf, weight)
     total_above = residual + weight_above * (tree[leaf]["value"] - step.offset)

@@ -31,7 +31,9 @@ def apply_split(rows: Rows, leaf: int, split: Slot, tile: Tile, twice: Any) -> A
 
     The split that makes leaf 1 starts from every row.
     """
-    source, cut, bins = rows.masks[split["source"]], split["cut"], rows.bins[split["column"]]
+    source = rows.masks[split["source"]]
+    cut = split["cut"]
+    bins = rows.bins[split["column"]]
     before = rows.masks[EVERY_ROW if leaf == 1 else split["source"]]
     for block in range(tile[0], tile[1]):
         members = lanes.load(before, block)
@@ -56,7 +58,8 @@ def propose_split(rows: Rows, leaf: int, column: int, cut: int) -> float:
 @inlined
 def propose_change(rows: Rows, source: int, leaf: int, column: int, cut: int, rise: float) -> float:
     """The same for two leaves taken together, with the sum as it would be after `raise_leaf`."""
-    twice, half = lanes.repeat(0.0), lanes.repeat(-rise / 2)
+    twice = lanes.repeat(0.0)
+    half = lanes.repeat(-rise / 2)
     for block in range(rows.blocks):
         members = lanes.load(rows.masks[leaf], block)
         both = lanes.either(members, lanes.load(rows.masks[source], block))
@@ -70,7 +73,8 @@ def propose_change(rows: Rows, source: int, leaf: int, column: int, cut: int, ri
 
 @inlined
 def _count_proposed(rows: Rows) -> float:
-    count, stride = 0, 255 // MOST_COUNT
+    count = 0
+    stride = 255 // MOST_COUNT
     for first in range(0, rows.blocks, stride):
         tallies = lanes.nobody()
         for block in range(first, min(first + stride, rows.blocks)):
@@ -86,9 +90,11 @@ def weigh_proposal(rows: Rows, first: int, second: int, weight: float) -> tuple[
     if len(rows.counts) > 0:
         above = _count_proposed(rows)
         return above < weight, above
-    twice, below = lanes.repeat(0.0), lanes.nobody()
+    twice = lanes.repeat(0.0)
+    below = lanes.nobody()
     for block in range(rows.blocks):
-        members, moved = lanes.load(rows.masks[first], block), lanes.load(rows.proposed, block)
+        members = lanes.load(rows.masks[first], block)
+        moved = lanes.load(rows.proposed, block)
         members = lanes.either(members, lanes.load(rows.masks[second], block))
         below = lanes.either(below, lanes.without(members, moved))
         twice = lanes.accumulate(rows.team, moved, twice, _weights(rows, block))
@@ -99,7 +105,8 @@ def weigh_proposal(rows: Rows, first: int, second: int, weight: float) -> tuple[
 def accept_split(rows: Rows, source: int, leaf: int) -> None:
     """Move the marked rows from `source` to `leaf`."""
     for block in range(rows.blocks):
-        members, moved = lanes.load(rows.masks[source], block), lanes.load(rows.proposed, block)
+        members = lanes.load(rows.masks[source], block)
+        moved = lanes.load(rows.proposed, block)
         lanes.store(rows.masks[source], block, lanes.without(members, moved))
         lanes.store(rows.masks[leaf], block, moved)
 
@@ -107,17 +114,21 @@ def accept_split(rows: Rows, source: int, leaf: int) -> None:
 @inlined
 def merge_leaves(rows: Rows, source: int, leaf: int) -> None:
     for block in range(rows.blocks):
-        members, moved = lanes.load(rows.masks[source], block), lanes.load(rows.masks[leaf], block)
+        members = lanes.load(rows.masks[source], block)
+        moved = lanes.load(rows.masks[leaf], block)
         lanes.store(rows.masks[source], block, lanes.either(members, moved))
 
 
 @inlined
 def raise_tile(rows: Rows, leaf: int, rise: float, tile: Tile) -> None:
     """Raise the prediction for a leaf's rows, which lowers their residuals."""
-    half, mask, residual = lanes.repeat(-rise / 2), rows.masks[leaf], rows.residual
+    half = lanes.repeat(-rise / 2)
+    mask = rows.masks[leaf]
+    residual = rows.residual
     for block in range(tile[0], tile[1]):
         change = lanes.times(half, _weights(rows, block))
-        members, residuals = lanes.load(mask, block), lanes.load(residual, block)
+        members = lanes.load(mask, block)
+        residuals = lanes.load(residual, block)
         lanes.store(residual, block, lanes.add_twice(members, residuals, change))
 
 

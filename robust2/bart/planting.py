@@ -26,7 +26,8 @@ def _copy_splits(
     passes.gather_in_first_leaf(rows)
     place[0] = 0
     for k in range(1, old[0]["splits"] + 1):
-        split, source = old[k], place[old[k]["source"]]
+        split = old[k]
+        source = place[old[k]["source"]]
         column, cut = grids.translate(
             transfer.old_grid, transfer.new_grid, split["column"], split["cut"]
         )
@@ -40,7 +41,8 @@ def _copy_splits(
             passes.accept_split(rows, source, place[k])
             usage[column] += 1
         elif weight_above > 0:
-            place[k], place[split["source"]] = source, -1
+            place[k] = source
+            place[split["source"]] = -1
 
 
 @inlined
@@ -55,7 +57,8 @@ def _copy_values(old: Tree, new: Tree, transfer: Transfer, place: Ints) -> None:
 def plant(rows: Rows, chain: Chain, start: Forest, transfer: Transfer, place: Ints) -> None:
     """Fill the chain's forest from `start`, and take its predictions off the residuals."""
     for index in range(start.shape[1]):
-        old, new = start[:, index], chain.forest[:, index]
+        old = start[:, index]
+        new = chain.forest[:, index]
         _copy_splits(rows, old, new, transfer, chain.usage, place)
         _copy_values(old, new, transfer, place)
         for leaf in range(new[0]["splits"] + 1):

@@ -10,7 +10,8 @@ from robust2.common.regression import least_squares, residual_degrees_of_freedom
 BASE, POWER = 0.95, 2  # a node at depth d splits with probability BASE / (1 + d)^POWER
 K = 2  # the prior's range for the sum of trees is K standard deviations either side of 0
 HALF_RANGE = {"identity": 0.5, "probit": 3.0}
-SIGMA_DF, SIGMA_QUANTILE = 3, 0.9
+SIGMA_DF = 3
+SIGMA_QUANTILE = 0.9
 LEAST_VARIANCE = 1e-10  # of the scaled outcome; keeps the prior proper when a fit is exact
 
 _SPLITS = BASE / (1 + np.arange(MAX_LEAVES + 1)) ** POWER

@@ -45,20 +45,27 @@ class Problem:
 
 def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -> Problem:
     """Rows of weight 0 are only predicted, and their y is never read."""
-    train, idle = (weights > 0).nonzero()[0], (weights == 0).nonzero()[0]
+    train = (weights > 0).nonzero()[0]
+    idle = (weights == 0).nonzero()[0]
     positions = np.empty(len(x), np.int64)
     positions[np.concatenate([train, idle])] = np.arange(len(x))
     grid = grids.make_grid(x, train)
     rows = binned_rows(grid, x, train, weights[train])
     new = binned_rows(grid, x, idle, np.ones(len(idle)))
 
-    y, weights = y[train], rows.weight[: len(train)].astype(np.float64)
+    y = y[train]
+    weights = rows.weight[: len(train)].astype(np.float64)
     if link == "probit":
-        target, centre, scale, variance = np.zeros(len(y)), 0.0, 1.0, 1.0
+        target = np.zeros(len(y))
+        centre = 0.0
+        scale = 1.0
+        variance = 1.0
         latents = _make_latents(y, weights)
     else:
-        low, high = y.min(), y.max()
-        centre, scale = high / 2 + low / 2, high - low
+        low = y.min()
+        high = y.max()
+        centre = high / 2 + low / 2
+        scale = high - low
         # Rounded to float32, so that y's units do not reach the chain through the last digits.
         target = ((y - centre) / (scale or 1.0)).astype(np.float32).astype(np.float64)
         variance = priors.rough_variance(x.take(train, axis=0) if len(idle) else x, target, weights)
@@ -76,7 +83,10 @@ def empty_rows(count: int, columns: int) -> Rows:
     lines = 11 + MAX_LEAVES + columns
     memory = aligned_zeros(lines * length, np.uint8).reshape(lines, length)
     weight, residual = memory[:8].reshape(2, 4 * length).view(np.float32)
-    counts, proposed, masks, bins = memory[8], memory[9], memory[10:-columns], memory[-columns:]
+    counts = memory[8]
+    proposed = memory[9]
+    masks = memory[10:-columns]
+    bins = memory[-columns:]
     sums, rises = np.zeros((2, MAX_LEAVES))
     partial = aligned_zeros(MAX_LEAVES * WIDTH, np.float32)
     scratch = masks, proposed, sums, partial, rises
@@ -114,7 +124,8 @@ def _make_latents(y: Floats, weights: Floats) -> Latents:
     spread = np.minimum(np.sqrt(weights / count), 100 * weights)
     owner = np.repeat(np.arange(len(y)), count.astype(np.int64))
     scratch = np.empty(len(y)), np.empty(len(y)), np.empty(len(owner))
-    whole, jumps = np.array_equal(count, weights), streams.jumps(len(owner))
+    whole = np.array_equal(count, weights)
+    jumps = streams.jumps(len(owner))
     return Latents(2 * y - 1, count, whole, spread, owner, jumps, len(owner), *scratch)
 
 

@@ -58,7 +58,8 @@ def run_pymc(
         )
     pm, pmb = _libraries()
     train = np.flatnonzero(weights > 0)
-    y, weights = y[train], weights[train]
+    y = y[train]
+    weights = weights[train]
     centre, scale = (0.0, 1.0) if link == "probit" else (y.mean(), y.std())
     target = (y - centre) / (scale or 1.0)
     columns = x if x.shape[1] else np.zeros((len(x), 1))
@@ -81,7 +82,8 @@ def run_pymc(
             compute_convergence_checks=False,
         )
 
-    draws, sigma = trace.posterior["trees"].values[0], np.ones(plan.draws)
+    draws = trace.posterior["trees"].values[0]
+    sigma = np.ones(plan.draws)
     if link == "probit":
         draws = ndtr(draws)
     else:
@@ -132,7 +134,8 @@ def _contained(seed: int) -> Iterator[None]:
     its trees, which reruns an unguarded script on macOS and Windows, and which a Dask worker may
     not do. The trees are never read here, so it gets a store that keeps nothing.
     """
-    module, logger = _libraries()[1].bart, logging.getLogger("pymc")
+    module = _libraries()[1].bart
+    logger = logging.getLogger("pymc")
     with _ONE_FIT_AT_A_TIME, ExitStack() as undo:
         undo.callback(np.random.set_state, np.random.get_state())
         undo.callback(logger.setLevel, logger.level)

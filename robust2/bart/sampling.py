@@ -113,7 +113,9 @@ def run_chain(
     n_jobs: int = 1,
 ) -> Run:
     """A large chain is shared among up to `n_jobs` threads, which changes no number."""
-    rows, new, sweeps = problem.rows, problem.new, plan.burn + plan.draws
+    rows = problem.rows
+    new = problem.new
+    sweeps = plan.burn + plan.draws
     bank = new._replace(residual=aligned_zeros(len(new.residual), np.float32))
     chain = start_chain(problem, plan.trees, sweeps, rng, start)
     record = Record(

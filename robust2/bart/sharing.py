@@ -46,7 +46,9 @@ def _trial(job: Job) -> int:
 
 def run_shared(job: Job, size: int, alone: Callable[[int, int], None]) -> None:
     """Run every sweep: by a team while that is quicker, and otherwise by `alone`."""
-    sweeps, trial, crew = len(job.chain.chi_squares), _trial(job), Crew(job, size)
+    sweeps = len(job.chain.chi_squares)
+    trial = _trial(job)
+    crew = Crew(job, size)
     done, lost = 0, 0.0  # sweeps run, and how many more one thread would have run by now
     while done < sweeps:
         affordable = int(lost / _MOST_LOSS) - sweeps  # when the team may be tried again
@@ -56,12 +58,16 @@ def run_shared(job: Job, size: int, alone: Callable[[int, int], None]) -> None:
         began = thread_time()  # the CPU's clock, which other programs do not advance
         alone(middle, stop)
         pace = max(thread_time() - began, 1e-6) / (stop - middle)  # a coarse clock may show none
-        done, length, loss = stop, trial, 0.0
+        done = stop
+        length = trial
+        loss = 0.0
         while done < sweeps and loss <= 0:
-            stop, began = min(done + length, sweeps), perf_counter()
+            stop = min(done + length, sweeps)
+            began = perf_counter()
             reached = stop if crew.run(done, stop, _DEADLINE * pace * (stop - done)) else done
             loss = (perf_counter() - began) / pace - (reached - done)
-            done, lost = reached, lost + loss
+            done = reached
+            lost = lost + loss
             length = max(min(2 * length, int(_LONGEST_STRETCH * sweeps)), trial)
 
 
@@ -69,14 +75,17 @@ class Crew:
     """A job's rows, dealt out to the members of a team."""
 
     def __init__(self, job: Job, size: int) -> None:
-        count, members = len(job.chain.target), tuple(range(size))
-        self.job, self.abandoned = job, aligned_zeros(1, np.int64)
+        count = len(job.chain.target)
+        members = tuple(range(size))
+        self.job = job
+        self.abandoned = aligned_zeros(1, np.int64)
         self.arrivals = aligned_zeros(16 * size, np.int64).reshape(size, -1)  # cache lines apart
         boards = aligned_zeros(2 * lanes.WIDTH, np.float64).reshape(2, -1)
         terms = aligned_zeros(count, np.float64)
         self.shares = []
         for me in members:
-            own, new = _places(count, me, size), _places(len(job.record.total) - count, me, size)
+            own = _places(count, me, size)
+            new = _places(len(job.record.total) - count, me, size)
             scratch = aligned_zeros(lanes.WIDTH, np.float32)
             team = Team(members, me, self.arrivals, self.abandoned, boards, scratch, terms, own)
             self.shares.append(_Share(job, team, new))
@@ -108,10 +117,14 @@ class _Share:
     """One member's copy of a job, with only the rows in its lanes."""
 
     def __init__(self, whole: Job, team: Team, new_places: Ints) -> None:
-        own, chain, record = team.places, whole.chain, whole.record
-        self.own, self.new = own, new_places
+        own = team.places
+        chain = whole.chain
+        record = whole.record
+        self.own = own
+        self.new = new_places
         self.both = np.concatenate([own, len(chain.target) + new_places])
-        new, width = _own_rows(whole.new, new_places), len(self.both)
+        new = _own_rows(whole.new, new_places)
+        width = len(self.both)
         arrays: dict[str, Any] = {name: np.empty_like(getattr(chain, name)) for name in _WRITTEN}
         arrays |= {name: np.empty(len(own)) for name in ("target", "prediction", "squares")}
         self.job = whole._replace(
@@ -167,7 +180,8 @@ def _places(count: int, member: int, size: int) -> Ints:
 
 def _own_rows(rows: Rows, places: Ints) -> Rows:
     own = empty_rows(len(places), len(rows.bins))
-    to, whence = lanes.bytes_of(np.arange(len(places))), lanes.bytes_of(places)
+    to = lanes.bytes_of(np.arange(len(places)))
+    whence = lanes.bytes_of(places)
     own.weight[: len(places)] = rows.weight[places]
     own.masks[EVERY_ROW, to] = lanes.CHOSEN
     for new, old in zip(own.bins, rows.bins, strict=True):

@@ -32,7 +32,8 @@ def _sum_leaves(rows: Rows, tree: Tree, offset: float, residual_total: float) ->
         passes.gather_in_first_leaf(rows)
     rows.sums[0] = residual_total + tree[0]["weight"] * (tree[0]["value"] - offset)
     for leaf in range(1, tree[0]["splits"] + 1):
-        slot, moved = tree[leaf], teams.total(rows.team, lanes.load(rows.partial, leaf)) / 2
+        slot = tree[leaf]
+        moved = teams.total(rows.team, lanes.load(rows.partial, leaf)) / 2
         rows.sums[leaf] = moved + slot["weight"] * (slot["value"] - offset)
         rows.sums[slot["source"]] -= moved
 
@@ -84,10 +85,15 @@ def _more_normals(normals: Floats, first: np.uint64, ready: int) -> int:
 def sweep(
     rows: Rows, bank: Rows, chain: Chain, prior: Prior, variance: float, banking: float
 ) -> None:
-    first_normal, ready = _draw_randomness(chain), 0
+    first_normal = _draw_randomness(chain)
+    ready = 0
     shrinkage = variance / prior.leaf_variance
-    offset, residual_total, used = 0.0, passes.residual_total(rows), 0
-    index, moved, risen = 0, 0, 0
+    offset = 0.0
+    residual_total = passes.residual_total(rows)
+    used = 0
+    index = 0
+    moved = 0
+    risen = 0
     # One loop, not a second for a tree's moves: LLVM would prepare at length for its single turn.
     for turn in range(chain.forest.shape[1] * chain.moves):
         tree = chain.forest[:, np.uint64(index)]
@@ -106,7 +112,9 @@ def sweep(
                 ready = _more_normals(chain.normals, first_normal, ready)
             offset, residual_total = _draw_leaves(rows, tree, step, chain.normals[used:])
             used += tree[0]["splits"] + 1
-            index, moved, risen = index + 1, 0, tree[0]["splits"]
+            index = index + 1
+            moved = 0
+            risen = tree[0]["splits"]
     for leaf in range(1, risen + 1):
         passes.raise_leaf(rows, leaf, rows.rises[leaf])
     passes.raise_leaf(rows, EVERY_ROW, offset)

@@ -40,7 +40,8 @@ def _give_way(builder: Any) -> Any:
 @separate
 def _meet(arrivals: Ints, me: int, abandoned: Ints) -> None:
     """Wait until every member has come this far."""
-    meeting, looks = arrivals[me, 0] + 1, 0
+    meeting = arrivals[me, 0] + 1
+    looks = 0
     _announce(arrivals[me], meeting)
     for member in range(len(arrivals)):
         while _look(arrivals[member]) < meeting and not _look(abandoned):
@@ -65,7 +66,8 @@ def total(team: Team | None, sums: Any) -> float:
     """The total of lanes that `lanes.accumulate` made."""
     if team is None:
         return lanes.total(sums)
-    board, width = team.boards[_turn(team)], lanes.WIDTH // len(team.members)
+    board = team.boards[_turn(team)]
+    width = lanes.WIDTH // len(team.members)
     lanes.store(team.scratch, 0, sums)
     for lane in range(width):
         board[team.me * width + lane] = team.scratch[lane]
@@ -79,7 +81,9 @@ def total(team: Team | None, sums: Any) -> float:
 def count(team: Team | None, own: int) -> float:
     if team is None:
         return 1.0 * own
-    board, width, everyone = team.boards[_turn(team)], lanes.WIDTH // len(team.members), 0.0
+    board = team.boards[_turn(team)]
+    width = lanes.WIDTH // len(team.members)
+    everyone = 0.0
     board[team.me * width] = own
     _meet(team.arrivals, team.me, team.abandoned)
     for member in team.members:
@@ -94,7 +98,8 @@ def sum_in_order(team: Team | None, terms: Floats) -> float:
         for i in range(len(terms)):
             team.terms[team.places[i]] = terms[i]
         _meet(team.arrivals, team.me, team.abandoned)
-    everyone, result = terms if team is None else team.terms, 0.0
+    everyone = terms if team is None else team.terms
+    result = 0.0
     for i in range(len(everyone)):
         result += everyone[i]
     return result

@@ -7,7 +7,8 @@ from robust2.bart.layout import CUTS, Tree
 @inlined
 def open_cuts(tree: Tree, leaf: int, last_split: int, column: int) -> tuple[int, int]:
     """The range of a column's cuts that `leaf` could use, as it stood after `last_split`."""
-    low, high = 0, CUTS
+    low = 0
+    high = CUTS
     for k in range(last_split, 0, -1):
         split = tree[k]
         # Arithmetic in place of branches, which the CPU could not predict.
@@ -39,12 +40,17 @@ def _list_twigs(tree: Tree) -> None:
 def add_split(tree: Tree, source: int, column: int, cut: int, weight_above: float) -> int:
     """Split a leaf, and return the new one. Both keep the value, so no prediction changes."""
     leaf = tree[0]["splits"] + 1
-    old, new = tree[source], tree[leaf]
+    old = tree[source]
+    new = tree[leaf]
     old["depth"] += 1
     old["weight"] -= weight_above
-    new["source"], new["column"], new["cut"] = source, column, cut
-    new["depth"], new["weight"] = old["depth"], weight_above
-    new["value"], new["banked"] = old["value"], old["banked"]
+    new["source"] = source
+    new["column"] = column
+    new["cut"] = cut
+    new["depth"] = old["depth"]
+    new["weight"] = weight_above
+    new["value"] = old["value"]
+    new["banked"] = old["banked"]
     tree[0]["splits"] = leaf
     _list_twigs(tree)
     return leaf

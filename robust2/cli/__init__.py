@@ -1,4 +1,7 @@
-"""The `robust2` command. Whatever is slow to load is imported once Ctrl-C is handled."""
+"""The `robust2` command. Start at `arguments.py` for its flags, and `commands.py` for its work.
+
+This file handles errors and Ctrl-C. Whatever is slow to load is imported only after that.
+"""
 
 import os
 import signal

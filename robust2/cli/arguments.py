@@ -86,13 +86,15 @@ def _add_options(parser: argparse.ArgumentParser, verb: str, **defaults: Any) ->
     for options in GROUPS:
         group = parser.add_argument_group(str(options.__doc__).rstrip(".").lower())
         for option in fields(options):
-            flag, text = f"--{option.name.replace('_', '-')}", option.metadata["meaning"]
+            flag = f"--{option.name.replace('_', '-')}"
+            text = option.metadata["meaning"]
             kind = (*get_args(option.type), option.type)[0]  # of `int | None`, int
             value = _VALUES.get(option.name) or _VALUES.get(kind, {})
             if option.name == "impute_covariates":
                 value = {"action": argparse.BooleanOptionalAction}
             elif option.name in _OFF:
-                flag, text = _OFF[option.name], f"Do not {text[0].lower()}{text[1:]}"
+                flag = _OFF[option.name]
+                text = f"Do not {text[0].lower()}{text[1:]}"
                 value = {"action": "store_false"}
             elif default := defaults.get(option.name, option.default):
                 text += f" Default: {default}."

@@ -24,7 +24,8 @@ def load_libraries() -> None:
 
 def _defer(package: str, name: str) -> None:
     """Put off running a module until one of its attributes is read."""
-    parent, path = import_module(package), f"{package}.{name}"
+    parent = import_module(package)
+    path = f"{package}.{name}"
     if path in sys.modules or (spec := util.find_spec(path)) is None or spec.loader is None:
         return
     spec.loader = util.LazyLoader(spec.loader)

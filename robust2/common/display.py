@@ -75,7 +75,8 @@ class NotedFrame(pd.DataFrame):
         return "\n".join([super().__repr__(), *_footer(self.attrs)])
 
     def _repr_html_(self) -> str | None:
-        table, footer = super()._repr_html_(), "".join(map(_as_html, _footer(self.attrs)))
+        table = super()._repr_html_()
+        footer = "".join(map(_as_html, _footer(self.attrs)))
         return table and f'<div class="{NO_MATH}">{table}{footer}</div>'
 
 

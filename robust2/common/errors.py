@@ -52,7 +52,8 @@ class Note(str):
 
     def __new__(cls, kind: str, text: str, *columns: Hashable) -> Self:
         note = super().__new__(cls, text)
-        note.kind, note.columns = kind, columns
+        note.kind = kind
+        note.columns = columns
         return note
 
     def __getnewargs__(self) -> tuple[Any, ...]:
@@ -78,9 +79,11 @@ def warn(note: Text) -> Text:
     if (warned := _warned.get(set())) is None or note in warned:
         return note
     warned.add(note)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("robust2.", "contextlib")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(str(note), AnalysisWarning, stacklevel=level)
     return note
 

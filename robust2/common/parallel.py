@@ -20,7 +20,9 @@ Value = TypeVar("Value")
 _QUIET_SECONDS = 2  # work that ends sooner shows no bar
 _WAKE_SECONDS = 0.2  # a wait without end would miss a Ctrl-C that lands on another thread
 _worker = threading.local()
-_algebra_lock, _algebra_limit, _algebra_users = threading.Lock(), ExitStack(), 0
+_algebra_lock = threading.Lock()
+_algebra_limit = ExitStack()
+_algebra_users = 0
 
 
 def stop_if_abandoned() -> None:
@@ -31,7 +33,8 @@ def stop_if_abandoned() -> None:
 
 def gather(tasks: Sequence[Future[Value]], seconds: float = math.inf) -> list[Value]:
     """The tasks' results, or the first error as soon as there is one, or a TimeoutError."""
-    pending, deadline = set(tasks), time.perf_counter() + seconds
+    pending = set(tasks)
+    deadline = time.perf_counter() + seconds
     while pending:
         if (left := deadline - time.perf_counter()) <= 0:
             raise TimeoutError

@@ -76,7 +76,8 @@ def orthonormal_basis(x: Floats, weights: Floats) -> Basis:
     scale = 1 / np.where(varies, spread, np.inf)
     values, vectors = np.linalg.eigh(products * scale * scale[:, None])
     first = values.searchsorted(_RANK_TOLERANCE * max([1.0, *values[-1:]]), "right")
-    values, vectors = values[first:], vectors[:, first:]
+    values = values[first:]
+    vectors = vectors[:, first:]
     return Basis(centre, scale[:, None] * vectors / np.sqrt(values), vectors, total)
 
 

@@ -154,7 +154,8 @@ class Settings(TermOptions, DesignOptions, ModelOptions, IntervalOptions, RunOpt
             if is_collection(given := getattr(self, name)):  # a generator can be read only once
                 object.__setattr__(self, name, list(given))
         for name, option in OPTIONS.items():
-            value, least = getattr(self, name), option.metadata["least"]
+            value = getattr(self, name)
+            least = option.metadata["least"]
             if least is not None and not (value is None and option.default is None):
                 check_count(name, value, least, MOST.get(name))
             if option.type is bool and value not in (True, False):

@@ -18,7 +18,8 @@ class Spread:
     @classmethod
     def between(cls, replicates: Floats) -> Self:
         """The sample covariance of rows. Each quantity's NaNs are left out."""
-        count, defined = len(replicates), np.isfinite(replicates).sum(axis=0)
+        count = len(replicates)
+        defined = np.isfinite(replicates).sum(axis=0)
         shifted = replicates - np.nanmin(replicates, axis=0)  # so that equal values give exactly 0
         deviations = np.nan_to_num(shifted - np.nanmean(shifted, axis=0))
         return cls(deviations / np.sqrt(defined - 1), np.ones(count))

@@ -63,7 +63,7 @@ class Arms(Fits):
         self.comparison = comparison
         self.chains = [pair]
         self.treated = comparison.treated[self.rows]
-        self.in_target = 1.0 * (self.treated | (comparison.target == "all"))
+        self.in_target = (self.treated | (comparison.target == "all")).astype(np.float64)
         if comparison.outcome.model.joint and self.has_respondents:
             self.fit_together(pair)
 

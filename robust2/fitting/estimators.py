@@ -45,7 +45,9 @@ class Learner:
 
 
 CONSTANT = Learner(fit_constant, constant=True)
-REGRESSION, SPLINE, ADDITIVE = Learner(fit_regression), Learner(fit_spline), Learner(fit_additive)
+REGRESSION = Learner(fit_regression)
+SPLINE = Learner(fit_spline)
+ADDITIVE = Learner(fit_additive)
 CALIBRATION = Learner(fit_calibrated, pools=True)
 TREES = Learner(fit_trees, trees=True)
 SLOPED = Learner(fit_sloped, trees=True, slopes=True, joint=True)
@@ -132,7 +134,8 @@ def make_recipe(
 ) -> Recipe:
     """A formula that is not given here is that of the table's settings."""
     check_choice("method", method, ESTIMATORS)
-    estimator, settings = ESTIMATORS[method], sample.table.settings
+    estimator = ESTIMATORS[method]
+    settings = sample.table.settings
     propensity = settings.propensity if propensity is None else propensity
     mean = settings.mean if mean is None else mean
 

@@ -40,8 +40,10 @@ def weigh_trend(fits: Fits, job: Job) -> list[Note]:
     """Say how much of the mean rests on slopes that go on past the respondents, if it matters."""
     if fits.complete or not job.model.slopes:
         return []
-    rows, predicted = _rows(fits), fits.outcome(job).mean
-    y, seen = fits.y[rows], fits.observed[rows]
+    rows = _rows(fits)
+    predicted = fits.outcome(job).mean
+    y = fits.y[rows]
+    seen = fits.observed[rows]
     scores, _ = _columns([fits.sample.covariate(name) for name in job.matrix.covariates], rows)
     names = _strongest(scores, y, seen)
     distance, rise = trends.past_respondents([scores[n] for n in names], seen, predicted[rows])
@@ -69,17 +71,19 @@ def _strongest(scores: dict[Hashable, Floats], y: Floats, seen: Bools) -> list[H
 
 
 def _outside_range(fits: Fits, covariates: list[Covariate], sloped: bool) -> Note | None:
-    respondents, missing = fits.observed & (fits.weights > 0), fits.weights * ~fits.observed
-    found = []
+    respondents = fits.observed & (fits.weights > 0)
+    missing = fits.weights * ~fits.observed
+    candidates = []
     for covariate in covariates:
         if isinstance(values := covariate.values, np.ndarray):
-            low, high = values[respondents].min(), values[respondents].max()
+            low = values[respondents].min()
+            high = values[respondents].max()
             for rows, where in (values > high, f"above {high:g}"), (values < low, f"below {low:g}"):
                 if missing @ rows > TOLERATED * missing.sum() and _favoured(rows, fits.observed):
-                    found.append((missing @ rows / missing.sum(), covariate.name, where))
-    if not found:
+                    candidates.append((missing @ rows / missing.sum(), covariate.name, where))
+    if not candidates:
         return None
-    share, name, where = max(found, key=lambda each: each[0])
+    share, name, where = max(candidates, key=lambda candidate: candidate[0])
     caution = "The interval does not allow for that"
     if sloped:
         caution = "The slopes assume that the trend goes on there, which the data cannot show"
@@ -98,7 +102,9 @@ def _favoured(rows: Bools, observed: Bools) -> bool:
 
 def _trend_note(fits: Fits, predicted: Floats, covariates: list[Covariate]) -> Note | None:
     rows = _rows(fits)
-    y, seen, weights = np.nan_to_num(fits.y[rows]), fits.observed[rows], fits.weights[rows]
+    y = np.nan_to_num(fits.y[rows])
+    seen = fits.observed[rows]
+    weights = fits.weights[rows]
     scores, others = _columns(covariates, rows)
     if not scores or seen.sum() < trends.LEAST_RESPONDENTS or np.ptp(y[seen]) == 0:
         return None
@@ -139,7 +145,8 @@ def _columns(
     covariates: list[Covariate], rows: Ints
 ) -> tuple[dict[Hashable, Floats], list[Floats]]:
     """Standard scores of the covariates that can have a trend, and every other column."""
-    scores, others = {}, []
+    scores = {}
+    others = []
     for covariate in covariates:
         columns = [column[rows].astype(float) for _, column in covariate.columns()]
         if columns and trends.is_graded(columns[0]):

@@ -41,7 +41,8 @@ class Fits(Weighting):
         parent: "Fits | None" = None,
     ) -> None:
         super().__init__(sample, settings, address, multiples)
-        self.keep, self.parent = int(keep), parent
+        self.keep = int(keep)
+        self.parent = parent
         self.propensities: dict[Job, Fitted] = {}
         self.outcomes: dict[Job, Fitted] = {}
 
@@ -77,7 +78,8 @@ class Fits(Weighting):
         """
         if self.complete:
             return self.y
-        fitted, codes = self.outcome(recipe.outcome), self.sample.outcome.codes
+        fitted = self.outcome(recipe.outcome)
+        codes = self.sample.outcome.codes
         mean = fitted.at(draw)
         if draw is not None and noise and recipe.fills:
             rng = self.rng(Stream.NOISE, draw)
@@ -92,7 +94,8 @@ class Fits(Weighting):
         """What `noise` would add to the mean's: once between imputations, and once within them."""
         if self.complete or not recipe.fills:
             return 0.0
-        seen, like_missing = self.observed, self.weights
+        seen = self.observed
+        like_missing = self.weights
         if recipe.propensity is not None:
             score = self.score(recipe.propensity).clip(_LEAST_SCORE, 1 - _LEAST_SCORE)
             like_missing = like_missing * (1 / score - 1)
@@ -110,7 +113,8 @@ class Fits(Weighting):
 
     def restarted(self, index: int) -> "Fits":
         """The same fits, but with the outcome's trees from another chain, stopped early."""
-        settings, draws = self.settings, max(1, self.settings.draws // 8)
+        settings = self.settings
+        draws = max(1, self.settings.draws // 8)
         other = Fits(self.sample, replace(settings, draws=draws), address=(Stream.START, index))
         other.propensities = self.propensities
         for job, fitted in self.outcomes.items():
@@ -154,12 +158,14 @@ class Fits(Weighting):
     def outcome_task(self, job: Job, earlier: Fitted | None = None) -> Task:
         codes = self.sample.outcome.codes
         low, high = codes or (0.0, 1.0)
-        y, weights = (self.y - low) / (high - low), self.weights * self.observed
+        y = (self.y - low) / (high - low)
+        weights = self.weights * self.observed
         stream = Stream.OUTCOME if job.propensity is None else Stream.OUTCOME_GIVEN_PROPENSITY
         return self._task(job, y, weights, codes is not None, stream, earlier)
 
     def fit_outcome(self, job: Job, task: Task, earlier: Fitted | None = None) -> Fitted:
-        model, design = job.model.fit, self.sample.design
+        model = job.model.fit
+        design = self.sample.design
         if self.draws_clusters and design.nests is not None and not job.model.constant:
             groups = design.nests[self.rows], design.weights[self.rows]
             model = partial(fit_with_clusters, model, *groups)
@@ -181,7 +187,8 @@ class Fits(Weighting):
         stream: Stream,
         earlier: Fitted | None,
     ) -> Task:
-        x, warm = job.matrix.values, earlier if self.settings.warm_start else None
+        x = job.matrix.values
+        warm = earlier if self.settings.warm_start else None
         return Task(
             x=x if len(x) == len(self.rows) else x.take(self.rows, axis=0),
             y=y,

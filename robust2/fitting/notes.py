@@ -35,7 +35,8 @@ def _model_notes(fits: Fits, recipe: Recipe) -> list[Note]:
 
 
 def outcome_notes(fits: Fits, job: Job, title: str) -> list[Note]:
-    notes, name = [], fits.sample.outcome.name
+    notes = []
+    name = fits.sample.outcome.name
     if note := fits.outcome(job).note:
         notes.append(Note("model", f"{title}: {note}", name))
     if (count := int(np.sum(fits.observed & (fits.weights > 0)))) < FEW_OBSERVED:

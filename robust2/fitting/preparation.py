@@ -12,7 +12,8 @@ from robust2.models.two_part import check_outcome
 
 
 def check_feasible(sample: Sample, recipes: Sequence[Recipe], keep: int, tree_fits: int) -> None:
-    settings, models = sample.table.settings, {recipe.outcome.model for recipe in recipes}
+    settings = sample.table.settings
+    models = {recipe.outcome.model for recipe in recipes}
     if settings.two_part:
         check_outcome(sample.outcome, sample.design.weights)
     if settings.backend != "numba" and any(model.slopes for model in models):

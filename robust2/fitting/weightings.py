@@ -35,7 +35,9 @@ class Weighting:
     def __init__(
         self, sample: Sample, settings: Settings, address: tuple[int, int], multiples: Floats | None
     ) -> None:
-        self.sample, self.settings, self.address = sample, settings, address
+        self.sample = sample
+        self.settings = settings
+        self.address = address
         self.is_resample = multiples is not None
         multiples = np.ones(len(sample)) if multiples is None else multiples
         self.rows = np.flatnonzero(multiples)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -18,7 +19,8 @@ from robust2.inputs.tables import Table
 COMPLETIONS = 10
 # The completions share out the resamples, imputations and posterior draws, but each keeps so many.
 _LEAST_SHARES = {"resamples": 10, "imputations": 10, "draws": 100}
-_ENOUGH_ROWS, _ENOUGH_SHARE = 10, 0.2  # of the nonrespondents, to show how their covariates differ
+_ENOUGH_ROWS = 10  # nonrespondents who have a covariate, to show how theirs differs
+_ENOUGH_SHARE = 0.2  # or this share, if they are few
 
 
 def gaps_to_impute(sample: Sample, used: Iterable[Hashable]) -> list[Hashable]:
@@ -67,10 +69,10 @@ def complete_covariates(
     if count > 2:
         notes += check_settled({n: t for n, t in stack_traces(chains).items() if n in imputed})
     samples = []
-    for index, seed in enumerate(table.settings.rng(count).integers(2**63, size=count)):
+    for index in range(count):
         completion = table.completed(completed(table.frame, cells, index), imputed)
         completion.notes += notes
-        completion.settings = _shared(table.settings, count, int(seed))
+        completion.settings = shared_out(table.settings, index, count)
         samples.append(Sample(completion, sample.groups))
     return samples
 
@@ -81,13 +83,15 @@ def _shows_nonresponse(table: Table, name: Hashable) -> bool:
     return having.sum() >= min(_ENOUGH_ROWS, _ENOUGH_SHARE * len(having))
 
 
-def _shared(settings: Settings, count: int, seed: int) -> Settings:
-    """One completion's settings."""
-    shares = {}
+def shared_out(settings: Settings, index: int, count: int) -> Settings:
+    """The settings of one of `count` completions: its own seed, and its share of the work."""
+    if count == 1:
+        return settings
+    shares: dict[str, Any] = {}
     for name, least in _LEAST_SHARES.items():
         whole = getattr(settings, name)
         shares[name] = max(whole // count, min(least, whole))
-    return replace(settings, seed=seed, **shares)
+    return replace(settings, seed=int(settings.rng(index).integers(2**63)), **shares)
 
 
 def ask_if_skipped(sample: Sample, used: Iterable[Hashable]) -> None:

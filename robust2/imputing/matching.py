@@ -6,7 +6,8 @@ from robust2.common.arrays import Floats, Ints
 
 DONORS = 5
 _WIDE = 15  # pools either side of a donor: enough of them for weights to even out
-_MOST_TILT, _HALVINGS = 2.0, 8
+_MOST_TILT = 2.0
+_HALVINGS = 8
 
 
 def pool_size(survey_weights: Floats) -> int:
@@ -28,7 +29,9 @@ def match(
     A pool widened for uneven weights also gets them tilted.
     """
     order = np.argsort(donors, kind="stable")
-    uneven, ranked, size = size > DONORS, donors[order], min(size, len(donors))
+    uneven = size > DONORS
+    ranked = donors[order]
+    size = min(size, len(donors))
     # The nearest donors are consecutive. Their window moves on at the midpoint of the donor that
     # would leave it and the one that would join.
     first = np.searchsorted((ranked[:-size] + ranked[size:]) / 2, targets)
@@ -52,8 +55,10 @@ def _tilted(chances: Floats, weights: Floats, start: Ints, stop: Ints, reach: in
     A heavy donor is due more targets than its few pools can give it. The power is the one at which
     the chosen donors' mean log weight is what pools of `reach` donors either side would give.
     """
-    count, places = len(chances), np.arange(len(chances))
-    low, high = np.maximum(places - reach, 0), np.minimum(places + reach + 1, count)
+    count = len(chances)
+    places = np.arange(len(chances))
+    low = np.maximum(places - reach, 0)
+    high = np.minimum(places + reach + 1, count)
 
     def nearby(values: Floats) -> Floats:
         sums = _cumulative(values)
@@ -68,7 +73,9 @@ def _tilted(chances: Floats, weights: Floats, start: Ints, stop: Ints, reach: in
 
     heaviness = np.log(weights) - nearby(np.log(weights))
     due = chances * nearby(uses(np.ones(count))) / nearby(chances).clip(1e-300)
-    wanted, power, step = np.average(heaviness, weights=due), 0.0, _MOST_TILT
+    wanted = np.average(heaviness, weights=due)
+    power = 0.0
+    step = _MOST_TILT
     for _ in range(_HALVINGS):
         step /= 2
         tried = chances * np.exp((power + step) * heaviness)

@@ -22,7 +22,8 @@ def check_fills(recipe: Recipe) -> None:
 
 def decide_matching(full: Fits, recipe: Recipe, matching: bool | None) -> tuple[bool, list[Note]]:
     """Whether to match, and notes. By default, wherever normal noise would look wrong."""
-    sample, name = full.sample, full.sample.outcome.name
+    sample = full.sample
+    name = full.sample.outcome.name
     if sample.outcome.codes is not None or full.complete:
         return False, []
     if matching is None and (reason := _against_noise(full, recipe)):
@@ -36,7 +37,8 @@ def decide_matching(full: Fits, recipe: Recipe, matching: bool | None) -> tuple[
 
 
 def _against_noise(full: Fits, recipe: Recipe) -> str | None:
-    seen, donors = full.y[full.observed], full.observed & (full.weights > 0)
+    seen = full.y[full.observed]
+    donors = full.observed & (full.weights > 0)
     if full.settings.two_part:  # which has its own heap, floor and skewness
         return "holds whole numbers" if (seen % 1 == 0).all() else None
     if reason := discreteness(seen):
@@ -50,8 +52,10 @@ def complete(fits: Fits, recipe: Recipe, draw: int, matching: bool) -> Floats:
     """The outcome at `fits.rows`, with each missing value drawn."""
     if not matching or fits.complete:
         return fits.values(recipe, draw, noise=True)
-    fitted, values = fits.outcome(recipe.outcome), fits.y.copy()
-    donors, missing = fits.observed & (fits.weights > 0), ~fits.observed
+    fitted = fits.outcome(recipe.outcome)
+    values = fits.y.copy()
+    donors = fits.observed & (fits.weights > 0)
+    missing = ~fits.observed
     rng = fits.rng(Stream.NOISE, draw)
     size = pool_size(fits.sample.design.weights[fits.rows][donors])
     targets = fitted.draws[draw, missing]
@@ -66,7 +70,8 @@ def to_column(sample: Sample, values: Floats, copied: bool) -> pd.Series:
 
     `copied` says that every value is one of the observed ones.
     """
-    outcome, column = sample.outcome, sample.table.frame[sample.outcome.name]
+    outcome = sample.outcome
+    column = sample.table.frame[sample.outcome.name]
     missing = ~outcome.observed
     if copied or outcome.codes is not None:
         order = np.argsort(outcome.values)

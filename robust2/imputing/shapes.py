@@ -7,7 +7,8 @@ import numpy as np
 from robust2.common.arrays import Floats
 
 _FEW_LEVELS = 20
-_HEAP_SHARE, _HEAP_ROWS = 0.05, 5
+_HEAP_SHARE = 0.05
+_HEAP_ROWS = 5
 _NEAR_ZERO = 1.75  # standard deviations from zero to the lowest twentieth of the values
 
 
@@ -19,7 +20,8 @@ def discreteness(seen: Floats) -> str | None:
     if len(levels) <= min(_FEW_LEVELS, len(seen) / 3):
         return f"takes only {len(levels)} values"
     # A heap stands out from the ties that rounding makes.
-    tallest, heap = counts.argmax(), counts.max()
+    tallest = counts.argmax()
+    heap = counts.max()
     if heap >= max(_HEAP_ROWS, _HEAP_SHARE * len(seen), 3 * np.quantile(counts, 0.9)):
         return f"has a heap at {levels[tallest]:.6g}"
     return None

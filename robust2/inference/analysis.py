@@ -74,8 +74,11 @@ class Analysis:
         imputes: bool = False,
         matching: bool | None = None,
     ) -> None:
-        self.cases, self.imputes, self._matching = cases, imputes, matching
-        self.sample, self.kinds = sample, [case.kind for case in cases]
+        self.cases = cases
+        self.imputes = imputes
+        self._matching = matching
+        self.sample = sample
+        self.kinds = [case.kind for case in cases]
         if set(self.kinds) != {"none"}:
             sample.design.check_variance_is_estimable(sample.outcome.observed)
         sample.table.questions += sample.outcome.questions
@@ -105,25 +108,31 @@ class Analysis:
             with warning_once(quiet=True):
                 return self._infer(*self._fit(self.samples[1 + index]), estimand)
 
-        each = [self._infer(self.full, self.recipes, estimand)]
+        by_completion = [self._infer(self.full, self.recipes, estimand)]
         if others := len(self.samples) - 1:
-            each += run_all(on_another_completion, others, "Completions", self.full.settings)
+            by_completion += run_all(
+                on_another_completion, others, "Completions", self.full.settings
+            )
         checks = {recipe: self.check(recipe) for recipe in dict.fromkeys(self.recipes)}
         results = []
-        for recipe, found in zip(self.recipes, zip(*each, strict=True), strict=True):
-            pooled = pool_completions(found, self.full.sample.design.degrees_of_freedom)
-            own = [warn(note) if note.kind == "undefined" else note for note in pooled.notes]
+        for recipe, inferences in zip(self.recipes, zip(*by_completion, strict=True), strict=True):
+            pooled = pool_completions(inferences, self.full.sample.design.degrees_of_freedom)
+            cautions = [warn(note) if note.kind == "undefined" else note for note in pooled.notes]
             if pooled.spread is not None:
-                own += check_support(pooled, self.sample)
-            results.append(replace(pooled, notes=list(dict.fromkeys([*checks[recipe], *own]))))
+                cautions += check_support(pooled, self.sample)
+            results.append(replace(pooled, notes=list(dict.fromkeys([*checks[recipe], *cautions]))))
         return results
 
     def _fit(self, sample: Sample) -> tuple[Fits, list[Recipe]]:
         settings = sample.table.settings
-        own = {recipe: recipe.on(sample) for recipe in dict.fromkeys(c.recipe for c in self.cases)}
+        recipes = {
+            recipe: recipe.on(sample) for recipe in dict.fromkeys(c.recipe for c in self.cases)
+        }
         refits = settings.resamples if {"bootstrap", "paper"} & {*self.kinds} else 0
         refits += settings.resamples * settings.populations if "fpbb" in self.kinds else 0
-        return self.fit(sample, [*own.values()], refits), [own[c.recipe] for c in self.cases]
+        return self.fit(sample, [*recipes.values()], refits), [
+            recipes[c.recipe] for c in self.cases
+        ]
 
     def _infer(self, full: Fits, recipes: list[Recipe], estimand: Estimand) -> list[Inference]:
         matching = self.matching[0]

@@ -23,7 +23,9 @@ def balance_table(
 
     It is for every covariate, whether or not it was `modelled` by the propensity.
     """
-    rows, labels, shares = [], [], [weights / weights.sum() for weights in groups]
+    rows = []
+    labels = []
+    shares = [weights / weights.sum() for weights in groups]
     for name in dict.fromkeys([*modelled, *sample.covariate_names]):
         for label, values in sample.covariate(name).columns():
             if np.ptp(1.0 * values[sample.design.weights > 0]):
@@ -36,15 +38,17 @@ def balance_table(
 
 def compare_arms(arms: Arms) -> dict[str, pd.DataFrame]:
     """The tables of overlap, balance and rows."""
-    sample, model = arms.comparison.sample, arms.comparison.balance_propensity
-    chance, overlap = arms.chance(model), []
+    sample = arms.comparison.sample
+    model = arms.comparison.balance_propensity
+    chance = arms.chance(model)
+    overlap = []
     plain = [arms.weights * (arms.treated == arm) for arm in (0, 1)]
     plain = [weights / weights.sum() for weights in plain]
     balanced = [arms.weights * arms.ipw_weights(arm, model) / arms.weights.sum() for arm in (0, 1)]
     for fits, members, weights in zip(arms.chains[0], plain, balanced, strict=True):
-        own = chance[members > 0]
-        counts = len(own), np.sum(fits.observed & (members > 0)), 1 / (weights @ weights)
-        overlap.append([*counts, own.min(), np.median(own), own.max()])
+        chances = chance[members > 0]
+        counts = len(chances), np.sum(fits.observed & (members > 0)), 1 / (weights @ weights)
+        overlap.append([*counts, chances.min(), np.median(chances), chances.max()])
     columns = ["rows", "observed", "effective size", "least", "median", "greatest"]
     contrasts = np.array([plain[1] - plain[0], balanced[1] - balanced[0]])
     rows = {"treated": arms.treated, "weight": arms.weights, "propensity": chance}
@@ -61,16 +65,18 @@ def check_arms(arms: Arms, balance: pd.DataFrame) -> list[Note]:
     BART's propensity is shrunk away from 0 and 1, so lying past that arm's range counts too, unless
     the arms differ by no more than chance.
     """
-    chance, weights = arms.chance(arms.comparison.balance_propensity), arms.weights
+    chance = arms.chance(arms.comparison.balance_propensity)
+    weights = arms.weights
     if balance.empty or not np.ptp(chance):
         return []
     sizes = [weights @ (arms.treated == arm) for arm in (0, 1)]
     differ = balance["before"].abs().max() > _BEYOND_CHANCE * np.sqrt(1 / sizes[0] + 1 / sizes[1])
     scarce, beyond = np.zeros((2, len(chance)), bool)
-    for arm, own in enumerate([1 - chance, chance]):
-        others, least = arms.treated != arm, own[(arms.treated == arm) & (weights > 0)].min()
-        scarce |= others & (own < SCARCE)
-        beyond |= others & (own < least) & differ
+    for arm, chance_of_arm in enumerate([1 - chance, chance]):
+        others = arms.treated != arm
+        least = chance_of_arm[(arms.treated == arm) & (weights > 0)].min()
+        scarce |= others & (chance_of_arm < SCARCE)
+        beyond |= others & (chance_of_arm < least) & differ
     few, share = np.average([scarce, scarce | beyond], axis=1, weights=weights * arms.in_target)
     if few <= TOLERATED and share <= _TOLERATED_BEYOND:
         return []

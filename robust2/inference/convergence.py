@@ -14,7 +14,8 @@ from robust2.fitting.weightings import Stream
 from robust2.inputs.samples import Sample
 
 _SETTLED = 1.05  # the R-hat above which a note is given
-_LEAST_DRAWS, _KEPT_DRAWS = 4, 250
+_LEAST_DRAWS = 4
+_KEPT_DRAWS = 250
 
 
 def draw_chains(sample: Sample, recipe: Recipe, chains: int) -> tuple[Fits, dict[str, Floats]]:
@@ -27,13 +28,13 @@ def draw_chains(sample: Sample, recipe: Recipe, chains: int) -> tuple[Fits, dict
 
     def draw(chain: int) -> dict[str, Floats]:
         fits = Fits(sample, settings, keep, (Stream.CHAIN, chain)) if chain else first
-        found = {"estimate": np.array([fits.mean(fits.values(recipe, d)) for d in fits.draws])}
+        traces = {"estimate": np.array([fits.mean(fits.values(recipe, d)) for d in fits.draws])}
         if sample.outcome.codes is None:
-            found["sigma"] = fits.outcome(recipe.outcome).sigma
+            traces["sigma"] = fits.outcome(recipe.outcome).sigma
         if recipe.propensity is not None:
             scores = fits.propensity(recipe.propensity).draws
-            found["mean propensity"] = np.average(scores, axis=1, weights=fits.weights)
-        return found
+            traces["mean propensity"] = np.average(scores, axis=1, weights=fits.weights)
+        return traces
 
     drawn = run_all(draw, chains, "Chains", settings)
     stacked = {name: np.stack([chain[name] for chain in drawn]) for name in drawn[0]}

@@ -90,7 +90,7 @@ def contrast_range(contrast: str, counts: tuple[Count, ...] = ()) -> Range:
 def mean(sample: Sample) -> Estimand:
     bounds = outcome_range(sample)._replace(counts=count_events(sample))
     return Estimand.of_means(
-        lambda data: [data.values], lambda _: bounds, lambda _, found: _as_measured(["mean"], found)
+        lambda data: [data.values], lambda _: bounds, lambda _, means: _as_measured(["mean"], means)
     )
 
 
@@ -105,11 +105,11 @@ def effect(sample: Sample, treated: Bools, contrast: str) -> Estimand:
     }
 
     def derive(_: list[Any], means: Floats) -> Linearised:
-        found = contrasts(means, {"The mean under treatment": (1, 0)}, contrast, codes=codes)
+        contrasted = contrasts(means, {"The mean under treatment": (1, 0)}, contrast, codes=codes)
         return Linearised(
             list(ranges),
-            np.append(means, found.estimates),
-            lambda changes: np.concatenate([changes, found.slopes(changes)], axis=-1),
+            np.append(means, contrasted.estimates),
+            lambda changes: np.concatenate([changes, contrasted.slopes(changes)], axis=-1),
         )
 
     return Estimand.of_means(lambda data: data.values, ranges.__getitem__, derive)

@@ -31,22 +31,25 @@ class Evaluator:
     def __init__(
         self, full: Fits, recipe: Recipe, estimand: Estimand, matching: bool = False
     ) -> None:
-        self.full, self.recipe, self.estimand = full, recipe, estimand
+        self.full = full
+        self.recipe = recipe
+        self.estimand = estimand
         self.is_mean = estimand.terms is not None
         self.imputes = not self.is_mean and recipe.fills and not full.complete
         self.notes: list[Note] = []
         self.matched = matching or not self.imputes
         self._completed = list(self.usual(full))
-        found = [estimand.measure(data) for data in self._completed]
-        self._keys = list(dict.fromkeys(key for measured in found for key in measured))
-        self._centre = self._stack(found).mean(axis=0)
+        measurements = [estimand.measure(data) for data in self._completed]
+        self._keys = list(dict.fromkeys(key for measured in measurements for key in measured))
+        self._centre = self._stack(measurements).mean(axis=0)
         for place in np.flatnonzero(~np.isfinite(self._centre)):
             what = listing([self._keys[place]])
             raise InputError(f"{what} is not finite on every completed frame.")
         labels, estimates, self._slopes = estimand.derive(self._keys, self._centre)
-        df, ranges = np.full(len(labels), np.nan), [estimand.range(label) for label in labels]
+        df = np.full(len(labels), np.nan)
+        ranges = [estimand.range(label) for label in labels]
         self.point = Inference(labels, ranges, estimates, np.empty((0, len(labels))), df)
-        self.imputations = self._derived(found)  # what the estimates are the mean of
+        self.imputations = self._derived(measurements)  # what the estimates are the mean of
 
     def completed(self, fits: Fits, draw: int | None = None, noise: bool = True) -> Completed:
         if self.is_mean:
@@ -70,7 +73,8 @@ class Evaluator:
         return self(self.usual(fits)) if fits.has_respondents else self._derived([{}])
 
     def moments(self, fits: Fits, draw: int | None = None, noise: bool = True) -> Moments:
-        data, terms = self.completed(fits, draw, noise), self.estimand.terms
+        data = self.completed(fits, draw, noise)
+        terms = self.estimand.terms
         covariance = fits.spread(np.array(list(terms(data)))).covariance if terms else np.empty(0)
         return Moments(self([data])[0], covariance)
 
@@ -80,9 +84,12 @@ class Evaluator:
         Means have theirs in `moments`. Anything else is found by reweighting the imputations.
         """
         if self.is_mean:
-            spread = Spread.of(np.mean([each.covariance for each in moments], axis=0) + noise)
+            spread = Spread.of(
+                np.mean([imputation.covariance for imputation in moments], axis=0) + noise
+            )
             return Spread(self._slopes(spread.deviations), spread.scales)
-        full, replicates = self.full, self.full.sample.design.replicates
+        full = self.full
+        replicates = self.full.sample.design.replicates
         deviations = []
         for index, multiples in enumerate(reweightings(full, self.recipe.fills)):
             draw = index % len(self.imputations)
@@ -111,9 +118,11 @@ class Evaluator:
             text += f" So were {others:,} more quantities, in no more resamples."
         self.notes.append(Note("undefined", text))
 
-    def _stack(self, found: list[Mapping[Any, float]]) -> Floats:
-        return np.array([[measured.get(key, np.nan) for key in self._keys] for measured in found])
+    def _stack(self, measurements: list[Mapping[Any, float]]) -> Floats:
+        return np.array(
+            [[measured.get(key, np.nan) for key in self._keys] for measured in measurements]
+        )
 
-    def _derived(self, found: list[Mapping[Any, float]]) -> Floats:
-        changes = self._stack(found) - self._centre
+    def _derived(self, measurements: list[Mapping[Any, float]]) -> Floats:
+        changes = self._stack(measurements) - self._centre
         return self.point.estimates + self._slopes(np.where(np.isinf(changes), np.nan, changes))

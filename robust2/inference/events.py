@@ -29,7 +29,8 @@ class Count(NamedTuple):
 
     def limit(self, chance: Floats | float, upper: bool) -> Floats:
         """Clopper and Pearson's confidence limit, at each one-sided level."""
-        a, b = self.events, self.size - self.events
+        a = self.events
+        b = self.size - self.events
         a, b = (a + 1, b) if upper else (a, b + 1)
         share = betaincinv(a, b, chance) if a > 0 and b > 0 else np.full(np.shape(chance), a > 0)
         if self.delta:
@@ -48,7 +49,8 @@ def count_events(
     sample: Sample, groups: list[Bools] | None = None, threshold: float | None = None
 ) -> tuple[Count, ...]:
     """In each group: outcomes above a threshold, or else the higher value of a binary outcome."""
-    y, values = sample.outcome.values, (0.0, 1.0)
+    y = sample.outcome.values
+    values = (0.0, 1.0)
     if threshold is None:
         if not (sample.outcome.codes or np.isin(y[sample.outcome.observed], values).all()):
             return ()

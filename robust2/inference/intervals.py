@@ -1,4 +1,8 @@
-"""The interval methods. Each takes any estimand, and those asked for together share their fits."""
+"""The interval methods. Each takes any estimand, and those asked for together share their fits.
+
+The method of `Intervals` named `_KIND` is `inference="KIND"`. The book's page "What is computed"
+states each one. Replicates are shaped (resamples or draws, quantities).
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,13 +29,15 @@ class Intervals:
     """For the estimators of one set of fits. `kinds` are all the methods that will be asked for."""
 
     def __init__(self, evaluators: Sequence[Evaluator], kinds: Sequence[str]) -> None:
-        self.evaluators, self.kinds, self.full = list(evaluators), kinds, evaluators[0].full
+        self.evaluators = list(evaluators)
+        self.kinds = kinds
+        self.full = evaluators[0].full
         self.df = self.full.sample.design.degrees_of_freedom
-        self.keep = DRAWS_PER_RESAMPLE if any(each.imputes for each in evaluators) else 0
+        self.keep = DRAWS_PER_RESAMPLE if any(evaluator.imputes for evaluator in evaluators) else 0
 
     def infer(self, kind: str, evaluator: Evaluator) -> Inference:
-        found = getattr(self, f"_{kind}")(evaluator)
-        return replace(found, notes=[*found.notes, *evaluator.notes])
+        inference = getattr(self, f"_{kind}")(evaluator)
+        return replace(inference, notes=[*inference.notes, *evaluator.notes])
 
     def _none(self, evaluator: Evaluator) -> Inference:
         return evaluator.point
@@ -39,19 +45,21 @@ class Intervals:
     def _bootstrap(self, evaluator: Evaluator) -> Inference:
         """The full data's estimate, with the spread of those from refitting on resamples."""
         resamples, notes = self._resampled
-        drawn = np.array([each[evaluator][0] for each in resamples])
-        replicates, published = drawn.mean(axis=1), published_replicates(self.full, self.keep)
+        by_imputation = np.array([resample[evaluator][0] for resample in resamples])
+        replicates = by_imputation.mean(axis=1)
+        published = published_replicates(self.full, self.keep)
         evaluator.check_defined(replicates)
         if published:
             spread = published.spread(replicates, evaluator.point.estimates)
             magnified = published.scales.sum() * (1 - 1 / len(replicates))
         else:
-            spread, magnified = Spread.between(replicates), 1.0
+            spread = Spread.between(replicates)
+            magnified = 1.0
             notes = [*notes, *_wild_resamples(evaluator, replicates)]
         if evaluator.imputes:
             # A resample's average still holds some imputation noise. That is taken out, and the
             # smaller amount in the full data's average is put in.
-            noise = imputation_noise(drawn)
+            noise = imputation_noise(by_imputation)
             spread += noise * (-magnified / self.keep)
             spread = Spread(np.where(spread.variances > 0, spread.deviations, 0), spread.scales)
             spread += noise * (1 / len(evaluator.imputations))
@@ -60,8 +68,9 @@ class Intervals:
     def _paper(self, evaluator: Evaluator) -> Inference:
         """Rubin's rules with resamples for imputations, or percentiles if nothing is imputed."""
         resamples, notes = self._resampled
-        drawn, moments = zip(*(each[evaluator] for each in resamples), strict=True)
-        replicates, point = np.mean(drawn, axis=1), replace(evaluator.point, notes=notes)
+        by_imputation, moments = zip(*(resample[evaluator] for resample in resamples), strict=True)
+        replicates = np.mean(by_imputation, axis=1)
+        point = replace(evaluator.point, notes=notes)
         evaluator.check_defined(replicates)
         if not evaluator.recipe.fills:
             point = replace(point, estimates=np.nanmean(replicates, axis=0))
@@ -74,25 +83,26 @@ class Intervals:
     def _mi_draw(self, evaluator: Evaluator) -> Inference:
         if evaluator.recipe.propensity is None or self.full.complete:
             return self._mi_mean(evaluator)
-        return self._pooled(evaluator, [each[evaluator] for each in self._redrawn])
+        return self._pooled(evaluator, [imputation[evaluator] for imputation in self._redrawn])
 
     def _pooled(self, evaluator: Evaluator, moments: Sequence[Moments]) -> Inference:
-        estimates = np.array([each.estimates for each in moments])
+        estimates = np.array([imputation.estimates for imputation in moments])
         return by_rubins_rules(evaluator.point, estimates, evaluator.within(moments), self.df)
 
     def _posterior(self, evaluator: Evaluator) -> Inference:
         """Multiple imputation about the full data's estimate. A mean's noise is worked out."""
-        full, point = self.full, evaluator.point
+        full = self.full
+        point = evaluator.point
         if not evaluator.is_mean:
             estimates = np.resize(evaluator.imputations, (full.keep, len(point.labels)))
             return by_rubins_rules(point, estimates, evaluator.within(), self.df, capped=True)
         moments = [evaluator.moments(full, draw, noise=False) for draw in full.draws]
-        drawn = np.array([each.estimates for each in moments])
+        by_draw = np.array([at_draw.estimates for at_draw in moments])
         spread = evaluator.within(moments, full.noise_variance(evaluator.recipe))
-        spread += Spread.between(drawn) * full.variance_inflation
+        spread += Spread.between(by_draw) * full.variance_inflation
         if full.draws_are_off_centre:  # so their spread is taken about the estimate
-            spread += Spread(drawn.mean(axis=0, keepdims=True) - point.estimates, np.ones(1))
-        return _around(point, drawn, spread, self.df, [])
+            spread += Spread(by_draw.mean(axis=0, keepdims=True) - point.estimates, np.ones(1))
+        return _around(point, by_draw, spread, self.df, [])
 
     def _fpbb(self, evaluator: Evaluator) -> Inference:
         """A whole population has no sampling variance, so only that between replicates counts."""
@@ -113,7 +123,7 @@ class Intervals:
 
         return over_resamples(
             self.full,
-            lambda fits: {each: measure(fits, each) for each in self.evaluators},
+            lambda fits: {evaluator: measure(fits, evaluator) for evaluator in self.evaluators},
             self.keep,
         )
 
@@ -123,7 +133,7 @@ class Intervals:
 
         def impute(draw: int) -> dict[Evaluator, Moments]:
             fits = self.full.with_propensity_draw(draw)
-            return {each: each.moments(fits, 0) for each in self.evaluators}
+            return {evaluator: evaluator.moments(fits, 0) for evaluator in self.evaluators}
 
         return run_all(impute, self.full.keep, "Imputations", self.full.settings)
 
@@ -132,17 +142,21 @@ class Intervals:
         """Each replicate's mean over its synthetic populations."""
 
         def measure(fits: Fits) -> Floats:
-            return np.array([each.on_resample(fits).mean(axis=0) for each in self.evaluators])
+            return np.array(
+                [evaluator.on_resample(fits).mean(axis=0) for evaluator in self.evaluators]
+            )
 
         means, notes = over_populations(self.full, measure, self.keep)
-        return {each: (means[:, place], notes) for place, each in enumerate(self.evaluators)}
+        return {
+            evaluator: (means[:, place], notes) for place, evaluator in enumerate(self.evaluators)
+        }
 
 
 def _around(
     point: Inference, replicates: Floats, spread: Spread, df: float, notes: Sequence[Note]
 ) -> Inference:
-    each = np.full(len(point.labels), df) if math.isnan(df) else point.df_complete(df)
-    return replace(point, replicates=replicates, spread=spread, df=each, notes=notes)
+    by_quantity = np.full(len(point.labels), df) if math.isnan(df) else point.df_complete(df)
+    return replace(point, replicates=replicates, spread=spread, df=by_quantity, notes=notes)
 
 
 def imputation_noise(drawn: Floats) -> Spread:

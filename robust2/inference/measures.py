@@ -63,7 +63,8 @@ class Statistics:
 
     def __call__(self, data: Completed) -> dict[Hashable, float]:
         """Rows where the outcome is still NaN, as among complete cases, are left out."""
-        weighting, found = data.weighting, dict[Hashable, float]()
+        weighting = data.weighting
+        statistics = dict[Hashable, float]()
         groups = self.groups(weighting.sample.table)
         usable = np.flatnonzero(~np.isnan(data.values) & (weighting.weights != 0))
         codes = groups.codes[weighting.rows[usable]]
@@ -76,27 +77,33 @@ class Statistics:
             if self.function is not None:
                 with self._lock:  # neither pandas nor the function need be safe on threads
                     returned = self.function(_frame(data, members))
-                own = _named_numbers(returned, getattr(self.function, "__name__", "function"))
-                if taken := named.keys() & own.keys():
+                from_function = _named_numbers(
+                    returned, getattr(self.function, "__name__", "function")
+                )
+                if taken := named.keys() & from_function.keys():
                     raise InputError(f"The function's {taken.pop()!r} needs another name.")
-                named |= own
+                named |= from_function
             group = groups.labels[code]
-            found |= {(*group, name) if group else name: value for name, value in named.items()}
-        return found
+            statistics |= {
+                (*group, name) if group else name: value for name, value in named.items()
+            }
+        return statistics
 
     def _built_in(self, values: Floats, weights: Floats) -> dict[Hashable, float]:
         names = ["mean", *(f"quantile {share:.15g}" for share in self.quantiles), *self.shares]
-        found = [weights @ values / weights.sum()]
+        numbers = [weights @ values / weights.sum()]
         if len(self.quantiles):
-            found += list(weighted_quantile(values, weights, self.quantiles))
-        found += [weights[values > limit].sum() / weights.sum() for limit in self.thresholds]
-        return dict(zip(names, found, strict=True))
+            numbers += list(weighted_quantile(values, weights, self.quantiles))
+        numbers += [weights[values > limit].sum() / weights.sum() for limit in self.thresholds]
+        return dict(zip(names, numbers, strict=True))
 
 
 def _frame(data: Completed, members: Ints) -> pd.DataFrame:
     """The user's function sees a resample the plain way: as repeated rows, where it can."""
-    weighting, sample = data.weighting, data.weighting.sample
-    rows, scale = weighting.rows[members], weighting.multiples[members]
+    weighting = data.weighting
+    sample = data.weighting.sample
+    rows = weighting.rows[members]
+    scale = weighting.multiples[members]
     everywhere = np.full(len(sample), np.nanmin(data.values))
     everywhere[rows] = data.values[members]
     frame = with_outcome(sample.table.frame, to_column(sample, everywhere, data.matched))

@@ -59,13 +59,14 @@ def over_populations(
     full: Fits, measure: Callable[[Fits], Floats], keep: int
 ) -> tuple[Floats, list[Note]]:
     """For each bootstrap replicate of the design, `measure` averaged over its populations."""
-    settings, weights = full.settings, full.sample.design.weights
+    settings = full.settings
+    weights = full.sample.design.weights
     size, notes = population_size(weights, settings.population_size)
     parents = starts(full)
 
     def work(index: int) -> tuple[Floats, bool]:
         replicate, redrawn = resample(full, index)
-        found = []
+        by_population = []
         for number in range(index * settings.populations, (index + 1) * settings.populations):
             address = (Stream.POPULATION, number)
             counts = draw_population(replicate.weights, size, settings.rng(*address))
@@ -75,8 +76,8 @@ def over_populations(
                 counts * weights.sum() / size, weights[replicate.rows], counts, where=counts > 0
             )
             parent = parents[number % len(parents)]
-            found.append(measure(parent.refit(address, multiples, keep)))
-        return np.mean(found, axis=0), redrawn
+            by_population.append(measure(parent.refit(address, multiples, keep)))
+        return np.mean(by_population, axis=0), redrawn
 
     done = run_all(work, settings.resamples, "Replicates", settings)
     return np.array([value for value, _ in done]), notes + redrawn_note([flag for _, flag in done])

@@ -40,7 +40,8 @@ def published_replicates(full: Fits, keep: int) -> Replicates | None:
     A jackknife multiplies that noise by its number of replicates. Sums of its replicates'
     departures, with random signs, have the same variance and magnify the noise only fourfold.
     """
-    replicates, settings = full.sample.design.replicates, full.settings
+    replicates = full.sample.design.replicates
+    settings = full.settings
     fits = [*full.propensities.values(), *full.outcomes.values()]
     trees = any(fitted.state is not None for fitted in fits) or settings.backend == "pymc"
     if replicates is None or full.complete or not (trees or keep):
@@ -57,7 +58,8 @@ def published_replicates(full: Fits, keep: int) -> Replicates | None:
 
 def reweightings(full: Fits, completed: bool) -> Floats | Iterator[Floats]:
     """Multiples with which to resample values as they stand, refitting nothing."""
-    design, settings = full.sample.design, full.settings
+    design = full.sample.design
+    settings = full.settings
     if design.replicates:
         return design.replicates.multiples
     if completed:  # so no nonresponse error is left
@@ -76,7 +78,8 @@ def draw_clusters(sizes: Ints, taken: Ints, rng: np.random.Generator) -> Ints:
 
 def resample(full: Fits, index: int, keep: int = 0) -> tuple[Fits, bool]:
     """One resample's fits, and whether it had to be drawn again for want of a respondent."""
-    sample, address = full.sample, (Stream.RESAMPLE, index)
+    sample = full.sample
+    address = (Stream.RESAMPLE, index)
     rng = full.settings.rng(*address, Stream.MULTIPLES)
     respondents = sample.design.weights * sample.outcome.observed
     redrawn = False
@@ -113,7 +116,8 @@ def over_resamples(
             raise InputError(f"Replicate {index + 1} gives no weight to any observed outcome.")
         return measure(fits), False
 
-    published, parents = published_replicates(full, keep), starts(full)
+    published = published_replicates(full, keep)
+    parents = starts(full)
     count = full.settings.resamples if published is None else len(published.scales)
     done = run_all(work, count, "Resamples", full.settings)
     notes = redrawn_note([flag for _, flag in done])

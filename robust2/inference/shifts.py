@@ -21,7 +21,8 @@ from robust2.inference.measures import read_numbers
 from robust2.models.two_part import TwoPart
 
 LOG_ODDS_REACH = 2.0  # an odds ratio of 7 either way
-_MOST_DOUBLINGS, _MOST_DOUBLINGS_OF_LOG_ODDS = 60, 2  # past 8 in log odds, nothing moves
+_MOST_DOUBLINGS = 60  # of the range of deltas, in search of a tipping point
+_MOST_DOUBLINGS_OF_LOG_ODDS = 2  # past 8 in log odds, nothing moves
 _SAME_DELTA = 1e-9  # of their range: what rounding leaves between two that are meant to be equal
 
 
@@ -30,25 +31,26 @@ def shifted(analysis: Analysis, deltas: Sequence[Floats]) -> Estimand:
     full = analysis.full
     recipe = analysis.recipes[0]
     if odds := shifts_odds(full, recipe):
-        nodes, blends = deltas, [np.eye(len(own)) for own in deltas]
+        nodes = deltas
+        blends = [np.eye(len(shifts)) for shifts in deltas]
     else:  # the mean is linear in delta, so two shifts give all the others
         reach = np.abs(np.concatenate(deltas)).max() or 1.0
         nodes = [np.array([0, reach])] * len(deltas)
-        blends = [np.array([1 - own / reach, own / reach]) for own in deltas]
+        blends = [np.array([1 - shifts / reach, shifts / reach]) for shifts in deltas]
     check_draws(len(full.rows), sum(map(len, nodes)), "deltas, or take a sample of the rows")
 
     def terms(data: Completed) -> Iterator[Floats]:
         parts = data.fits.parts(data.recipe, data.draw)
-        for values, part, own in zip(np.atleast_2d(data.values), parts, nodes, strict=True):
-            for change in _changes(part, own, odds):
+        for values, part, shifts in zip(np.atleast_2d(data.values), parts, nodes, strict=True):
+            for change in _changes(part, shifts, odds):
                 yield values + change
 
-    def slopes(found: Floats) -> Floats:
-        first = found[..., : len(nodes[0])] @ blends[0]
+    def slopes(means: Floats) -> Floats:
+        first = means[..., : len(nodes[0])] @ blends[0]
         if len(deltas) == 1:
             return first
-        second = found[..., len(nodes[0]) :] @ blends[1]
-        return (second[..., None, :] - first[..., None]).reshape(*found.shape[:-1], -1)
+        second = means[..., len(nodes[0]) :] @ blends[1]
+        return (second[..., None, :] - first[..., None]).reshape(*means.shape[:-1], -1)
 
     labels = list(deltas[0] if len(deltas) == 1 else product(*deltas))
     bounds = outcome_range(full.sample) if len(deltas) == 1 else Range()
@@ -59,7 +61,7 @@ def shifted(analysis: Analysis, deltas: Sequence[Floats]) -> Estimand:
         return bounds._replace(counts=tuple(count._replace(delta=d) for count, d in moved))
 
     return Estimand.of_means(
-        terms, shifted_range, lambda _, found: Linearised(labels, slopes(found), slopes)
+        terms, shifted_range, lambda _, means: Linearised(labels, slopes(means), slopes)
     )
 
 
@@ -70,19 +72,21 @@ def shifts_odds(fits: Fits, recipe: Recipe) -> bool:
 
 def _changes(part: Part, deltas: Floats, odds: bool) -> Iterator[Floats]:
     """For each delta, what it adds to each row's value. Only the missing rows move."""
-    fits, moving = part.fits, ~part.fits.sample.table.observed[part.fits.rows]
-    chance, stake = _chance_and_stake(part) if odds else (np.zeros(len(moving)), 1.0)
+    fits = part.fits
+    moving = ~part.fits.sample.table.observed[part.fits.rows]
+    chance, rise = _chance_and_rise(part) if odds else (np.zeros(len(moving)), 1.0)
     log_odds = logit(chance)
     for delta in deltas:
-        change = moving * stake * (expit(log_odds + delta) - chance if odds else delta)
+        change = moving * rise * (expit(log_odds + delta) - chance if odds else delta)
         # Linearised, as the mean among rows that stand for the target is a ratio.
         mean = fits.mean(part.ipw_weights * change)
         yield mean + part.ipw_weights * (change - mean)
 
 
-def _chance_and_stake(part: Part) -> tuple[Floats, Floats | float]:
+def _chance_and_rise(part: Part) -> tuple[Floats, Floats | float]:
     """By row: the chance of the higher value, and by how much it is higher."""
-    fitted, codes = part.fitted, part.fits.sample.outcome.codes
+    fitted = part.fitted
+    codes = part.fits.sample.outcome.codes
     if isinstance(fitted, TwoPart):
         return fitted.chance.at(part.draw), fitted.scale.expected(fitted.size.at(part.draw))
     if fitted is None or codes is None:  # nothing is missing, or no outcome is positive
@@ -110,11 +114,15 @@ def unit(fits: Fits, recipe: Recipe) -> str:
 
 def default_deltas(analysis: Analysis, value: float | None) -> Floats:
     """Nine round shifts, out to one standard deviation, or until the estimates straddle `value`."""
-    full, recipe = analysis.full, analysis.recipes[0]
-    arms, outcome = len(full.parts(recipe, None)), analysis.samples[0].outcome
-    reach, doublings = float(np.nanstd(outcome.values)) or 1.0, _MOST_DOUBLINGS
+    full = analysis.full
+    recipe = analysis.recipes[0]
+    arms = len(full.parts(recipe, None))
+    outcome = analysis.samples[0].outcome
+    reach = float(np.nanstd(outcome.values)) or 1.0
+    doublings = _MOST_DOUBLINGS
     if shifts_odds(full, recipe):
-        reach, doublings = LOG_ODDS_REACH, _MOST_DOUBLINGS_OF_LOG_ODDS
+        reach = LOG_ODDS_REACH
+        doublings = _MOST_DOUBLINGS_OF_LOG_ODDS
     for _ in range(0 if value is None else doublings):
         estimand = shifted(analysis, [reach * np.array([-1, 1])] * arms)
         ends = Evaluator(full, recipe, estimand).point.estimates
@@ -133,9 +141,12 @@ def crossing(curves: pd.DataFrame, value: float | None) -> float | None:
     """The delta nearest 0 at which any of the curves meets `value`."""
     if value is None:
         return None
-    deltas, found = curves.index.to_numpy(), []
+    deltas = curves.index.to_numpy()
+    crossings = []
     for gap in (curves - value).to_numpy().T:
-        found += list(deltas[gap == 0])
+        crossings += list(deltas[gap == 0])
         for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
-            found.append(deltas[i] + (deltas[i + 1] - deltas[i]) * gap[i] / (gap[i] - gap[i + 1]))
-    return float(min(found, key=abs)) if found else None
+            crossings.append(
+                deltas[i] + (deltas[i + 1] - deltas[i]) * gap[i] / (gap[i] - gap[i + 1])
+            )
+    return float(min(crossings, key=abs)) if crossings else None

@@ -123,20 +123,29 @@ def by_rubins_rules(
     return replace(point, estimates=means, replicates=estimates, df=df, spread=total, fmi=fmi)
 
 
-def pool_completions(each: Sequence[Inference], df_complete: float) -> Inference:
+def pool_completions(completions: Sequence[Inference], df_complete: float) -> Inference:
     """Over imputations of the covariates."""
-    if len(each) == 1:
-        return each[0]
-    everywhere = set.intersection(*(set(found.labels) for found in each))
-    notes = list({note.kind: note for found in each for note in found.notes}.values())
-    if lost := len({label for found in each for label in found.labels} - everywhere):
+    if len(completions) == 1:
+        return completions[0]
+    everywhere = set.intersection(*(set(inference.labels) for inference in completions))
+    notes = list(
+        {note.kind: note for inference in completions for note in inference.notes}.values()
+    )
+    if lost := len({label for inference in completions for label in inference.labels} - everywhere):
         text = f"{lost} rows are left out, because their groups are empty in some imputations."
         notes.append(Note("undefined", text))
-    each = [found.only(filter(everywhere.__contains__, each[0].labels)) for found in each]
-    estimates = np.array([found.estimates for found in each])
-    pooled = replace(each[0], estimates=estimates.mean(axis=0))
-    if spreads := [found.spread for found in each if found.spread]:
+    completions = [
+        inference.only(filter(everywhere.__contains__, completions[0].labels))
+        for inference in completions
+    ]
+    estimates = np.array([inference.estimates for inference in completions])
+    pooled = replace(completions[0], estimates=estimates.mean(axis=0))
+    if spreads := [inference.spread for inference in completions if inference.spread]:
         pooled = by_rubins_rules(
-            pooled, estimates, reduce(add, spreads) * (1 / len(each)), df_complete
+            pooled, estimates, reduce(add, spreads) * (1 / len(completions)), df_complete
         )
-    return replace(pooled, replicates=np.vstack([found.replicates for found in each]), notes=notes)
+    return replace(
+        pooled,
+        replicates=np.vstack([inference.replicates for inference in completions]),
+        notes=notes,
+    )

@@ -8,9 +8,9 @@ from robust2.inference.summaries import Inference
 from robust2.inputs.samples import Sample
 
 
-def check_support(found: Inference, sample: Sample) -> list[Note]:
+def check_support(inference: Inference, sample: Sample) -> list[Note]:
     name = sample.outcome.name
-    ranges = dict(zip(found.labels, found.ranges, strict=True))
+    ranges = dict(zip(inference.labels, inference.ranges, strict=True))
     notes = []
     if lone := [label for label, bounds in ranges.items() if bounds.df == 0]:
         text = f"One row or cluster gives no interval, and that is all for {listing(lone)}."

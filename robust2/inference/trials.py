@@ -56,7 +56,9 @@ class Trial(Analysis):
         check_choice("inference", kind, EFFECT_INFERENCES)
         if (treatment := sample.table.roles.get("treatment")) is None:
             raise InputError("Name the treatment.")
-        self.treatment, self.target, self.conditional = treatment, target, conditional
+        self.treatment = treatment
+        self.target = target
+        self.conditional = conditional
         self.treated, self.labels = _two_arms(table, versus)
         self.groups = [self.treated, ~self.treated]
         modelled = zip(recipe.formulas, (recipe.propensity, recipe.outcome), strict=True)
@@ -89,7 +91,9 @@ class Trial(Analysis):
         return compare_arms(self.full)
 
     def check(self, recipe: Recipe) -> list[Note]:
-        full, comparison, balance = self.full, self.full.comparison, self.tables["balance"]
+        full = self.full
+        comparison = self.full.comparison
+        balance = self.tables["balance"]
         names = comparison.sample.table.in_order(recipe.covariates)
         text = f"Adjusted for {listing(names, len(names)) or 'nothing'}."
         notes = [Note("adjusted_for", text, *names), *comparison.sample.notes]

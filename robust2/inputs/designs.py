@@ -99,7 +99,8 @@ class Design:
         centred *= weights / total
         if not self.complex:  # what follows, when each row is a cluster of the only stratum
             return Spread(centred.T, multiples * len(self.cluster) / (len(self.cluster) - 1))
-        cluster, sizes = self.cluster[rows], self.sizes
+        cluster = self.cluster[rows]
+        sizes = self.sizes
         times = np.zeros(len(self.stratum))
         times[cluster] = multiples
         sums = np.array([np.bincount(cluster, row, len(times)) for row in centred])
@@ -133,15 +134,19 @@ def read_design(
     unit = np.arange(rows) if cluster is None else _group_codes(cluster, "cluster")
     # Cluster labels may be reused from stratum to stratum.
     pairs, codes = np.unique(stratum * rows + unit, return_inverse=True)
-    sizes, member = np.bincount(pairs // rows), "row" if cluster is None else "cluster"
+    sizes = np.bincount(pairs // rows)
+    member = "row" if cluster is None else "cluster"
     fractions = np.zeros(len(sizes)) if fpc is None else _read_fractions(fpc, stratum, sizes)
     given = np.ones(rows) if fpc is None else 1 / fractions[stratum]
     given = given if weights is None else _read_weights(weights)
 
-    notes, replicated, nests = [], None, None if cluster is None else codes
+    notes = []
+    replicated = None
+    nests = None if cluster is None else codes
     if strata is not None and (lonely := (sizes == 1) & (fractions < 1)).any():
         which = f"In {strata.name!r}, these strata have a single {member}"
-        labels, rule = listing(strata[lonely[stratum]].unique()), settings.single_cluster
+        labels = listing(strata[lonely[stratum]].unique())
+        rule = settings.single_cluster
         if rule == "fail" or lonely.all():
             raise InputError(
                 f"{which}, so their variance is unknown: {labels}. Merge each with a similar "

@@ -40,7 +40,8 @@ def ask_of_codes(name: Hashable, values: Floats) -> list[str]:
 
 def _singly(distinct: Floats, counts: Ints) -> Iterator[int]:
     for place in np.flatnonzero(np.isin(distinct, _CODES)):
-        code, count = distinct[place], counts[place]
+        code = distinct[place]
+        count = counts[place]
         # A code's fellows, such as -98 beside -99, do not make it look ordinary.
         others = ~(np.isin(distinct, _CODES) & (np.abs(distinct - code) <= max(abs(code) / 4, 2)))
         if others.sum() < 2:
@@ -68,10 +69,12 @@ def _side_by_side(distinct: Floats, counts: Ints) -> Iterator[int]:
         return
     upwards = np.arange(len(distinct))
     for sign, order in [(1, upwards), (-1, upwards[::-1])]:
-        values, rows = sign * distinct[order], counts[order]
+        values = sign * distinct[order]
+        rows = counts[order]
         last_plain = np.flatnonzero(~np.isin(values, _FAMILIES)).max(initial=0)
         for first in range(max(last_plain + 1, 2), len(values) - 1):
-            gap, rest = values[first] - values[first - 1], values[:first]
+            gap = values[first] - values[first - 1]
+            rest = values[:first]
             minority = _LEAST_PILE <= rows[first:].sum() <= rows.sum() / 3
             apart = gap > np.ptp(rest) / 2 + _CHANCE_GAP or rows[first - 1] >= _LEAST_EDGE
             if minority and apart and gap > 1.5 * np.diff(rest).max():

@@ -124,7 +124,8 @@ def _read_column(column: pd.Series, weights: Floats) -> Floats:
 
 
 def _read_scales(settings: Settings, count: int) -> tuple[str, Floats]:
-    given, scale = settings.replicate_type, settings.replicate_scale
+    given = settings.replicate_type
+    scale = settings.replicate_scale
     if given is None and scale is None:
         raise InputError(
             f"Replicate weights need a replicate_type, one of {listing(SCALES, len(SCALES))}. "

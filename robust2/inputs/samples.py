@@ -28,7 +28,8 @@ class Sample:
     def __init__(self, table: Table, groups: Iterable[Hashable] = ()) -> None:
         if table.outcome is None:
             raise InputError("Name the outcome.")
-        self.table, self.design = table, table.design
+        self.table = table
+        self.design = table.design
         self.outcome = read_outcome(table.column(table.outcome), table.as_is)
         if not self.design.weights[table.observed].any():
             raise InputError(f"Every row where {table.outcome!r} is observed has weight 0.")
@@ -75,7 +76,8 @@ class Sample:
             return self._main_effects(self.covariate_names)
         from robust2.inputs.formulas import parse_formula
 
-        table, parsed = self.table, parse_formula(formula, role, lambda: self.covariate_names)
+        table = self.table
+        parsed = parse_formula(formula, role, lambda: self.covariate_names)
         spelt = {given: table.name(name) for given, name in parsed.columns(table.frame).items()}
         names = table.in_order(spelt.values())
         if (treatment := table.roles.get("treatment")) in names:

@@ -19,10 +19,8 @@ _DURATION = (
     r"(?:(-?[0-9]{1,4}) days?,? )?([+-]?)([0-9]{1,5}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?"
 )
 _FEW_TIMES = 20  # so few times of day serve as categories
-_SLIPS, _SLIP_SHARE = (
-    5,
-    0.05,
-)  # a spelling with fewer rows, or a smaller share of its label, is a slip
+_SLIPS = 5  # a spelling with fewer rows is a slip of the keyboard
+_SLIP_SHARE = 0.05  # and so is one with a smaller share of its label
 
 
 def is_text(column: pd.Series) -> bool:

@@ -28,7 +28,7 @@ STUDY |= {"trees": 10, "burn": 10, "draws": 20, "n_jobs": 1, "progress": False}
 
 
 def taken_by(verb, options):
-    return {name: value for name, value in options.items() if name in HEEDED[verb]}
+    return {name: value for name, value in options.items() if name in [*HEEDED[verb], "method"]}
 
 
 def numbers(case):
@@ -110,6 +110,8 @@ def later_numbers(case):
                     data, "y", "arm", target, covariates="all", **taken_by("effect", chosen)
                 )
                 found[f"{method} effect on {target}"] = [*result.interval, *np.ravel(result.means)]
+                if result.inference == "posterior":  # its variance had an empirical factor
+                    found[f"{method} effect on {target}"] = result.means["estimate"]
         for method in ["complete_case", "pspp", "bartps"]:
             chosen = options | {"method": method}
             found[f"{method} groups"] = robust2.describe(data, "y", **groups, **chosen)

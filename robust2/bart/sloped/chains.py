@@ -52,7 +52,8 @@ def _sweep_forest(
         rows.sums, rows.partial, rows.rises, rows.blocks, 1, None,
     )  # fmt: skip
     own_prior = Prior(slopes.scale[k] ** 2, prior.split_odds, prior.sigma_scale)
-    lever, error = slopes.lever[k], slopes.error
+    lever = slopes.lever[k]
+    error = slopes.error
     for i in range(len(error)):
         rows.residual[i] = lever[i] * error[i]
     sweeps.sweep(own_rows, bank, own_chain, own_prior, variance, 0.0)
@@ -70,7 +71,8 @@ def _most_scale(slopes: Slopes, k: int, variance: float) -> float:
 @inlined
 def _scale_given_leaves(forest: Forest, chain: Chain, slopes: Slopes, k: int, most: float) -> None:
     """Metropolis, with a proposal from the posterior under the prior 1 / scale."""
-    squares, leaves = 0.0, 0
+    squares = 0.0
+    leaves = 0
     for tree in range(forest.shape[1]):
         for leaf in range(forest[0, tree]["splits"] + 1):
             squares += forest[leaf, tree]["value"] ** 2
@@ -79,7 +81,8 @@ def _scale_given_leaves(forest: Forest, chain: Chain, slopes: Slopes, k: int, mo
     chi_square = 0.0
     for j in range(leaves):
         chi_square += chain.normals[j] ** 2
-    old, new = slopes.scale[k], max(math.sqrt(squares / chi_square), _LEAST_SCALE)
+    old = slopes.scale[k]
+    new = max(math.sqrt(squares / chi_square), _LEAST_SCALE)
     square = slopes.typical[k] ** 2
     if new <= most and slopes.random[0] * old * (square + new**2) < new * (square + old**2):
         slopes.scale[k] = new
@@ -91,8 +94,11 @@ def _scale_with_leaves(rows: Rows, forest: Forest, slopes: Slopes, k: int, varia
 
     A Cauchy prior is a normal one whose precision is drawn, so the stretch is normal too.
     """
-    part, error, scale = slopes.part, slopes.error, slopes.scale[k]
-    size, fit = 0.0, 0.0
+    part = slopes.part
+    error = slopes.error
+    scale = slopes.scale[k]
+    size = 0.0
+    fit = 0.0
     for i in range(len(error)):
         size += rows.weight[i] * part[i] * part[i]
         fit += rows.weight[i] * part[i] * error[i]
@@ -150,7 +156,8 @@ def _keep(record: Record, probit: bool, averaged: bool, place: int) -> None:
 def run(job: Job, plain: Rows, slopes: Slopes, averaged: Bools, first: int, stop: int) -> None:
     """Run sweeps `first` to `stop`. `plain` is the training rows, with weight 1."""
     rows, new, bank, chain, prior, latents, record, _ = job
-    probit, error = len(latents.draws) > 0, slopes.error
+    probit = len(latents.draws) > 0
+    error = slopes.error
     for index in range(first, stop):
         if probit:
             noise.draw_latents(rows, chain, latents)

@@ -24,7 +24,9 @@ class Forests:
 
 
 def _make_slopes(problem: Problem, forests: Forests) -> chains.Slopes:
-    rows, count, number = problem.rows, len(problem.target), len(forests.trees)
+    rows = problem.rows
+    count = len(problem.target)
+    number = len(forests.trees)
     basis = np.empty_like(forests.basis)
     # Rounded to float32, so that digits which depend on the CPU do not reach the chain.
     basis[:, problem.positions] = forests.basis.astype(np.float32)
@@ -50,8 +52,11 @@ def _make_slopes(problem: Problem, forests: Forests) -> chains.Slopes:
 
 
 def run_sloped(problem: Problem, forests: Forests, plan: Plan, rng: np.random.Generator) -> Run:
-    rows, new, width = problem.rows, problem.new, len(problem.positions)
-    slopes, sweeps = _make_slopes(problem, forests), plan.burn + plan.draws
+    rows = problem.rows
+    new = problem.new
+    width = len(problem.positions)
+    slopes = _make_slopes(problem, forests)
+    sweeps = plan.burn + plan.draws
     trees = int(slopes.first[-1])
     chain = start_chain(problem, trees, sweeps, rng, None)
     chain.forest[0]["weight"] = slopes.total.repeat(forests.trees)
@@ -59,8 +64,10 @@ def run_sloped(problem: Problem, forests: Forests, plan: Plan, rng: np.random.Ge
     ones.fill(1)
     plain = rows._replace(weight=ones, residual=zeros)
 
-    places, averaged = np.full(sweeps, -1), np.zeros(sweeps, bool)
-    places[plan.burn + plan.kept], averaged[plan.burn :][::-_THIN] = np.arange(plan.keep), True
+    places = np.full(sweeps, -1)
+    averaged = np.zeros(sweeps, bool)
+    places[plan.burn + plan.kept] = np.arange(plan.keep)
+    averaged[plan.burn :][::-_THIN] = True
     draws = np.empty((plan.keep, width))
     record = Record(np.empty(width), np.zeros(width), chain.usage, places, draws)
     job = Job(rows, new, new, chain, problem.prior, problem.latents, record, plan.burn)
