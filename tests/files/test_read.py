@@ -83,8 +83,7 @@ def test_an_ordinary_file_reads_as_its_clean_twin(read_text, kind):
 def test_what_was_decided_is_recorded(read_text, content, note):
     table = read_text(content)
     assert_same(table)
-    result = robust2.estimate(table, "y", [], "complete_case", inference="none")
-    assert any(note in text for text in result.notes)
+    assert any(note in text for text in table.attrs["notes"])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -162,6 +161,12 @@ def test_a_unit_keeps_its_superscript(read_text):
 def test_one_column_keeps_its_empty_lines_and_codes_keep_their_zeros(read_text):
     assert read_text("y\n1.5\n\n2.5\n\n")["y"].isna().tolist() == [False, True, False]
     assert list(read_text("zip,y\n01234,1\n98765,2\n")["zip"]) == ["01234", "98765"]
+
+
+def test_the_notes_reach_a_result(read_text):
+    table = read_text(NUMBERS + "Source: a survey\n")
+    result = robust2.estimate(table, "y", [], "complete_case", inference="none")
+    assert any("Line 302 is a note" in note for note in result.notes)
 
 
 def test_columns_that_mean_what_they_say_are_recorded(read_text):
