@@ -3,8 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RESULTS ?= results
 READY := $(VENV)/.ready
+LOWEST ?= .venv-lowest
 
-.PHONY: book test lab replicate lint notebooks benchmark check-site check-install lock clean
+LOWEST_FILES = tests/files $(wildcard tests/*/test_imputer.py tests/*/test_longitudinal.py) \
+	$(shell grep -rl --include='test_*.py' lifelines tests)
+LOWEST_TESTS := test_archives or test_read or test_layouts or test_samples or test_writing \
+	or test_imputer or mmrm or nlme or lifelines
+
+.PHONY: book test lab replicate lint notebooks benchmark check-site check-install check-lower-bounds lock clean
 
 book: $(READY)  ## execute the notebooks and build the site in _build/html; PAGES="a b" for a few
 	ROBUST2_RESULTS=$(abspath $(RESULTS)) $(BIN)/python -m book.build $(PAGES)
@@ -48,6 +54,11 @@ check-site: $(READY)  ## open every built page, and every notebook in JupyterLab
 check-install: $(READY)  ## build the wheel, and use it from a clean environment
 	$(BIN)/python tests/check_install.py
 
+# Old libraries warn of what newer ones have deprecated, which is no fault of ours.
+check-lower-bounds: $(LOWEST)/.ready  ## run some tests on the oldest versions allowed, with lifelines
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba $(LOWEST)/bin/python -m pytest -p no:cacheprovider \
+		-W ignore::DeprecationWarning $(sort $(LOWEST_FILES)) -k "$(LOWEST_TESTS)"
+
 lock:  ## pin the newest versions that pyproject.toml allows; needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-annotate --no-header --quiet --output-file requirements.lock
@@ -60,4 +71,10 @@ $(READY): requirements.lock pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+$(LOWEST)/.ready: pyproject.toml tests/lower_bounds.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tests/lower_bounds.py > $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --requirement $(LOWEST)/requirements.txt
 	touch $@

@@ -19,7 +19,7 @@ dependencies:
   - matplotlib>=3.9
   - mypy>=1.11
   - numba>=0.63,<0.69
-  - numpy>=2.0
+  - numpy>=2.0.1
   - openpyxl>=3.1.3
   - pandas>=2.2.2
   - papermill>=2.6
@@ -32,7 +32,7 @@ dependencies:
   - pyyaml>=6
   - requests>=2.32.2
   - ruff>=0.6
-  - scikit-learn>=1.5
+  - scikit-learn>=1.6
   - scipy>=1.13
   - setuptools>=77
   - statsmodels>=0.14.2
