@@ -24,7 +24,8 @@ from robust2.files.writing import check_place, replacing, reporting
 
 FORMAT = 2
 _CONTENTS = "robust2.json"
-_PLAIN = (str, int, float, type(None))  # what JSON holds
+_CELLS = (str, int, float, np.number, np.bool_, list, tuple, set, dict)  # that JSON holds
+_NOT_IN_PARQUET = (np.complex64, np.complex128, np.longdouble)
 _GAPS = {"<NA>": pd.NA, "NaT": pd.NaT}
 _OUR_ATTRS = ("notes", "as_is")  # a frame's other `attrs` may hold anything
 
@@ -76,7 +77,7 @@ def _parts(value: Any, archive: zipfile.ZipFile) -> list[Any]:
         case Note():
             return ["note", value.kind, value.text, *value.columns]
         case np.generic() if value.dtype.kind in "biuf":
-            return ["plain", value.item()]
+            return ["plain", float(value) if value.dtype.kind == "f" else value.item()]
         case None | str() | int() | float():
             return ["plain", value]
         case Mapping():
@@ -124,11 +125,16 @@ def _column_parts(values: Any, archive: zipfile.ZipFile) -> list[Any]:
         case pd.StringDtype(storage=storage) if values.dtype.na_value is pd.NA:
             return ["text", values.astype("large_string[pyarrow]"), storage]
     column = pd.Series(values, dtype=values.dtype)
-    if column.dtype == object:
-        kinds = set(map(type, column.dropna()))
-        if len(kinds) != 1 or issubclass(kinds.pop(), (*_PLAIN, list, tuple, set, dict)):
-            return ["objects", list(column)]
-    return ["column", *_write_column(column, archive)]
+    if column.dtype in _NOT_IN_PARQUET:
+        return ["numbers", column.to_numpy()]
+    if column.dtype != object:
+        return ["column", *_write_column(column, archive)]
+    cells = list(column)
+    kinds = set(map(type, column.dropna()))
+    if len(kinds) != 1 or issubclass(kinds.pop(), _CELLS):
+        return ["objects", cells]
+    name, _ = _write_column(pd.Series(cells), archive)  # such as dates, or decimals
+    return ["column", name, "object"]
 
 
 def _write_column(column: pd.Series, archive: zipfile.ZipFile) -> tuple[str, str]:
@@ -188,6 +194,8 @@ class _Reader:
                 return pd.Series(pd.arrays.SparseArray(dense, fill_value=fill_value))
             case "text", cells, storage:
                 return cells.astype(pd.StringDtype(storage))
+            case "numbers", array:
+                return pd.Series(array)
             case "objects", cells:
                 return pd.Series(cells, dtype=object)
             case "column", name, dtype:

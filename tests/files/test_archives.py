@@ -76,6 +76,20 @@ def test_every_dtype_comes_back(saved, kind):
     pd.testing.assert_frame_equal(saved(frame), frame, check_exact=True)
 
 
+@pytest.mark.parametrize(
+    "column",
+    [
+        pd.Series([1j, 2]),
+        pd.Series([1, np.nan], dtype=np.longdouble) / 3,
+        COLUMNS["period"].astype(object),
+        objects(np.int64(2**60 + 1), None),
+    ],
+    ids=["complex", "long double", "periods", "numpy integers"],
+)
+def test_what_parquet_lacks_comes_back(saved, column):
+    pd.testing.assert_series_equal(saved(column), column, check_exact=True)
+
+
 @pytest.mark.parametrize("pandas", [2, 3])
 def test_every_dtype_opens_under_either_pandas(pandas):
     frame = read_archive(SAMPLES / f"dtypes_pandas_{pandas}.zip", {"test": lambda value: value})
