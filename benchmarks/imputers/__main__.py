@@ -33,9 +33,9 @@ def _run(method: str, holes: pd.DataFrame, count: int, seed: int) -> tuple[Any, 
     if method in PEERS:
         return run_peer(method, holes, count, seed)
     outcome = "y" if method == "compatible" else None
-    robust2.impute(holes.head(200), outcome, 1, columns="all", rounds=1, **QUIET)  # loads the code
+    robust2.impute(holes.head(200), outcome, 1, rounds=1, **QUIET)  # loads the code
     start = time.process_time()
-    frames = list(robust2.impute(holes, outcome, count, seed, columns="all", **QUIET))
+    frames = list(robust2.impute(holes, outcome, count, seed, **QUIET))
     return frames, time.process_time() - start
 
 

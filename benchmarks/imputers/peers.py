@@ -15,21 +15,22 @@ PEERS = {
     "mice_cart": ("Rscript", "mice.R", "cart"),
     "miceforest": (os.environ.get("MICEFOREST_PYTHON", "python"), "forests.py", "default"),
 }
+_PROGRAMS = PEERS | {"smcfcs": ("Rscript", "smcfcs.R", "")}  # which must be given a model
 
 
 def run_peer(
-    peer: str, holes: pd.DataFrame, imputations: int, seed: int
+    peer: str, holes: pd.DataFrame, imputations: int, seed: int, model: str = ""
 ) -> tuple[list[pd.DataFrame], float]:
     """The completed frames and the processor seconds."""
-    program, script, method = PEERS[peer]
+    program, script, method = _PROGRAMS[peer]
     text = holes.to_csv(index=False)
-    digest = hashlib.sha256(text.encode()).hexdigest()[:12]
+    digest = hashlib.sha256((model + text).encode()).hexdigest()[:12]
     kept = KEPT / f"{peer}-{imputations}-{seed}-{digest}.pickle"
     if not kept.exists():
         with tempfile.TemporaryDirectory() as folder:
             source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
             source.write_text(text)
-            arguments = [HERE / script, source, target, method, imputations, seed]
+            arguments = [HERE / script, source, target, model or method, imputations, seed]
             done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True)
             if done.returncode:
                 raise RuntimeError(f"{peer} could not be run:\n{done.stderr}")
