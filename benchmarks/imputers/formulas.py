@@ -76,7 +76,7 @@ def draw(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _last_coefficient(design: Design, data: pd.DataFrame, seed: int) -> pd.Series:
-    event = {"event": "event"} if "event" in data else {}
+    event: dict[str, Any] = {"event": "event"} if "event" in data else {}
     imputed = robust2.impute(data, None, IMPUTATIONS, seed, **QUIET)
     return imputed.fit(f"y ~ {design.terms}", design.family, **event).iloc[-1]
 

@@ -114,7 +114,7 @@ def impute(
     is_formula = isinstance(outcome, str) and "~" in outcome and not matching_names(data, outcome)
     if columns is not None and not (isinstance(columns, str) and columns == "all"):
         columns = listed(columns)
-    chained = {
+    chained: dict[str, Any] = {
         "columns": columns,
         "bounds": bounds,
         "derived": derived,
@@ -122,7 +122,7 @@ def impute(
         "event": event,
         "rounds": rounds,
     }
-    request = Request(outcome if is_formula else None, keep_skipped=keep_skipped, **chained)
+    request = Request(str(outcome) if is_formula else None, keep_skipped=keep_skipped, **chained)
     options = {name: getattr(settings, name) for name in [*options, "imputations", "seed"]}
     alone = {"method": method, "matching": matching}
     for name in options.keys() - HEEDED["chained"]:

@@ -142,7 +142,7 @@ def _chances(
     So they update a beta prior, whose mean is a logistic regression on the other columns.
     """
     count = len(events)
-    shares = 1.0 * observed
+    shares = observed.astype(float)
     shares[rows] = events.mean(axis=0)
     every_row = np.arange(len(table))
     names = table.in_order({*table.free_columns, table.outcome} - {name})

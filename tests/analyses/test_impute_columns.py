@@ -121,10 +121,9 @@ def test_awkward_tables():
         imputed = impute(data)
     assert imputed[0].drop(columns="empty").notna().all(axis=None)
     assert np.abs(imputed[0]["x"] - x)[:10].median() < 0.1
-    assert "Nothing is observed in 1 row" in repr(imputed)
     assert impute(data[["x"]])[0]["x"].notna().all()
     assert impute(data[["x"]], "x", columns="all")[0]["x"].notna().all()
-    assert "are complete" in repr(impute(data[["twin"]][:50]))
+    assert "of 0 missing values" in repr(impute(data[["twin"]][:50]))
     with pytest.warns(AnalysisWarning, match="only 2 rows"):
         assert (
             impute(pd.DataFrame({"a": [1, 2, None], "b": list("xyz")}))[0]["a"].isin([1, 2]).all()

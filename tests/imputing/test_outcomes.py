@@ -79,7 +79,7 @@ def test_a_formula_keeps_the_square_of_a_skewed_column(rng, left):
     formula = f"{left} ~ x + I(x**2) + z"
     complete = smf.ols(formula, full).fit().params.iloc[2]
     square = np.mean([smf.ols(formula, f).fit().params.iloc[2] for f in impute(data, formula)])
-    assert square == pytest.approx(complete, rel=0.1)  # without the formula it is off by more
+    assert square == pytest.approx(complete, rel=0.1)
 
 
 def test_a_formula_keeps_a_product_in_a_count_model(rng):
@@ -99,6 +99,33 @@ def test_a_formula_may_use_labels_and_derived_columns(rng):
     formula = "y ~ np.sin(6 * ratio) * arm"
     imputed = impute(data, formula, derived={"ratio": "a / b"})
     assert_agrees(lambda frame: smf.logit(formula, frame).fit(disp=0), imputed, full)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ .", {}),
+        ("y ~ 1", {}),
+        ("I(y > 0) ~ bs(x, df=4) + day + day:x + same:x + same", {}),
+        ("I(y - x) ~ I((x - x.mean())**2) + `my grade` + C(site)", {"cluster": "site"}),
+        ("`my grade` ~ x * colour + weight", {"weights": "weight"}),
+        ("colour ~ np.log(x) + y", {}),
+        ("weight ~ I(x**2) + strata(colour)", {"event": "y > 0"}),
+    ],
+)
+def test_any_regressions_formula_can_be_given(rng, formula, options):
+    data = pd.DataFrame(rng.normal(size=(150, 2)), columns=["x", "y"]).assign(
+        colour=rng.choice(["red", "green", "blue"], 150),
+        day=pd.Timestamp("2020") + pd.to_timedelta(rng.integers(90, size=150), "D"),
+        site=np.arange(150) // 15,
+        weight=rng.uniform(1, 3, 150),
+        same=2.0,
+    )
+    data["my grade"] = pd.qcut(data["y"] + rng.normal(size=150), 3, ["low", "mid", "high"])
+    data = holed(data, rng, "x", "y", "colour", "day", "my grade", chance=0.15)
+    frame = impute(data, formula, imputations=1, rounds=3, **options)[0]
+    assert frame.notna().all(axis=None)
+    assert frame.mask(data.isna()).equals(data)
 
 
 def test_a_cox_model_takes_a_formula_and_a_condition(rng):

@@ -4,7 +4,7 @@ One is drawn as the other plus their difference, which so keeps its own spread, 
 """
 
 import operator
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -18,11 +18,13 @@ from robust2.imputing.chained.variables import Variable
 from robust2.inputs.columns import Column
 
 CLOSE = 0.3  # the difference's standard deviation over the column's: a correlation of about 0.95
-_LEAST_PAIRS, _LEAST_VALUES = 30, 20  # with fewer, the difference or its sign could be chance
-_STEPS_PER_SD, _MOST_STEPS = 20, 200_000  # how finely the values between observed ones are spaced
+_LEAST_PAIRS = 30  # rows that have both: with fewer, the difference or its sign could be chance
+_LEAST_VALUES = 20  # of either: with fewer, its own equation keeps it close
+_STEPS_PER_SD = 20  # of the difference: how finely the values between observed ones are spaced
+_MOST_STEPS = 200_000
 _DECIMALS = 9  # of a difference, so that rounding error splits no heap
-_TIME_UNITS = (1, 1 / 24, 1 / 1440, 1 / 86_400)  # in days
-_NUMBER_UNITS = (1, 0.1, 0.01, 1e-3, 1e-4)
+_STEPS_IN_A_DAY = (1, 24, 1440, 86_400)  # times are whole days, hours, minutes or seconds
+_STEPS_IN_ONE = (1, 10, 100, 1000, 10_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,52 +43,57 @@ def _offset(own: Column, other: Column) -> float:
     return float((other.cells.min() - own.cells.min()) / pd.Timedelta(days=1))
 
 
-def _are_comparable(first: Column, second: Column) -> bool:
-    def units(column: Column) -> tuple[object, ...]:
-        dtype = column.cells.dtype
-        return (dtype.kind, getattr(dtype, "tz", None) is None) if column.kind == "time" else ()
-
-    return units(first) == units(second)
+def _units(column: Column) -> object:
+    """Columns can be subtracted if these are equal."""
+    dtype = column.cells.dtype
+    return (dtype.kind, getattr(dtype, "tz", None) is None) if column.kind == "time" else None
 
 
 def find_mates(columns: Sequence[Column], learnt: Bools) -> dict[Hashable, list[Column]]:
     """For each column that has any, those that are close to it, the closest first."""
-    columns = [c for c in columns if not c.is_category]
-    columns = [c for c in columns if c.cells[learnt].nunique() >= _LEAST_VALUES]
+    columns = [
+        column
+        for column in columns
+        if not column.is_category and column.cells[learnt].nunique() >= _LEAST_VALUES
+    ]
     if len(columns) < 2:
         return {}
-    x = np.array([column.numbers[learnt] for column in columns])
-    seen, x = 1.0 * ~np.isnan(x), np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))
+    x = np.array([column.numbers[learnt] for column in columns])  # (columns, rows)
+    seen = 1.0 * ~np.isnan(x)
+    x = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))
+    # Each is (columns, columns): of the first column, in the rows that have both.
     pairs = (seen @ seen.T).clip(1)
-    means, squares = x @ seen.T / pairs, x**2 @ seen.T / pairs
-    apart = squares + squares.T - 2 * x @ x.T / pairs - (means - means.T) ** 2
-    close = (apart < CLOSE**2 * (squares - means**2)) & (pairs >= _LEAST_PAIRS)
-    close &= close.T & ~np.eye(len(x), dtype=bool)
-    mates = {
-        own.name: [
-            columns[k]
-            for k in np.argsort(apart[j], kind="stable")
-            if close[j, k] and _are_comparable(own, columns[k])
-        ]
-        for j, own in enumerate(columns)
-    }
-    return {name: found for name, found in mates.items() if found}
+    means = x @ seen.T / pairs
+    variances = x**2 @ seen.T / pairs - means**2
+    covariances = x @ x.T / pairs - means * means.T
+    difference_variances = variances + variances.T - 2 * covariances
+    close = difference_variances < CLOSE**2 * np.minimum(variances, variances.T)
+    close &= pairs >= _LEAST_PAIRS
+
+    mates: dict[Hashable, list[Column]] = {}
+    for j, k in np.argwhere(close)[np.argsort(difference_variances[close], kind="stable")]:
+        column = columns[j]
+        mate = columns[k]
+        if j != k and _units(column) == _units(mate):
+            mates.setdefault(column.name, []).append(mate)
+    return mates
 
 
-def reachable_values(column: Column, mates: Sequence[Column], learnt: Bools) -> Floats:
-    """Those that a mate's value and a difference could give, in the column's own units."""
-    own, other = column.numbers, mates[0].numbers + _offset(column, mates[0])
-    differences = (own - other)[learnt]
-    low = np.nanmin([own[learnt], other[learnt] + np.nanmin(differences)])
-    high = np.nanmax([own[learnt], other[learnt] + np.nanmax(differences)])
-    if column.kind == "number" and np.nanmin(own[learnt]) >= 0:
+def reachable_values(column: Column, mate: Column, learnt: Bools) -> Floats:
+    """Those that its mate's value and a difference could give, rounded as its own values are."""
+    own = column.numbers[learnt]
+    other = mate.numbers[learnt] + _offset(column, mate)
+    differences = own - other
+    low = np.nanmin([own, other + np.nanmin(differences)])
+    high = np.nanmax([own, other + np.nanmax(differences)])
+    if column.kind == "number" and np.nanmin(own) >= 0:
         low = max(low, 0.0)
     step = max(np.nanstd(differences) / _STEPS_PER_SD, (high - low) / _MOST_STEPS)
-    seen = own[learnt & ~column.gaps]
-    values = np.concatenate([np.arange(low, high + step, step), other[learnt & ~mates[0].gaps]])
-    for unit in _TIME_UNITS if column.kind == "time" else _NUMBER_UNITS:
-        if np.allclose(seen / unit, (seen / unit).round(), rtol=1e-7, atol=1e-3):
-            return (values / unit).round() / round(1 / unit)
+    values = np.append(np.arange(low, high + step, step), other[~np.isnan(other)])
+    for steps in _STEPS_IN_A_DAY if column.kind == "time" else _STEPS_IN_ONE:
+        scaled = own * steps
+        if np.allclose(scaled, scaled.round(), rtol=1e-7, atol=1e-3, equal_nan=True):
+            return (values * steps).round() / steps
     return values
 
 
@@ -107,15 +114,16 @@ def order_rules(
     rules = []
     for early, late in dict.fromkeys([*pairs, *permutations(times, 2)]):
         both = learnt & ~early.gaps & ~late.gaps
-        if both.sum() < _LEAST_PAIRS or not _are_comparable(early, late):
+        if both.sum() < _LEAST_PAIRS or _units(early) != _units(late):
             continue
         could_cross = (early.gaps | late.gaps).any() and early.cells.max() > late.cells.min()
         if could_cross and (early.cells[both] <= late.cells[both]).all():
-            strict = (early.cells[both] < late.cells[both]).all()
-            rules.append(_ordered(early.name, late.name, operator.lt if strict else operator.le))
+            is_strict = (early.cells != late.cells)[both].all()
+            rules.append(_ordered(early.name, late.name, is_strict))
     return rules
 
 
-def _ordered(early: Hashable, late: Hashable, compare: Callable[..., Bools]) -> Rule:
-    text = f"{late!r} is {'above' if compare is operator.lt else 'at least'} {early!r}"
+def _ordered(early: Hashable, late: Hashable, is_strict: bool) -> Rule:
+    compare = operator.lt if is_strict else operator.le
+    text = f"{late!r} is {'above' if is_strict else 'at least'} {early!r}"
     return Rule(text, [early, late], lambda values, _: compare(values[early], values[late]))

@@ -19,16 +19,21 @@ def with_attributes(
     supports: Mapping[Hashable, Support], cluster: Ints, learnt: Bools, notes: list[Note]
 ) -> dict[Hashable, Support]:
     """The same, but each column of the clusters has one value for each."""
-    found, variables = dict(supports), [support.variable for support in supports.values()]
-    for (name, support), variable in zip(supports.items(), variables, strict=True):
-        carried = _is_recorded_first(variable, cluster, variables)
-        if carried or _is_constant(variable, cluster):
-            found[name] = replace(support, variable=_as_attribute(variable, cluster, learnt))
-            if len(variable.gaps):
-                why = "is recorded only in its first row" if carried else "never varies within one"
-                text = f"{name!r} was given one value for each cluster, as it {why}."
-                notes.append(Note("cluster_column", text, name))
-    return found
+    changed = dict(supports)
+    variables = [support.variable for support in supports.values()]
+    for name, support in supports.items():
+        variable = support.variable
+        if _is_recorded_first(variable, cluster, variables):
+            why = "is recorded only in its first row"
+        elif _is_constant(variable, cluster):
+            why = "never varies within one"
+        else:
+            continue
+        changed[name] = replace(support, variable=_as_attribute(variable, cluster, learnt))
+        if len(variable.gaps):
+            text = f"{name!r} was given one value for each cluster, as it {why}."
+            notes.append(Note("cluster_column", text, name))
+    return changed
 
 
 def carry_attributes(table: Table) -> tuple[Table, list[Hashable]]:
@@ -36,31 +41,37 @@ def carry_attributes(table: Table) -> tuple[Table, list[Hashable]]:
 
     The names are those of the incomplete columns that belong to the clusters.
     """
-    cluster, given = table.design.nests, table.settings.covariates
+    cluster = table.design.nests
     if cluster is None or not table.settings.cluster_effects:
         return table, []
-    names = table.free_columns if given is None else map(table.name, listed(given))
-    learnt, notes = table.design.weights > 0, list[Note]()
+    covariates = table.settings.covariates
+    names = table.free_columns if covariates is None else map(table.name, listed(covariates))
+    learnt = table.design.weights > 0
     supports = {
         name: read_support(table.frame[name], table.column(name), learnt, None, [])
         for name in table.in_order([*names, table.outcome])
         if not table.column(name).gaps[learnt].all()
     }
+    notes: list[Note] = []
     supports = with_attributes(supports, cluster, learnt, notes)
-    names, cells = [note.columns[0] for note in notes], {}
-    for name in set(names) - {table.outcome}:
-        codes = supports[name].variable.codes
-        rows = np.flatnonzero(supports[name].column.gaps & (codes >= 0))
-        cells[name] = Cells(rows, supports[name].cells(codes[rows]))
+    attributes = [note.columns[0] for note in notes]
+    cells = {}
+    for name in set(attributes) - {table.outcome}:
+        support = supports[name]
+        codes = support.variable.codes
+        rows = np.flatnonzero(support.column.gaps & (codes >= 0))
+        cells[name] = Cells(rows, support.cells(codes[rows]))
     carried = table.completed(completed(table.frame, cells, 0), cells)
     carried.notes += notes
-    return carried, names
+    return carried, attributes
 
 
 def _is_constant(variable: Variable, cluster: Ints) -> bool:
     """Whether it plainly never varies within a cluster."""
-    seen, known = variable.codes >= 0, _by_cluster(variable, cluster)
-    would_differ = (seen.sum() - np.sum(known >= 0)) * (1 - variable.shares @ variable.shares)
+    seen = variable.codes >= 0
+    known = _by_cluster(variable, cluster)
+    repeats = seen.sum() - np.sum(known >= 0)
+    would_differ = repeats * (1 - variable.shares @ variable.shares)
     return bool(would_differ >= _PLAIN and (known[cluster] == variable.codes)[seen].all())
 
 
@@ -82,13 +93,16 @@ def _is_recorded_first(variable: Variable, cluster: Ints, others: Sequence[Varia
 def _as_attribute(variable: Variable, cluster: Ints, learnt: Bools) -> Variable:
     """The variable with each cluster's value in all of its rows, and each cluster counted once."""
     known = _by_cluster(variable, cluster)
-    codes, counted = known[cluster], known[np.unique(cluster[learnt & (variable.codes >= 0)])]
+    codes = known[cluster]
+    counted = known[np.unique(cluster[learnt & (variable.codes >= 0)])]
     _, first, which = np.unique(cluster[codes < 0], return_index=True, return_inverse=True)
     counts = np.bincount(counted, minlength=len(variable.counts))
     return replace(variable, codes=codes, counts=counts, leaders=first[which])
 
 
 def _by_cluster(variable: Variable, cluster: Ints) -> Ints:
-    seen, known = variable.codes >= 0, np.full(cluster.max() + 1, -1)
+    """Each cluster's code, or -1."""
+    seen = variable.codes >= 0
+    known = np.full(cluster.max() + 1, -1)
     known[cluster[seen]] = variable.codes[seen]
     return known

@@ -143,7 +143,7 @@ def _is_smooth(column: Derived, values: Values) -> bool:
     after = dict(values)
     for name, source in values.items():
         if source.dtype.kind == "f" and np.isfinite(source).any():
-            before[name] = np.nan_to_num(source, nan=np.nanmean(source))
+            before[name] = np.nan_to_num(source, nan=float(np.nanmean(source)))
             after[name] = rng.normal(before[name], _NUDGE * (np.nanstd(source) or 1))
     change = np.abs(column.formula.function(after) - column.formula.function(before))
     change = change[np.isfinite(column.target)] / column.unit

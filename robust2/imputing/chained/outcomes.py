@@ -185,7 +185,7 @@ class OutcomeModel:
         """
         squares = np.ma.masked_invalid(self.equation.residuals[self.system.fullest_rows] ** 2)
         excess = np.ma.filled(np.mean(squares**2) / np.mean(squares) ** 2 - 3, 0)
-        return 4 + 6 / max(excess, _LEAST_KURTOSIS)
+        return 4 + 6 / max(float(excess), _LEAST_KURTOSIS)
 
     def _linear_moves(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
         """(rows, candidates): how far the linear part would move, given the codes `tried`."""
@@ -239,6 +239,7 @@ def find_outcome(system: System, drawn: Mapping[Hashable, Ints]) -> Variable | N
         observed = np.isin(rows, system.rows_to_learn(variable))
         if (
             variable.is_graded
+            and variable.leaders is None
             and variable.name not in system.table.taken
             and observed.sum() >= _LEAST_SEARCHED
             and set(others).intersection(system.incomplete)

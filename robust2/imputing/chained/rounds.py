@@ -44,8 +44,6 @@ class Chain:
         self.stream = stream
         rows = np.arange(len(system.learnt))
         self.state = CurrentData(system.varying, system.cluster, stream.rng, rows, system.summaries)
-        for constant in set(system.variables) - set(system.varying):
-            self.state.codes[constant] = np.full(len(rows), constant.counts.argmax())
 
     def run(self, rounds: int) -> Drawn:
         system = self.system

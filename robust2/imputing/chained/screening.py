@@ -14,7 +14,8 @@ from robust2.imputing.chained.variables import Variable
 WIDE = 40  # columns: up to this many, each is predicted by all the others
 _KEPT = 10  # predictors, by each of three measures of association
 _STANDS_OUT = 3.3  # a z score that one unrelated column in a thousand reaches
-_MOST_COMPONENTS = 20
+_MOST_COMPONENTS = 20  # principal components, for the summary
+_ROWS_PER_COMPONENT = 5  # with fewer observed, a column gets no summary
 _MOST_ROWS = 5000  # enough to show any association that matters
 _SUMMARY_STEPS = 25  # to a standard deviation
 
@@ -38,7 +39,8 @@ def some_rows(learnt: Bools) -> Ints:
 def level_profiles(variable: Variable, others: Sequence[Variable], rows: Ints) -> Floats:
     """(levels, terms): the others' means at each level of a category."""
     rows = rows[variable.codes[rows] >= 0]
-    codes, size = variable.codes[rows], len(variable.counts)
+    codes = variable.codes[rows]
+    size = len(variable.counts)
     terms = observed_terms(others, rows)[0] if others else np.zeros((1, len(rows)))
     sums = np.transpose([np.bincount(codes, term, size) for term in terms])
     return sums / (np.bincount(codes, minlength=size)[:, None] + 1)
@@ -57,42 +59,50 @@ def screen(
     rows = some_rows(learnt)
     terms, owners = observed_terms(variables, np.arange(len(learnt)))
     measures = [_by_variable(z, owners) for z in _associations(terms[:, rows])]
-    terms[np.isin(owners, [variables.index(variable) for variable in always])] = 0.0
+    always_kept = [variables.index(variable) for variable in always]
+    terms[np.isin(owners, always_kept)] = 0.0
     loadings = _components(terms[:, rows])
-    scores, chosen = loadings.T @ terms, {}
-    for place, variable in enumerate(variables):
-        if not (len(variable.gaps) or every):
-            continue
-        kept = {variables.index(other) for other in always}
+    scores = loadings.T @ terms  # (components, rows)
+    chosen = {}
+    for variable in incomplete:
+        place = variables.index(variable)
+        kept = set(always_kept)
         for z in measures:
             best = np.argsort(-z[place], kind="stable")[:_KEPT]
             kept.update(best[z[place, best] > _STANDS_OUT])
         chosen[variable] = [variables[other] for other in sorted(kept - {place})]
-        own, seen = owners == place, rows[variable.codes[rows] >= 0]
-        if len(scores) and not every and len(seen) > 5 * len(scores):
+        seen = rows[variable.codes[rows] >= 0]
+        if not every and 0 < _ROWS_PER_COMPONENT * len(scores) < len(seen):
+            own = owners == place
             chosen[variable] += _summary(variable, scores - loadings[own].T @ terms[own], seen)
     return chosen
 
 
 def _associations(terms: Floats) -> list[Floats]:
     """z scores for each pair of terms: as they are, given all the others, and by their sizes."""
+    width, count = terms.shape
+    plain = _unit_vectors(terms)
+    correlations = plain @ plain.T
 
-    def unit(values: Floats) -> Floats:
-        centred = values - values.mean(axis=1, keepdims=True)
-        return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-12)
-
-    (width, count), plain, seen = terms.shape, unit(terms), terms != 0
-    usual = np.abs(terms).sum(axis=1, keepdims=True) / (seen.sum(axis=1, keepdims=True) + 1e-12)
-    sizes, correlations = unit(seen * (np.abs(terms) - usual)), plain @ plain.T
     precision = np.linalg.inv(correlations + np.eye(width) * width / count)
     partial = np.abs(precision) / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
-    curved = np.abs(sizes @ plain.T)
-    curved = np.maximum(np.maximum(curved, curved.T), np.abs(sizes @ sizes.T))
     noise = np.median(partial) / 0.6745 + 1e-12  # most pairs have no direct link
+
+    seen = terms != 0
+    mean_sizes = np.abs(terms).sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
+    sizes = _unit_vectors(seen * (np.abs(terms) - mean_sizes))
+    crossed = sizes @ plain.T
+    curved = np.abs([crossed, crossed.T, sizes @ sizes.T]).max(axis=0)
     return [np.abs(correlations) * count**0.5, partial / noise, curved * count**0.5]
 
 
+def _unit_vectors(terms: Floats) -> Floats:
+    centred = terms - terms.mean(axis=1, keepdims=True)
+    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-12)
+
+
 def _by_variable(z: Floats, owners: Ints) -> Floats:
+    """(variables, variables): the greatest among their terms."""
     starts = np.unique(owners, return_index=True)[1]
     z = np.maximum.reduceat(np.maximum.reduceat(z, starts, axis=0), starts, axis=1)
     np.fill_diagonal(z, 0.0)

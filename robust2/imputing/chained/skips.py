@@ -60,7 +60,9 @@ def read_skips(
         if filled is None or name in filled:
             by_gate.setdefault(found[name][0].text, []).append(name)
     for where, blank in by_gate.items():
-        yes, no = (keep | dict.fromkeys(blank, each) if keep else each for each in (True, False))
+        yes, no = (
+            {**choices, **dict.fromkeys(blank, each)} if keep else each for each in (True, False)
+        )
         table.questions.append(
             f"{listing(blank)} is never observed where {where}. If it was skipped because it does "
             f"not apply there, give keep_skipped={yes}. If those values exist, and are to be "
@@ -127,7 +129,7 @@ def _skips_at_levels(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[i
                 continue
             rate = _blank_rate(blanks, totals).max()
         if _is_abrupt(rate, sizes[skipped[place]].sum()):
-            yield place, _among(gate, rows[starts[skipped[place]]])
+            yield int(place), _among(gate, rows[starts[skipped[place]]])
 
 
 def _skips_at_ends(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[int, RowFormula]]:
@@ -144,7 +146,7 @@ def _skips_at_ends(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[int
             usual = _blank_rate(further.sum(), len(further))
             fading = _is_fading(beside.cumsum(), np.arange(len(beside)) + 1, usual)
             if _is_abrupt(_blank_rate(beside.sum(), len(beside)), half) and not fading:
-                yield place, _beyond(gate, order[run - 1], is_low)
+                yield int(place), _beyond(gate, order[run - 1], is_low)
 
 
 def _blank_rate(blanks: Any, rows: Any) -> Any:

@@ -13,7 +13,8 @@ from robust2.common.arrays import Bools, Floats, Ints
 
 Misses = Callable[[Floats, Ints], Floats]  # (..., rows, columns) and those rows, to (..., formulas)
 EXACT = 1e-9  # in the formulas' standard deviations
-_STEPS, _NUDGE = 30, 1e-6
+_STEPS = 30  # of Newton's method, at most
+_NUDGE = 1e-6  # in a column's standard deviations, for the formulas' slopes
 _WALL = 0.02  # an end that this share of the rows have is the end of a scale
 _RIDGE = 1e-6  # added to the correlations, which may be singular
 _LONGEST_STEP = 2.0  # in logarithms
@@ -30,20 +31,23 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, x: Floats, bounds: Floats) -> "Limits":
         """From (rows, columns) of observed values, and each column's pair of `bounds`."""
-        least, most, count = np.nanmin(x, axis=0), np.nanmax(x, axis=0), np.isfinite(x).sum(axis=0)
-        floor, ceiling = ((x == end).sum(axis=0) > 1 + _WALL * count for end in (least, most))
-        low = np.where(floor, least, np.where(least >= 0, 0, -np.inf))
-        high = np.where(ceiling, most, np.inf)
+        least = np.nanmin(x, axis=0)
+        most = np.nanmax(x, axis=0)
+        many = 1 + _WALL * np.isfinite(x).sum(axis=0)
+        has_floor = np.sum(x == least, axis=0) > many
+        has_ceiling = np.sum(x == most, axis=0) > many
+        low = np.select([has_floor, least >= 0], [least, 0], -np.inf)
+        high = np.where(has_ceiling, most, np.inf)
         low, high = np.where(np.isfinite(bounds), bounds, np.c_[low, high]).T
-        return cls(low, high, np.nansum(x % 1, axis=0) == 0, (least > 0) & ~floor & (low >= 0))
-
-    def scaled(self, x: Floats) -> Floats:
-        return np.where(self.logged, np.log(x.clip(1e-300)), x)
+        whole = np.nansum(x % 1, axis=0) == 0
+        logged = (least > 0) & ~has_floor & (low >= 0)
+        return cls(low, high, whole, logged)
 
 
 def solve(misses: Misses, x: Floats, rows: Ints, free: Bools, limits: Limits) -> Floats:
     """`x` at these rows, with its `free` cells moved. The other rows show the covariance."""
-    scaled = limits.scaled(x[np.isfinite(x).all(axis=1)])
+    complete = x[np.isfinite(x).all(axis=1)]
+    scaled = np.where(limits.logged, np.log(complete.clip(1e-300)), complete)
     spread = scaled.std(axis=0)
     spread[spread == 0] = 1.0
     standard = (scaled - scaled.mean(axis=0)) / spread
@@ -69,22 +73,32 @@ def _newton(
         factors = np.exp((steps * spread).clip(-_LONGEST_STEP, _LONGEST_STEP))
         return np.where(limits.logged, values * factors, values + steps * spread)
 
-    x, free, at, identity = x.copy(), free.copy(), np.flatnonzero(free.any(1)), np.eye(len(spread))
-    nudges = _NUDGE * np.vstack([np.zeros(len(spread)), identity])[:, None]
+    x = x.copy()  # (rows, columns)
+    free = free.copy()
+    active = np.flatnonzero(free.any(axis=1))
+    identity = np.eye(len(spread))
+    nudges = _NUDGE * _steps(identity)
     for _ in range(_STEPS):
-        if not len(at):
+        if not len(active):
             break
-        found = np.nan_to_num(misses(moved(x[at], nudges), rows[at]), posinf=0, neginf=0)
-        miss, own = found[0, :, :, None], free[at, :, None]
-        slopes = own * (found[1:] - found[0]).transpose(1, 0, 2) / _NUDGE
-        directions = np.linalg.solve(np.where(own & own.mT, precision, identity), slopes)
+        now = x[active]
+        movable = free[active]
+        nudged = np.nan_to_num(misses(moved(now, nudges), rows[active]), posinf=0, neginf=0)
+        miss = nudged[0, :, :, None]  # (active, formulas, 1)
+        mask = movable[:, :, None]
+        slopes = (
+            mask * (nudged[1:] - nudged[0]).swapaxes(0, 1) / _NUDGE
+        )  # (active, columns, formulas)
+        # With slopes J and the free cells' covariance S, the step is -S J (J' S J)^-1 miss.
+        directions = np.linalg.solve(np.where(mask & mask.mT, precision, identity), slopes)
         steps = -(directions @ np.linalg.pinv(slopes.mT @ directions, 1e-9) @ miss)[..., 0]
-        wanted = moved(x[at], steps)
-        new = np.where(free[at], wanted.clip(limits.low, limits.high), x[at])
-        inside = free[at] & (new == wanted)  # those at a limit leave the rest to the others
-        free[at] = np.where(inside.any(axis=1, keepdims=True), inside, free[at])
-        going = (np.abs(miss) > EXACT).any(axis=(1, 2)) & (new != x[at]).any(axis=1)
-        x[at[going]], at = new[going], at[going]
+        wanted = moved(now, steps)
+        new = np.where(movable, wanted.clip(limits.low, limits.high), now)
+        inside = movable & (new == wanted)  # those at a limit leave the rest to the others
+        free[active] = np.where(inside.any(axis=1, keepdims=True), inside, movable)
+        going = (np.abs(miss) > EXACT).any(axis=(1, 2)) & (new != now).any(axis=1)
+        active = active[going]
+        x[active] = new[going]
     return x
 
 
@@ -92,13 +106,20 @@ def _step_by_ones(
     misses: Misses, x: Floats, exact: Floats, rows: Ints, free: Bools, limits: Limits
 ) -> Floats:
     """Rounding each cell can spoil a sum. Those that were rounded furthest give way."""
-    identity, at = np.eye(x.shape[1]), np.flatnonzero(free.any(axis=1))
-    steps = np.vstack([np.zeros(x.shape[1]), identity, -identity])[:, None]
-    while len(at):
-        tried = x[at] + steps
-        costs = np.nan_to_num(np.abs(misses(tried, rows[at])).sum(axis=-1), nan=np.inf)
-        barred = (steps != 0) & (~free[at] | (tried < limits.low) | (tried > limits.high))
+    identity = np.eye(x.shape[1])
+    steps = _steps(identity, -identity)
+    active = np.flatnonzero(free.any(axis=1))
+    while len(active):
+        tried = x[active] + steps  # (steps, active, columns)
+        costs = np.nan_to_num(np.abs(misses(tried, rows[active])).sum(axis=-1), nan=np.inf)
+        barred = (steps != 0) & (~free[active] | (tried < limits.low) | (tried > limits.high))
         costs[barred.any(axis=-1) | (costs > costs[0] - EXACT)] = np.inf
-        best = (costs + EXACT * np.abs(tried - exact[at]).sum(axis=-1)).argmin(axis=0)
-        x[at], at = tried[best, np.arange(len(at))], at[best > 0]
+        best = (costs + EXACT * np.abs(tried - exact[active]).sum(axis=-1)).argmin(axis=0)
+        x[active] = tried[best, np.arange(len(active))]
+        active = active[best > 0]
     return x
+
+
+def _steps(*moves: Floats) -> Floats:
+    """(steps, 1, columns): no move at all, and then these."""
+    return np.pad(np.vstack(moves), [(1, 0), (0, 0)])[:, None]

@@ -1,5 +1,6 @@
 """A chain's current completed data, laid out for its equations."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
@@ -19,7 +20,7 @@ class CurrentData:
     variables, which serve only the equations that ask for them.
 
     Attributes:
-        codes: By variable, each row's code.
+        codes: By variable, each row's code. A constant, which is not laid out, has the code 0.
         terms: (terms, rows), for linear models: the intercept, each variable's, then the means.
         bins: (rows, columns), for trees: each variable's, the means, then a constant.
         hidden: The variables that tell the equations nothing for now.
@@ -53,8 +54,9 @@ class CurrentData:
         self._mean_bins, end = _places(means, end)
         self.bins = np.zeros((len(rows), end + 1))
 
-        self.codes = {variable: variable.codes[rows] for variable in every}
-        for variable, codes in self.codes.items():
+        self.codes: dict[Variable, Ints] = defaultdict(lambda: np.zeros(len(rows), np.int64))
+        for variable in every:
+            codes = self.codes[variable] = variable.codes[rows]
             is_gap = codes < 0
             codes[is_gap] = variable.draw_observed(is_gap.sum(), rng)
             self.put(variable, slice(None), codes)

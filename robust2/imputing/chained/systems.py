@@ -18,7 +18,6 @@ from robust2.imputing.chained.states import CurrentData
 from robust2.imputing.chained.supports import Support, plain_support, read_support
 from robust2.imputing.chained.terms import FormulaTerms
 from robust2.imputing.chained.variables import Variable
-from robust2.inputs.columns import where
 from robust2.inputs.events import Event
 from robust2.inputs.row_formulas import Values
 from robust2.inputs.tables import Table
@@ -210,7 +209,7 @@ def read_system(
         name = column.name
         further = None
         if name in mates and column.gaps.any():
-            further = closeness.reachable_values(column, mates[name], learnt)
+            further = closeness.reachable_values(column, mates[name][0], learnt)
         bounds = structure.bounds.get(name)
         fine = structure.formula is not None and name in structure.formula.sources
         supports[name] = read_support(
@@ -247,7 +246,7 @@ def read_system(
         )
         codes = {variable.name: own for variable, own in start.codes.items()}
         structure.formula(supports, codes, start.rows)
-    table.notes += _thin_data(system, [supports[name].variable for name in names])
+    table.notes += _thin_data(system)
     return system
 
 
@@ -285,18 +284,9 @@ def _set_skips_aside(
     return unasked
 
 
-def _thin_data(system: System, columns: Sequence[Variable]) -> list[Note]:
+def _thin_data(system: System) -> list[Note]:
     """Notes on what gives the equations too little to learn from."""
-    if not system.imputed:
-        return [Note("complete", "No value was imputed: the columns are complete.")]
     notes = []
-    blank = np.all([variable.codes < 0 for variable in columns], axis=0)
-    if blank.any():
-        text = (
-            f"Nothing is observed in {where(system.table.frame[columns[0].name], blank)}. The "
-            "values there are draws from the population, and add no information."
-        )
-        notes.append(Note("blank_rows", text))
     for variable in map(system.variable, system.imputed):
         count = variable.counts.sum()
         if count < _FEW_OBSERVED and len(variable.gaps):

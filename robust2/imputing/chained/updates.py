@@ -90,8 +90,8 @@ class ColumnUpdate:
         log_priors = np.zeros(self.count)
         if self.reaches_wide:
             assert variable.values is not None
-            ends = variable.values[list(variable.allowed)]
-            wide = self.stream.rng.uniform(*ends, (len(rows), _WIDE_CANDIDATES))
+            low, high = variable.values[list(variable.allowed)]
+            wide = self.stream.rng.uniform(low, high, (len(rows), _WIDE_CANDIDATES))
             tried = np.hstack([tried, variable.nearest(wide)])
             odds = self.count / (_WIDE_CANDIDATES * len(self.train))
             log_priors = np.append(log_priors, np.full(_WIDE_CANDIDATES, np.log(odds)))
