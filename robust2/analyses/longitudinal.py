@@ -17,6 +17,7 @@ from robust2.common.errors import InputError, Note, check_choice, check_count, l
 from robust2.common.limits import check_draws
 from robust2.common.parallel import run_all
 from robust2.common.settings import Settings, read_settings
+from robust2.imputing.covariates import shared_out
 from robust2.imputing.dropout.courses import (
     check_visits,
     complete_courses,
