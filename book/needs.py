@@ -16,7 +16,6 @@ from book.plain import UnreadableError
 _PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 _WITH_A_KERNEL = {"robust2", "IPython", *sys.stdlib_module_names}
 _EXTRAS = ("pymc", "dask")  # those meant for users
-_DATA_PACKAGES = {"causaldata"}  # a reader gets these alone: the extra `book` would bring Sphinx
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,6 @@ class Needs:
     extras: tuple[str, ...]
     results: bool
     crash_files: bool
-    packages: tuple[str, ...] = ()
 
 
 def _modules(requirements: list[str]) -> set[str]:
@@ -69,7 +67,7 @@ def needs_of(code: str) -> Needs:
     others = {name.partition(".")[0] for name in imported} - _WITH_A_KERNEL
     others -= _modules(_PROJECT["dependencies"])
     offered = {extra: _modules(_PROJECT["optional-dependencies"][extra]) for extra in _EXTRAS}
-    if unknown := others.difference(_DATA_PACKAGES, *offered.values()):
+    if unknown := others.difference(*offered.values()):
         raise UnreadableError(f"neither robust2 nor an extra installs {', '.join(sorted(unknown))}")
     names = _reached(tree)
     uses_reports = any(name.startswith("robust2.reports") for name in imported)
@@ -77,7 +75,6 @@ def needs_of(code: str) -> Needs:
         extras=tuple(extra for extra in _EXTRAS if others & offered[extra]),
         results=uses_reports and "results" in names,
         crash_files=bool(names & {"nass_cds", "fars", "antidepressant"}),
-        packages=tuple(sorted(others & _DATA_PACKAGES)),
     )
 
 
@@ -86,7 +83,6 @@ def instructions(needs: Needs, address: str | None) -> str:
     package = " with its extra ".join(["robust2", *(f"`{extra}`" for extra in needs.extras)])
     where = "" if address else " in a clone of its repository"
     items = [f"The package {package}: run `{install_command(address, needs.extras)}`{where}."]
-    items += [f"The data in the package {p}: run `pip install {p}`." for p in needs.packages]
     if needs.results:
         source = f"[the repository]({address})" if address else "that clone"
         items.append(
@@ -104,7 +100,6 @@ def instructions(needs: Needs, address: str | None) -> str:
 def colab_set_up(needs: Needs, address: str) -> str:
     """Code that fetches those things on Colab, where a reader starts with none of them."""
     steps = [f"%{install_command(address, needs.extras)} --quiet"]
-    steps += [f"%pip install {package} --quiet" for package in needs.packages]
     if needs.results:
         steps.append(f"!test -d source || git clone --quiet --depth 1 {address} source")
         steps.append("%env ROBUST2_RESULTS=source/results")

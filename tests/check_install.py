@@ -44,7 +44,7 @@ def check(folder, source):
         (target,) = folder.glob("robust2-*.whl")
     install = [python, "-m", "pip", "install", "--no-compile", "-c", ROOT / "requirements.lock"]
     run(*install, target)
-    assert not re.search("jupyter|pymc|dask|causaldata", run(python, "-m", "pip", "freeze"))
+    assert not re.search("jupyter|pymc|dask", run(python, "-m", "pip", "freeze"))
 
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     assert "95% interval" in run(python, "-c", example)

@@ -130,6 +130,8 @@ def to_categories(column: pd.Series) -> pd.Categorical:
         return pd.Categorical(column).remove_unused_categories()
     try:
         labels = list(column.dropna().unique())
+        if any(isinstance(label, tuple) for label in labels[:1]):
+            raise TypeError
     except (TypeError, NotImplementedError):
         raise InputError(
             f"The column {column.name!r} holds lists or other containers, not single values."

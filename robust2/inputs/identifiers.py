@@ -10,11 +10,11 @@ from robust2.inputs.columns import is_numeric, name_words, named_as_identifier, 
 
 _LEAST_ROWS = 20  # with fewer, any column may have a different value in every row
 _MANY_IDS = 50  # under a name like region_id, fewer values are more likely to be categories
-_MANY_PEOPLE = 10  # under a name like subject, fewer are more likely to be school subjects
-_PERSON = re.compile(
-    "id|(pt|p|u?subj|hh|fam)id|"
-    "(subject|patient|participant|person|respondent|student|child|household|family)(id|no|number)?"
-)
+_MANY_UNITS = 10  # under a name like subject, fewer are more likely to be school subjects
+_PEOPLE = "subject|patient|participant|respondent"
+# Alone, these could name a count or a category.
+_UNITS = "p|pt|pat|u?subj|person|student|child|hh|household|fam|family|case|record|study|school"
+_PERSON = re.compile(f"id|idn(o|r|um)|mrn|{_PEOPLE}|({_PEOPLE}|{_UNITS})(id|no|nr|num|number|code)")
 _COUNTER = re.compile("|row|rownames?|obs|observation|case|record|no|nr|num|number")
 _FEW_REPEATS = 1.05  # rows for each identifier: so few could lengthen an interval by only 5%
 _IMPUTATION_NUMBERS = {"imp", "imputation", "implicate", "mi_m", "mj"}  # R, SPSS, SAS, Stata
@@ -39,7 +39,7 @@ def is_identifier(column: pd.Series) -> bool:
         return True
     if name in ("index", "key") and distinct < len(given):  # a measurement can be called so too
         return False
-    if _PERSON.fullmatch(name) and distinct >= _MANY_PEOPLE:
+    if _PERSON.fullmatch(name) and distinct >= _MANY_UNITS:
         return True
     return named and distinct >= min(len(given) / 2, _MANY_IDS)
 
@@ -48,11 +48,13 @@ def ask_of_repeats(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
     """A question for each of these columns that is an identifier, and repeats."""
     questions = []
     for name in names:
-        if not (named_as_identifier(name) or _PERSON.fullmatch("".join(name_words(name)))):
+        words = name_words(name)
+        if not ("id" in words[:1] + words[-1:] or _PERSON.fullmatch("".join(words))):
             continue
         column = frame[name]
         distinct = len(to_categories(column).categories)
-        if column.count() > _FEW_REPEATS * distinct and is_identifier(column):
+        is_measured = column.dtype.kind == "f" and (column.dropna() % 1).any()
+        if _MANY_UNITS <= distinct < column.count() / _FEW_REPEATS and not is_measured:
             questions.append(
                 f"{name!r} has {distinct:,} values in {column.count():,} rows. If rows that share "
                 f"one belong together, give cluster={name!r}. If they are independent, give "

@@ -7,7 +7,26 @@ import numpy as np
 from robust2.common.arrays import Floats, Ints
 
 _NINES = [sign * (10**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
-_OTHERS = [-1, -7, -8, -9, -77, -88, -98, -777, -888, -998, 9, 77, 88, 98, 777, 888, 997, 998]
+_OTHERS = [
+    *range(-9, 0),
+    -77,
+    -88,
+    -98,
+    -777,
+    -888,
+    -998,
+    7,
+    8,
+    9,
+    77,
+    88,
+    97,
+    98,
+    777,
+    888,
+    997,
+    998,
+]
 # Such as 7, 77 and 97. The short ones are common as numbers, and count only beside another code.
 _FAMILIES = [
     int(lead * count + last) for last in "6789" for lead in (last, "9") for count in range(9)
@@ -39,28 +58,34 @@ def ask_of_codes(name: Hashable, values: Floats) -> list[str]:
 
 
 def _singly(distinct: Floats, counts: Ints) -> Iterator[int]:
-    for place in np.flatnonzero(np.isin(distinct, _CODES)):
+    is_code = np.isin(distinct, _CODES)
+    for place in np.flatnonzero(is_code):
         code = distinct[place]
-        count = counts[place]
         # A code's fellows, such as -98 beside -99, do not make it look ordinary.
-        others = ~(np.isin(distinct, _CODES) & (np.abs(distinct - code) <= max(abs(code) / 4, 2)))
-        if others.sum() < 2:
-            continue
-        rest = distinct[others]
-        gap = max(rest.min() - code, code - rest.max())  # negative, if it lies among them
-        if count == 1:  # one row moves an answer only from far away
-            apart = gap > 2 * np.ptp(rest) and code in _NINES
-        else:
-            apart = gap > np.ptp(rest) / 2 and abs(code) > 1
-        neighbours = counts[others][np.argsort(np.abs(rest - code))[:4]]
-        if gap > 0:
-            piled = count >= _LEAST_PILE * neighbours.max()
-        else:  # people round to whole numbers, so it must dwarf every other value
-            piled = code in _NINES and count >= max(2 * counts[others].max(), 2 * _LEAST_PILE)
-        below_zero = code < 0 <= rest.min() and count > 1 and len(rest) > 10
-        below_zero &= gap > 1 or count > 2 * neighbours.max()  # or it is the end of a thin tail
-        if apart or piled or below_zero:
+        is_fellow = is_code & (np.abs(distinct - code) <= max(abs(code) / 4, 2))
+        if 0 < code < 10 or np.isin(code - np.arange(1, 4), distinct).all():
+            is_fellow = distinct == code  # small numbers are ordinary, and so is an unbroken scale
+        if (~is_fellow).sum() >= 2 and _stands_out(
+            code, counts[place], distinct[~is_fellow], counts[~is_fellow]
+        ):
             yield int(place)
+
+
+def _stands_out(code: float, count: int, rest: Floats, counts: Ints) -> bool:
+    """`rest` are the other distinct values, in order, and `counts` their rows."""
+    gap = max(rest[0] - code, code - rest[-1])  # negative, if it lies among them
+    steps = gap / np.diff(rest).max()  # in the widest step between the others
+    nearest = counts[np.argsort(np.abs(rest - code))[:4]].max()
+    if count < (3 if abs(code) < 10 else 2):  # so few rows move an answer only from far away
+        return code in _NINES and gap > 2 * np.ptp(rest)
+    if code < 0 <= rest[0] and len(rest) > 10:  # unless it could be the end of a thin tail
+        return gap > 1 or count >= min(2 * nearest, 2 * _LEAST_PILE)
+    if steps > 2 and (gap > np.ptp(rest) / 2 or count >= _LEAST_PILE * nearest):
+        return True
+    if steps > 5 and count >= _LEAST_PILE:
+        return True
+    # People round to whole numbers, so among the others it must dwarf every one.
+    return code in _NINES and count >= max(2 * counts.max(), 2 * _LEAST_PILE)
 
 
 def _side_by_side(distinct: Floats, counts: Ints) -> Iterator[int]:

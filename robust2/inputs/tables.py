@@ -213,6 +213,9 @@ def checked_frame(data: Any) -> pd.DataFrame:
         if hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) == 2:
             limits.check_size("The data", data.shape[0], 1, "Take a sample.")
             data = data.to_pandas()
+            for name, column in data.select_dtypes("category").items():
+                if not column.cat.ordered:  # its levels are in their order of first appearance
+                    data[name] = column.cat.reorder_categories(column.cat.categories.sort_values())
     if not isinstance(data, pd.DataFrame):
         raise InputError(
             f"The data must be a pandas or Polars DataFrame or an Arrow table, not a "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.arrays import Bools
-from robust2.common.errors import InputError, listing, warn
+from robust2.common.errors import InputError, listing
 from robust2.inputs.columns import is_numeric, to_categories
 from robust2.inputs.labels import PLAIN_WORDS, fold
 from robust2.inputs.numerals import blank_missing, examples, longest_list, read_numerals
@@ -78,14 +78,6 @@ def interpret(column: pd.Series, as_is: bool = False) -> tuple[pd.Series, list[s
         )
     notes.append(f"{column.name!r} holds text, which was read as numbers.")
     return numerals.values("."), notes + numerals.notes()
-
-
-def warn_of_lists(cells: pd.Series, way_out: str) -> str:
-    example = examples(cells[cells.str.contains(",", na=False)], 1)
-    return warn(
-        f"In {cells.name!r}, {example} was read as having a decimal comma. If it is a list of "
-        f"choices, {way_out}."
-    )
 
 
 def read_durations(cells: pd.Series) -> pd.Series | None:

@@ -6,6 +6,7 @@ import shlex
 
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 
 import robust2
@@ -32,6 +33,7 @@ CHANGES = {  # by a word of the evidence
     "'Aa' in 80 rows": {"gene": np.resize(["AA", "Aa", "aa"], ROWS)},
     "30 values in 240 rows": {"patient_id": ROW // 8},
     "24 values in 240 rows": {"Subject": [f"S{k}" for k in ROW // 10]},
+    "20 values in 240 rows": {"school_id": ROW // 12},
     "stacked": {".imp": ROW // 80},
     "counts 5 times": {"imputation": ROW // 48},
     "look like replicate weights": {f"repwt{k}": 1.0 + (k == ROW % 7) for k in range(1, 6)},
@@ -172,6 +174,12 @@ def test_the_control_is_known_by_a_whole_label_or_a_number(data, labels):
 def test_the_control_is_known_by_a_declared_order(data):
     data["arm"] = pd.Categorical.from_codes(data["arm"], ["surgery", "radiation"])
     assert robust2.effect(data, "y", **POINT | ARMS).arms == ("surgery", "radiation")
+
+
+def test_the_order_in_which_polars_met_the_arms_is_not_declared(data):
+    data["arm"] = np.where(data["arm"] == data["arm"][0], "surgery", "radiation")
+    frame = polars.from_pandas(data).cast({"arm": polars.Categorical})
+    assert "versus=" in refusal("effect", frame, "y", **ARMS)
 
 
 @pytest.mark.parametrize("dtype", [str, "category"])

@@ -1,6 +1,6 @@
 import pytest
 
-from book.needs import Needs, colab_set_up, instructions, needs_of
+from book.needs import Needs, instructions, needs_of
 from book.plain import UnreadableError
 
 
@@ -9,7 +9,7 @@ from book.plain import UnreadableError
     [
         (
             "import numpy, causaldata, tempfile\nfrom IPython.display import HTML",
-            ((), False, False, ("causaldata",)),
+            ((), False, False),
         ),
         ("x = 1\n!robust2 --version\n%time x", ((), False, False)),
         ("import pymc_bart as pmb", (("pymc",), False, False)),
@@ -46,9 +46,3 @@ def test_the_instructions_name_each_need_and_no_other():
     assert instructions(Needs((), False, False), "https://example.org/a/b") == (
         '- The package robust2: run `pip install "robust2 @ git+https://example.org/a/b"`.'
     )
-
-
-def test_a_package_of_data_is_installed_by_its_own_name():
-    needs = needs_of("from causaldata import nhefs")
-    assert instructions(needs, None).endswith("run `pip install causaldata`.")
-    assert "    %pip install causaldata --quiet" in colab_set_up(needs, "https://example.org/a/b")

@@ -19,6 +19,9 @@ from robust2.inputs.missing_codes import ask_of_codes
         (100, 250, [7777, 9999]),
         (0, 9000, [77777, 99999]),
         (1, 5, [-99, -97]),
+        (1, 5, [-2]),
+        (1, 2, [8]),
+        (18, 80, [99]),
     ],
 )
 def test_each_of_several_codes_is_named(low, high, codes):
@@ -28,7 +31,18 @@ def test_each_of_several_codes_is_named(low, high, codes):
 
 
 @pytest.mark.parametrize(
-    "scale", [range(1, 10), range(1, 8), range(-9, 10), [1, 3, 5, 7, 9], range(6, 10), range(100)]
+    "scale",
+    [
+        range(1, 10),
+        range(1, 8),
+        range(-9, 10),
+        [1, 3, 5, 7, 9],
+        range(6, 10),
+        range(100),
+        [0, 3, 9],
+        [-2, 0, 2],
+        range(94, 100),
+    ],
 )
 def test_a_sound_scale_has_none(scale):
     assert ask_of_codes("y", np.repeat(np.array(scale, float), 40)) == []
