@@ -45,7 +45,7 @@ from robust2.reports import grid
 
 cells = grid.load_grid()
 calls = {"mean": "estimate", "effect": "effect", "shifted": "sensitivity", "coefficient": "impute, fit", "test": "impute, test"}
-calls |= dict.fromkeys(["school", "slope"], "impute, fit") | {"hazard": "impute, fit (Cox)"} | {"margin": "impute, margins"}
+calls |= dict.fromkeys(["school", "slope", "family", "shifted_fit"], "impute, fit") | {"hazard": "impute, fit (Cox)"} | {"margin": "impute, margins"}
 calls |= dict.fromkeys(["dropout", "dropout_test"], "longitudinal")
 call = cells["quantity"].map(calls).fillna("describe").rename(None)
 parts = {"held out": cells[cells["held_out"]], "all": cells}

@@ -22,7 +22,11 @@ from robust2.studies.records import read_record
         ),
         (
             cells,
-            {"cell": "effect heap simple overlap 125 linear", "number": 1, "analysis": "robust2"},
+            {
+                "cell": "effect skewed weights outcome 125 outside",
+                "number": 1,
+                "analysis": "robust2",
+            },
         ),
         (warm_starts, {"case": "linear", "n": 1000, "number": 0, "chains": "warm"}),
         (speed, {"case": "kang_schafer_10000", "seed": 2, "sampler": "robust2"}),

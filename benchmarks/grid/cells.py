@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.grid.further import KINDS, Answer
+from benchmarks.grid import families, further
+from benchmarks.grid.further import Answer
 from benchmarks.grid.populations import COVARIATES, NOISE, PEOPLE, TERMS, WEIGHTED, Population
 from benchmarks.grid.quantities import analyse, truth
 from benchmarks.running import QUIET
 from robust2 import InputError
 from robust2.common.errors import warning_once
 
+KINDS = further.KINDS | {"family": families.family, "shifted_fit": families.family}
 ANALYSES = ("robust2", "parametric", "before deletion")
 # The warnings which say that an interval may not hold.
 DOUBTS = {"poor_overlap", "extrapolation", "few_events", "separation", "undefined", "unsettled"}
@@ -39,6 +41,8 @@ class Cell(NamedTuple):
     @property
     def analyses(self) -> tuple[str, ...]:
         """With nothing missing there is nothing to shift. Some have no parametric analysis."""
+        if self.quantity == "shifted_fit":
+            return ANALYSES[:1]
         if self.quantity in KINDS:
             if not self.quantity.startswith("dropout") or self.outcome == "binary":
                 return ANALYSES[::2]

@@ -26,6 +26,8 @@ _QUANTITIES = {
     "coefficient": "coefficient",
     "test": "joint test",
     "margin": "margin",
+    "family": "each family",
+    "shifted_fit": "shifted coefficient",
     "hazard": "Cox coefficient",
     "school": "a cluster's slope",
     "slope": "slope, 150 rows",
