@@ -1,139 +1,41 @@
-"""What `impute` returns: completed frames, with their plot and their pooled regressions."""
+"""What `impute` returns: completed frames, with their first table and their pooled regressions."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from copy import copy, deepcopy
-from dataclasses import fields
-from functools import cached_property, reduce
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from robust2.analyses.completions import Completions
 from robust2.analyses.first_table import FirstTable, first_table
-from robust2.common.arrays import Floats
 from robust2.common.errors import (
     InputError,
     Note,
     check_choice,
     check_count,
     listed,
-    listing,
     suggest,
     warning_once,
 )
-from robust2.common.limits import MOST
-from robust2.common.settings import DEFAULT_METHOD, DesignOptions, Settings
-from robust2.common.version import VERSION
-from robust2.files.archives import write_archive
-from robust2.imputing.cells import Cells, completed
-from robust2.imputing.departures import shift_cells
+from robust2.common.settings import DEFAULT_METHOD
 from robust2.inference.pooling import PooledFrame
 from robust2.inference.shifts import crossing, read_deltas
-from robust2.inputs.columns import find_column
 from robust2.inputs.labels import fold
-from robust2.inputs.row_formulas import FROM_FILE, check_harmless
-from robust2.inputs.tables import Table
-from robust2.inputs.texts import interpret
+from robust2.inputs.row_formulas import check_harmless
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from robust2.regression.regressions import Regressor
 
-_PLOTTED_COLUMNS = 8
-_PLOTTED_FRAMES = 5
 _REPORTED_COLUMNS = 12  # the most that a paragraph names
 _REPORTED_NOTES = ("outcome_found", "skipped", "matching", "shifted")
 
 
-class Imputations(Sequence[pd.DataFrame]):
+class Imputations(Completions):
     """A sequence of completed data frames. Each is a fresh copy, made when it is asked for.
 
     Attributes:
         notes: Whatever was recoded, left out or irregular.
     """
-
-    def __init__(
-        self,
-        table: Table,
-        cells: Mapping[Hashable, Cells],
-        count: int,
-        notes: Iterable[Note],
-        predictors: Iterable[Hashable],
-        terms: Floats | None = None,
-        traces: Mapping[Hashable, Floats] | None = None,
-        derived: Mapping[Hashable, str] | None = None,
-        *,
-        request: dict[str, Any] | None = None,
-        original: pd.DataFrame | None = None,
-        shifts: Iterable[Mapping[Hashable, Any]] = (),
-        version: str = VERSION,
-    ) -> None:
-        """`terms` are those of an imputation model that learns no interaction by itself.
-
-        `impute(original, **request)` gives these imputations again, as they were before the
-        `shifts`. Without an `original`, the table's frame serves.
-        """
-        self._request = request
-        self._original = original
-        self._shifts = list(shifts)
-        self._version = version
-        self._is_from_file = False
-        # By formula and event, without shifts. Shifted copies share it.
-        self._redraws: dict[Any, tuple[str, Imputations]] = {}
-        self._table = table
-        self._data = table.frame
-        self._cells = cells
-        self._count = count
-        self._predictors = {*predictors, table.outcome}
-        self._terms = terms
-        self._derived = dict(derived or {})
-        self._traces = dict(traces or {})
-        self.notes = tuple(dict.fromkeys(notes))
-
-    def __len__(self) -> int:
-        return self._count
-
-    def _frame(self, index: int) -> pd.DataFrame:
-        return completed(self._data, self._cells, range(len(self))[index])
-
-    @cached_property
-    def _counts(self) -> dict[Hashable, int]:
-        """Of the values in the first imputation. A skipped question has none."""
-        return {name: own.values.iloc[: len(own.rows)].count() for name, own in self._cells.items()}
-
-    def _names(self) -> list[Hashable]:
-        """The imputed columns, from the most missing values to the fewest."""
-        return sorted(filter(self._counts.get, self._counts), key=lambda name: -self._counts[name])
-
-    @overload
-    def __getitem__(self, index: int) -> pd.DataFrame: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[pd.DataFrame]: ...
-    def __getitem__(self, index: int | slice) -> pd.DataFrame | list[pd.DataFrame]:
-        if isinstance(index, slice):
-            return [self._frame(each) for each in range(len(self))[index]]
-        return self._frame(index)
-
-    def long(self) -> pd.DataFrame:
-        """All the frames stacked, in the long format that mice's `as.mids` reads.
-
-        `.imp` is 0 for the original data and then numbers the imputations. `.id` numbers the rows
-        from 1.
-
-        >>> import robust2
-        >>> data = robust2.datasets.simulate("linear", n=100)
-        >>> robust2.impute(data, "y", imputations=2, method="mlr").long().shape
-        (300, 5)
-        """
-        if taken := [name for name in (".imp", ".id") if name in self._data.columns]:
-            raise InputError(f"The data already have the columns {listing(taken)}. Rename them.")
-        stacked = pd.concat([self._data, *self], ignore_index=True)
-        rows = len(self._data)
-        stacked.insert(0, ".id", np.tile(np.arange(1, rows + 1), len(self) + 1))
-        stacked.insert(0, ".imp", np.repeat(np.arange(len(self) + 1), rows))
-        return stacked
 
     def describe(
         self,
@@ -157,10 +59,9 @@ class Imputations(Sequence[pd.DataFrame]):
         ['All', 'a', 'b', 'SMD', 'Imputed, %']
         """
         table = self._table
-        usual = table.in_order({*table.free_columns, table.outcome, *self._derived} - {by})
-        return first_table(
-            table, list(self._tables()), usual if columns is None else columns, by, medians
-        )
+        if columns is None:
+            columns = table.in_order({*table.free_columns, table.outcome, *self._derived})
+        return first_table(list(self._tables()), self._imputed, columns, by, medians)
 
     def fit(
         self,
@@ -220,8 +121,8 @@ class Imputations(Sequence[pd.DataFrame]):
         >>> list(imputed.fit("y ~ x1 * x2", subset="x1 > -1").index)
         ['Intercept', 'x1', 'x2', 'x1:x2']
         """
-        imputed, regressor = self._regression(formula, family, model)
-        return regressor.coefficients(imputed._fitted_tables(regressor), level, exponentiate)
+        regressor, tables = self._regression(formula, family, model)
+        return regressor.coefficients(tables, level, exponentiate)
 
     def margins(
         self,
@@ -258,15 +159,11 @@ class Imputations(Sequence[pd.DataFrame]):
         """
         from robust2.regression.margins import Margins, on_own_scale
 
-        imputed, regressor = self._regression(formula, family, model)
-        regressor = on_own_scale(regressor, imputed._table)
-        margins = Margins(regressor, self._derived, column, at, versus, contrast)
+        regressor, tables = self._regression(formula, family, model)
+        margins = Margins(on_own_scale(regressor), self._derived, column, at, versus, contrast)
         if conditional is None:
             conditional = not self._table.design.features
-        found = [margins(table, conditional) for table in imputed._fitted_tables(regressor)]
-        compares = np.arange(len(found[0].params)) >= len(margins.levels)
-        what = f"means and {contrast.replace('_', ' ')}s" if margins.levels else "average slope"
-        return regressor.pooled(found, level, compares & (contrast != "difference"), what)
+        return margins.pooled(tables, level, conditional)
 
     def test(
         self, formula: str, terms: str | Iterable[str], family: Any = None, **model: Any
@@ -287,31 +184,7 @@ class Imputations(Sequence[pd.DataFrame]):
         """
         from robust2.regression.joint import joint_test
 
-        imputed, regressor = self._regression(formula, family, model)
-        return joint_test(regressor, imputed._fitted_tables(regressor), listed(terms))
-
-    def shifted(self, shifts: Mapping[Hashable, Any]) -> "Imputations":
-        """The same imputations, had the missing values not been missing at random.
-
-        A number moves by its shift, which may take it past its bounds. A binary column moves in
-        log odds, an ordered category in levels, and a date in days. Derived columns follow, but
-        other imputed columns stay as they are.
-
-        Args:
-            shifts: By column: a number, or a dict with one for each condition, as in
-                `{"income": {"arm == 'drug'": -2000}}`.
-
-        >>> import robust2
-        >>> imputed = robust2.impute(robust2.datasets.simulate("linear", n=200), imputations=2)
-        >>> round(float((imputed.shifted({"y": 3})[0] - imputed[0])["y"].max()), 6)
-        3.0
-        """
-        other = copy(self)
-        tables = list(self._tables())
-        other._cells, notes = shift_cells(self._table, tables, self._cells, self._derived, shifts)
-        other._shifts = [*self._shifts, deepcopy(shifts)]
-        other.notes = (*self.notes, *notes)
-        return other
+        return joint_test(*self._regression(formula, family, model), listed(terms))
 
     def tipping_point(
         self,
@@ -348,20 +221,23 @@ class Imputations(Sequence[pd.DataFrame]):
                 if term not in list(fitted.index):
                     raise InputError(f"The model has no {term!r}. {suggest(term, fitted.index)}")
                 rows[delta] = fitted.loc[term].to_dict()
-        table = PooledFrame(list(rows.values()), pd.Index(list(rows), name="delta"))
+        table = PooledFrame.from_dict(rows, "index").rename_axis("delta")
         is_ratio = fitted.attrs["exponentiated"]
         value = float(is_ratio) if value is None else value
         scale = np.log if is_ratio else np.positive  # on which the curves are nearly straight
-        points = [
+        point, interval_point = points = [
             crossing(scale(table[names]), scale(value)) for names in (["estimate"], ["low", "high"])
         ]
-        at = ["none of these shifts" if p is None else f"a shift of {p:.3g}" for p in points]
-        text = f"The estimate reaches {value:g} at {at[0]}, and an end of its interval at {at[1]}."
+        at, end_at = (
+            "none of these shifts" if p is None else f"a shift of {p:.3g}" for p in points
+        )
+        text = f"The estimate reaches {value:g} at {at}, and an end of its interval at {end_at}."
         table.attrs = fitted.attrs | {
-            "tipping_point": points[0],
-            "interval_tipping_point": points[1],
+            "heading": fitted.attrs["heading"].splitlines()[0],  # a shift may change the counts
+            "tipping_point": point,
+            "interval_tipping_point": interval_point,
+            "notes": [Note("tipping_point", text, column), *fitted.notes],
         }
-        table.attrs["notes"] = [Note("tipping_point", text, column), *fitted.attrs["notes"]]
         return table
 
     def report(self) -> str:
@@ -374,18 +250,16 @@ class Imputations(Sequence[pd.DataFrame]):
         """
         table = self._table
         size = len(table)
-        names = self._names()
-        if not names:
+        if self._imputed.empty:
             return f"No value of the {size:,} rows was imputed."
-        filled = self[0][names].notna() & np.transpose([table.column(n).gaps for n in names])
-        incomplete = filled.any(axis=1).sum()
-        counts = [f"{name} ({n:,}, {n / size:.1%})" for name, n in filled.sum().items()]
-        request = self._request or {}
+        incomplete = self._imputed.any(axis=1).sum()
+        counts = [f"{name} ({n:,}, {n / size:.1%})" for name, n in self._imputed.sum().items()]
+        request = self._request
         how = ""
         if self._traces:
             how = " by chained equations with Bayesian additive regression trees (BART)"
-            if request.get("outcome") is not None:
-                how += f", compatible with a flexible model of {request['outcome']}"
+            if (outcome := request.get("outcome")) is not None:
+                how += f", compatible with a flexible model of {outcome}"
         elif request:
             how = f" by the method {request.get('method') or DEFAULT_METHOD}"
         sentences = [
@@ -411,44 +285,8 @@ class Imputations(Sequence[pd.DataFrame]):
         )
         return " ".join(sentences)
 
-    def save(self, path: str | Path) -> None:
-        """Write one zip file, with the data, the design and the notes. `robust2.load` opens it."""
-        table = self._table
-        names = [option.name for option in fields(DesignOptions)]
-        kept = {
-            "data": self._data,
-            "outcome": table.outcome,
-            "options": {name: getattr(table.settings, name) for name in [*names, "seed", "as_is"]},
-            "apart": table.in_order(table.apart),
-            "cells": self._cells,
-            "count": len(self),
-            "notes": self.notes,
-            "predictors": table.in_order(self._predictors),
-            "terms": self._terms,
-            "traces": self._traces,
-            "derived": self._derived,
-            "request": self._request,
-            "original": self._original,
-            "shifts": self._shifts,
-            "version": self._version,
-        }
-        write_archive(path, "imputations", kept)
-
-    def _tables(self) -> Iterator[Table]:
-        return (self._table.completed(frame, self._cells) for frame in self)
-
-    def _mixed(self) -> Table:
-        """One completed table, whose rows come from each imputation in turn."""
-        cells = {}
-        for name, (rows, values) in self._cells.items():
-            places = rows % len(self) * len(rows) + np.arange(len(rows))
-            cells[name] = Cells(rows, values.take(places))
-        return self._table.completed(completed(self._data, cells, 0), cells)
-
-    def _regression(
-        self, formula: str, family: Any, options: dict[str, Any]
-    ) -> tuple["Imputations", "Regressor"]:
-        """The imputations that a model is to be fitted to, and that model."""
+    def _regression(self, formula: str, family: Any, options: Any) -> tuple["Regressor", Any]:
+        """A model, and the completed tables that it is to be fitted to."""
         from robust2.regression.compatibility import unheeded_terms, warn_of_omissions
         from robust2.regression.frames import Model
         from robust2.regression.regressions import Regressor
@@ -456,94 +294,33 @@ class Imputations(Sequence[pd.DataFrame]):
         check_count("To pool a regression, imputations", len(self), 2)
         for name in options:
             check_choice("option", name, Model.__annotations__)
-        request = self._request or {}
         is_the_time = fold(str(formula).partition("~")[0].strip(" `")) == fold(self._table.outcome)
         if is_the_time and family in (None, "cox") and "event" not in options:
-            options["event"] = event = request.get("event")
+            options["event"] = event = self._request.get("event")
             if self._is_from_file and event is not None and event not in self._data:
                 check_harmless(event)
         model = Model(formula, family, **options)
-        regressor = Regressor(model, self._table, self._mixed())
-        if model.complete_cases or not regressor.imputed:
-            return self, regressor
+        regressor = Regressor(model, self._mixed(), self._imputed)
+        if model.complete_cases:  # they are the same in every imputation
+            return regressor, [regressor.mixed]
         imputed = self
-        if model.redraw and (terms := unheeded_terms(regressor, request, self._derived)):
-            if request:
-                imputed = self._redrawn(regressor)
-                regressor = Regressor(model, imputed._table, imputed._mixed())
-                text = f"Imputed again, to allow for {_in_words(terms)}."
-                regressor.notes.append(Note("redrawn", text))
-                regressor.notes += [note for note in imputed.notes if note.kind == "unsettled"]
-            else:
-                event = "" if model.event is None else f", event={model.event!r}"
-                text = (
-                    f"The imputations did not allow for {_in_words(terms)}, so its coefficients "
-                    f"are too near 0. Fit it to robust2.impute(data, {formula!r}{event})."
-                )
-                regressor.warn("not_redrawn", text)
-        warn_of_omissions(regressor, imputed._predictors, imputed._terms)
-        return imputed, regressor
-
-    def _redrawn(self, regressor: "Regressor") -> "Imputations":
-        """Under the same request and shifts, but in agreement with this model."""
-        from robust2.analyses.impute import impute
-
-        model = regressor.model
-        asked = {"outcome": f"{regressor.left} ~ {regressor.right}", "event": model.event}
-        key = tuple(asked.values())
-        data = self._data if self._original is None else self._original
-        token = FROM_FILE.set(self._is_from_file)
-        try:
-            with warning_once(quiet=True):  # they were given with the first imputations
-                if key not in self._redraws:
-                    request = {**(self._request or {}), **asked, "shifts": None}
-                    self._redraws[key] = model.formula, impute(data, **request)
-                return reduce(Imputations.shifted, self._shifts, self._redraws[key][1])
-        except InputError as error:
-            raise InputError(
-                f"{model.formula!r} needs imputations that allow for it, which cannot be made. "
-                f"{error} To use these imputations as they are, give redraw=False."
-            ) from None
-        finally:
-            FROM_FILE.reset(token)
-
-    def _fitted_tables(self, regressor: "Regressor") -> Iterable[Table]:
-        """The complete cases are the same in every imputation."""
-        return [regressor.mixed] if regressor.model.complete_cases else self._tables()
-
-    def plot(self, columns: Iterable[Hashable] | None = None) -> "Figure":
-        """Draw each column's observed values beside the imputed, and the chains' traces.
-
-        Args:
-            columns: By default the eight with the most missing values.
-
-        >>> import robust2
-        >>> imputed = robust2.impute(robust2.datasets.simulate("linear", n=200), imputations=5)
-        >>> len(imputed.plot().axes)
-        3
-        """
-        from robust2.plots.imputations import comparisons
-
-        names = self._names()[:_PLOTTED_COLUMNS]
-        if columns is not None:
-            names = [find_column(self._data, name, "imputed").name for name in listed(columns)]
-        if not names or not set(names) <= set(self._names()):
-            raise InputError(f"Plot the imputed columns: {listing(self._names()) or 'none'}.")
-        frames = [self._data, *self[:_PLOTTED_FRAMES]]
-        pairs = {}
-        for name in names:
-            stacked = interpret(pd.concat([frame[name] for frame in frames], ignore_index=True))[0]
-            gaps = stacked.iloc[: len(self._data)].isna().to_numpy()
-            imputed = stacked.iloc[len(gaps) :][np.tile(gaps, len(frames) - 1)]
-            pairs[name] = stacked.iloc[: len(gaps)].dropna(), imputed.dropna()
-        return comparisons(pairs, self._traces)
-
-    def __repr__(self) -> str:
-        names = self._names() or [self._table.outcome]
-        what = f"of {names[0]}" if len(names) == 1 else f"in {len(names)} columns"
-        head = f"{len(self)} imputations of {sum(self._counts.values()):,} missing values"
-        head += "" if names == [None] else f" {what}"
-        return "\n".join([head, *(f"Note: {note}" for note in self.notes)])
+        terms = unheeded_terms(regressor, self._request, self._derived) if model.redraw else []
+        if terms and self._request:
+            imputed = self._redrawn(formula, f"{regressor.left} ~ {regressor.right}", model.event)
+            regressor = Regressor(model, imputed._mixed(), imputed._imputed)
+            text = f"Imputed again, to allow for {_in_words(terms)}."
+            unsettled = [note for note in imputed.notes if note.kind == "unsettled"]
+            regressor.notes += [Note("redrawn", text), *unsettled]
+        elif terms:
+            event = "" if model.event is None else f", event={model.event!r}"
+            text = (
+                f"The imputations did not allow for {_in_words(terms)}, so its coefficients "
+                f"are too near 0. Fit it to robust2.impute(data, {formula!r}{event})."
+            )
+            regressor.warn("not_redrawn", text)
+        if not regressor.imputed.empty:
+            warn_of_omissions(regressor, imputed._predictors, imputed._terms)
+        return regressor, imputed._tables()
 
 
 def _in_words(items: list[Any]) -> str:
@@ -552,17 +329,3 @@ def _in_words(items: list[Any]) -> str:
         words[_REPORTED_COLUMNS - 1 :] = [f"{len(words) - _REPORTED_COLUMNS + 1} other columns"]
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def restore_imputations(
-    data: pd.DataFrame, outcome: Any, options: Any, apart: Any, cells: Any, **kept: Any
-) -> Imputations:
-    kept.setdefault("version", "0.2.0")  # the only one that wrote format 1
-    check_count("imputations", kept["count"], 1, MOST["imputations"])
-    cells = {name: Cells(*own) for name, own in cells.items()}
-    if any(len(own.values) != kept["count"] * len(own.rows) for own in cells.values()):
-        raise ValueError("cells are lacking")
-    with warning_once(quiet=True):  # whatever is odd about the data is in the notes
-        imputed = Imputations(Table(data, outcome, Settings(**options), apart=apart), cells, **kept)
-    imputed._is_from_file = True
-    return imputed

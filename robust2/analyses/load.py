@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from robust2.analyses.imputations import restore_imputations
+from robust2.analyses.imputations import Imputations
 from robust2.files.archives import read_archive
 
 
@@ -20,7 +20,7 @@ def load(path: str | Path) -> Any:
     ...     robust2.load(path)[1].equals(imputed[1])
     True
     """
-    return read_archive(path, {"imputations": restore_imputations, "imputer": _restore_imputer})
+    return read_archive(path, {"imputations": Imputations._restore, "imputer": _restore_imputer})
 
 
 def _restore_imputer(**contents: Any) -> Any:

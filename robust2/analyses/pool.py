@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from robust2.common.arrays import Floats
-from robust2.common.errors import InputError, check_between, listed, listing, warn
-from robust2.inference.pooling import pooled_table
+from robust2.common.errors import InputError, check_between, check_count, listed, listing, warn
+from robust2.inference.pooling import nested_df, pooled_table
 from robust2.inference.rubin import Pooled, rubins_rules
 
 _ESTIMATES = ("params", "params_", "margeff_se")  # in statsmodels, lifelines and marginal effects
+_ERRORS = ("bse", "standard_errors_", "margeff_se")
 
 
 @overload
@@ -67,56 +68,68 @@ def pool(
         check_between("df_complete", df_complete, 0, math.inf)
     if variances is None:
         return _pool_models(estimates, df_complete, level)
-    if estimates and np.ndim(estimates[0]) == 1:
-        table, within = _from_arrays(estimates, listed(variances))
-        return pooled_table(table, within, df_complete or math.inf, level)
-    return rubins_rules(estimates, listed(variances), df_complete, level)
-
-
-def _from_arrays(estimates: list[Any], variances: list[Any]) -> tuple[pd.DataFrame, Floats]:
-    """The (quantities, imputations) estimates, and their mean covariance."""
+    variances = listed(variances)
+    if not estimates or np.ndim(estimates[0]) != 1:
+        return rubins_rules(estimates, variances, df_complete, level)
     try:
-        table = pd.DataFrame(estimates, dtype=float).T
-        each = np.array([_as_matrix(own, table.index) for own in variances])
-        size, count = table.shape
-        is_sound = each.shape == (count, size, size) and each.diagonal(0, 1, 2).min() >= 0
+        table, covariances = _aligned(zip(estimates, variances, strict=True))
     except (TypeError, ValueError):
-        is_sound = False
-    if not (is_sound and count > 1 and np.isfinite(table).all(axis=None)):
         raise InputError(
             "For each of two or more imputations give the same estimates, and their variances or "
             "covariance matrix."
-        )
-    return table, each.mean(axis=0)
+        ) from None
+    return pooled_table(table, covariances, df_complete or math.inf, level)
 
 
-def _as_matrix(variances: Any, names: pd.Index) -> Floats:
-    """In the order of the names, if it has them."""
-    given = pd.DataFrame(variances, dtype=float)
-    matrix = given.to_numpy() if np.ndim(variances) == 2 else np.diagflat(given.to_numpy())
-    order = given.index.get_indexer(names)
-    return matrix if -1 in order or len(order) < len(given) else matrix[np.ix_(order, order)]
+def _aligned(pairs: Any, checked: int | None = None) -> tuple[pd.DataFrame, Floats]:
+    """The (quantities, imputations) estimates, and each imputation's covariance in that order.
+
+    Each pair has the estimates, and their variances or covariance. If only the first so many
+    quantities are `checked`, the others may lack a variance.
+    """
+    columns = []
+    matrices = []
+    for estimates, variances in pairs:
+        column = pd.Series(estimates, dtype=float)
+        given = pd.DataFrame(variances, dtype=float)
+        matrix = given.to_numpy() if np.ndim(variances) == 2 else np.diagflat(given.to_numpy())
+        names = given.index if set(given.index) == set(column.index) else column.index
+        columns.append(column)
+        matrices.append(pd.DataFrame(matrix, names, names))
+    check_count("To pool, the number of imputations", len(columns), 2)
+    table = pd.concat(columns, axis=1)
+    covariances = np.array([own.reindex(table.index, columns=table.index) for own in matrices])
+    is_known = covariances.diagonal(0, 1, 2).min(axis=0) >= 0
+    is_known[checked or len(table) :] = True
+    if lacking := list(table.index[~(is_known & np.isfinite(table).all(axis=1))]):
+        raise InputError(f"A model has no estimate or standard error for {listing(lacking)}.")
+    return table, covariances
 
 
 def _pool_models(fits: list[Any], df_complete: float | None, level: float) -> pd.DataFrame:
-    if len(fits) < 2 or not all(any(hasattr(fit, name) for name in _ESTIMATES) for fit in fits):
+    if not fits or not all(_has(fit, _ESTIMATES) for fit in fits):
         raise InputError("Give estimates with their variances, or two or more fitted models.")
-    _check_errors(fits)
-    params, covariances = zip(*map(_coefficients, fits), strict=True)
-    estimates = pd.concat(params, axis=1)
-    lacking = estimates.isna().any(axis=1)
-    if not lacking.any():
-        within = np.mean([_as_matrix(own, estimates.index) for own in covariances], axis=0)
-        # A mixed model's variance that is estimated at 0 has no standard error. The rest pool.
-        is_variance = np.arange(len(estimates)) >= getattr(fits[0], "k_fe", len(estimates))
-        lacking = ~(is_variance | (within.diagonal() >= 0))
-    if lacking.any():
-        raise InputError(
-            f"A model has no estimate or standard error for {listing(estimates.index[lacking])}."
+    for fit in fits:
+        if not _has(fit, _ERRORS):
+            raise InputError(
+                "Rubin's rules need standard errors, and these fits have none, as after "
+                "fit_regularized(). Choose the terms first, then pool models made by fit()."
+            )
+    if type(fit).__name__.startswith("L1") or getattr(fit, "method", "") == "elastic_net":
+        warn(
+            "The standard errors of a regularised fit ignore its shrinkage and its choice of "
+            "terms, so the pooled intervals and p-values are not valid."
         )
+    # A mixed model's variance that is estimated at 0 has no standard error. The rest pool.
+    table, covariances = _aligned(map(_coefficients, fits), getattr(fit, "k_fe", None))
     fits = [fit.results if hasattr(fit, "margeff_se") else fit for fit in fits]
-    df = df_complete or _degrees_of_freedom(fits[0], len(estimates))
-    return pooled_table(estimates, within, df, level, _count_rows(fits))
+    df = df_complete or _degrees_of_freedom(fits[0], len(table))
+    return pooled_table(table, covariances, df, level, _count_rows(fits))
+
+
+def _has(fit: Any, names: Iterable[str]) -> bool:
+    with np.errstate(invalid="ignore"):  # a term that has no standard error is named later
+        return any(hasattr(fit, name) for name in names)
 
 
 def _degrees_of_freedom(fit: Any, terms: int) -> Any:
@@ -137,45 +150,25 @@ def _degrees_of_freedom(fit: Any, terms: int) -> Any:
 
 def _mixed_degrees_of_freedom(model: Any, terms: int) -> Floats:
     """The groups', for the variances and for any term that the random effects could mimic."""
-    of_groups = np.ones(model.k_fe, bool)
+    of_groups: Any = True
     for x, slopes in zip(model.exog_li, model.exog_re_li, strict=True):
-        random = np.c_[np.ones(len(x)), slopes] if model.k_re else np.ones((len(x), 1))
+        random = np.column_stack([np.ones(len(x)), *(slopes.T if model.k_re else ())])
         of_groups &= np.isclose(random @ np.linalg.lstsq(random, x)[0], x, 1e-8).all(axis=0)
+    df = nested_df(of_groups, model.nobs, model.n_groups)
     between = model.n_groups - of_groups.sum()
-    within = model.nobs - model.n_groups - np.sum(~of_groups)
-    of_groups = np.pad(of_groups, (0, terms - model.k_fe), constant_values=True)
-    return np.where(of_groups, between, within).clip(1)
+    return np.pad(df, (0, terms - model.k_fe), constant_values=between).clip(1)
 
 
-def _check_errors(fits: list[Any]) -> None:
-    names = ("bse", "standard_errors_", "margeff_se")
-    with np.errstate(invalid="ignore"):  # a term that has none is named later
-        have_errors = all(any(hasattr(fit, name) for name in names) for fit in fits)
-    if not have_errors:
-        raise InputError(
-            "Rubin's rules need standard errors, and these fits have none, as after "
-            "fit_regularized(). Choose the terms first, then pool models made by fit()."
-        )
-    kinds = {type(fit).__name__[:2] for fit in fits}
-    if "L1" in kinds or any(getattr(fit, "method", "") == "elastic_net" for fit in fits):
-        warn(
-            "The standard errors of a regularised fit ignore its shrinkage and its choice of "
-            "terms, so the pooled intervals and p-values are not valid."
-        )
-
-
-def _coefficients(fit: Any) -> tuple[pd.Series, pd.DataFrame]:
-    """A fit's estimates and their covariance, by term."""
+def _coefficients(fit: Any) -> tuple[pd.Series, Any]:
+    """A fit's estimates by term, and their covariance."""
     if hasattr(fit, "margeff_se"):
-        estimates = fit.summary_frame().iloc[:, 0]
-        covariance = fit.margeff_cov
-    elif hasattr(fit, "params"):
-        estimates, covariance = _from_statsmodels(fit)
-    else:  # lifelines keeps robust errors, but the model's covariance
-        estimates = fit.params_
-        factors = fit.standard_errors_.to_numpy() / np.sqrt(np.diag(fit.variance_matrix_))
-        covariance = fit.variance_matrix_ * np.outer(factors, factors)
-    return estimates, pd.DataFrame(np.asarray(covariance), estimates.index)
+        return fit.summary_frame().iloc[:, 0], fit.margeff_cov
+    if hasattr(fit, "params"):
+        return _from_statsmodels(fit)
+    # lifelines keeps robust errors, but the model's covariance.
+    covariance = fit.variance_matrix_.to_numpy()
+    factors = fit.standard_errors_ / np.sqrt(covariance.diagonal())
+    return fit.params_, covariance * np.outer(factors, factors)
 
 
 def _from_statsmodels(fit: Any) -> tuple[pd.Series, Floats]:
@@ -198,50 +191,50 @@ def _from_statsmodels(fit: Any) -> tuple[pd.Series, Floats]:
         covariance = slopes @ covariance @ slopes.T
     if hasattr(fit, "k_fe"):
         estimates.iloc[fit.k_fe :] *= fit.scale
-        # Fixed effects and variances are independent in large samples.
-        covariance = block_diag(
-            covariance[: fit.k_fe, : fit.k_fe],
-            _covariance_of_variances(fit, covariance[fit.k_fe :, fit.k_fe :]),
-        )
+        covariance = _mixed_covariance(fit, covariance)
     return estimates, covariance
 
 
-def _covariance_of_variances(fit: Any, of_ratios: Floats) -> Floats:
+def _mixed_covariance(fit: Any, covariance: Floats) -> Floats:
     """MixedLM estimates each variance as a ratio to the residual variance, which it profiles out.
 
     This is the delta method for their product. The errors that MixedLM prints are not those of
     the variances: they are in the outcome's units, not in their square.
     """
     from scipy.optimize import approx_fprime
+    from statsmodels.regression.mixed_linear_model import MixedLMParams
 
-    ratios = np.asarray(fit.params)[fit.k_fe :]
-    lower = np.tril_indices(fit.k_re)
+    fixed, ratios = np.split(np.asarray(fit.params), [fit.k_fe])
+    of_ratios = covariance[fit.k_fe :, fit.k_fe :]
 
     def variances(ratios: Floats) -> Floats:
-        random, components = np.split(ratios, [fit.k_re2])
-        cov_re = np.zeros((fit.k_re, fit.k_re))
-        cov_re[lower] = cov_re.T[lower] = random
-        return ratios * fit.model.get_scale(np.asarray(fit.fe_params), cov_re, components)
+        params = MixedLMParams.from_packed(ratios, fit.k_fe, fit.k_re, False, False)
+        return ratios * fit.model.get_scale(fixed, params.cov_re, params.vcomp)
 
     slopes = np.atleast_2d(approx_fprime(ratios, variances, 1e-6 * (1 + np.abs(ratios))))
     total = slopes @ of_ratios @ slopes.T
     total += 2 * fit.scale**2 / fit.df_resid * np.outer(ratios, ratios)
-    total[(of_ratios.diagonal() <= 0) | (total.diagonal() <= 0)] = np.nan
-    return total
+    total[np.minimum(of_ratios, total).diagonal() <= 0] = np.nan
+    # Fixed effects and variances are independent in large samples.
+    return block_diag(covariance[: fit.k_fe, : fit.k_fe], total)
 
 
 def _count_rows(fits: list[Any]) -> float:
     """The fewest rows that a fit used, with a warning if any were left out."""
-    counts = [_rows(fit) for fit in fits]
-    used, given = min(counts)
-    most = max(counts)[0]
+    fit = min(fits, key=_rows)
+    used = _rows(fit)
+    most = max(map(_rows, fits))
+    data = getattr(getattr(fit, "model", None), "data", None)
+    frame = getattr(data, "frame", None)
+    given = used + len(getattr(data, "missing_row_idx", None) or ())
+    cause = ""
+    if isinstance(frame, pd.DataFrame):
+        given = len(frame)
+        formula = str(getattr(fit.model, "formula", ""))
+        gappy = map(str, frame.columns[frame.isna().any()])
+        if named := [n for n in gappy if re.search(rf"\b{re.escape(n)}\b", formula)]:
+            cause = f", because of missing values in {listing(named)}"
     if used < given:
-        fit = fits[counts.index((used, given))]
-        frame = getattr(fit.model.data, "frame", None)
-        formula = getattr(fit.model, "formula", "")
-        gappy = frame.columns[frame.isna().any()] if isinstance(frame, pd.DataFrame) else []
-        named = [n for n in gappy if re.search(rf"(?<!\w){re.escape(str(n))}(?!\w)", str(formula))]
-        cause = f", because of missing values in {listing(named)}" if named else ""
         warn(
             f"The fits used {used:,} of {given:,} rows{cause}. "
             "To keep every row, impute every column that the model uses."
@@ -251,17 +244,13 @@ def _count_rows(fits: list[Any]) -> float:
     return used
 
 
-def _rows(fit: Any) -> tuple[float, float]:
-    """How many rows a fit used, and how many it was given. NaN if it does not say."""
-    if hasattr(fit, "event_observed"):  # lifelines refuses a row with a gap
-        return len(fit.event_observed), len(fit.event_observed)
-    model = getattr(fit, "model", None)
+def _rows(fit: Any) -> float:
+    """How many a fit used. NaN if it does not say."""
+    if hasattr(fit, "event_observed"):  # lifelines
+        return len(fit.event_observed)
     # A GEE for categories repeats each row for each level, and Cox's model has no `nobs`.
-    outcome = getattr(model, "endog_orig" if hasattr(fit, "nobs") else "endog", None)
-    used = getattr(fit, "nobs", math.nan) if outcome is None else len(outcome)
-    if math.isnan(used):
-        return used, used
-    data = getattr(model, "data", None)
-    frame = getattr(data, "frame", None)
-    dropped = getattr(data, "missing_row_idx", None) or ()
-    return int(used), len(frame) if isinstance(frame, pd.DataFrame) else int(used) + len(dropped)
+    name = "endog_orig" if hasattr(fit, "nobs") else "endog"
+    outcome = getattr(getattr(fit, "model", None), name, None)
+    if outcome is not None:
+        return len(outcome)
+    return int(fit.nobs) if hasattr(fit, "nobs") else math.nan

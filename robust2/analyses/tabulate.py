@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.common.display import Report, Section
-from robust2.common.errors import InputError, Note
+from robust2.common.errors import InputError, Note, listed
 from robust2.files.writing import replacing, reporting, write_table
 
 # What `tabulate` leaves as it is, but pdflatex would refuse or take for an option of a line break.
@@ -22,12 +22,17 @@ _LATEX = {
 _GREEK = "αβγδεζηθικμνξπρστυφχψω"
 _LATEX |= {letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in _GREEK}
 _LATEX["λ"] = r"$\lambda$"  # which Unicode spells without the b
+_NEEDED = ["estimate", "low", "high"]
+_UNLESS_STATED: Any = {  # in a table's `attrs`
+    "exponentiated": False, "measure": "", "references": {}, "intercepts": ["Intercept"],
+    "unbounded": [], "events": 0,
+}  # fmt: skip
 _COUNTS = ("n", "Events")
 _TIMES = " \N{MULTIPLICATION SIGN} "
 _FROM_FORMULA = [  # a pattern in a coefficient's name, and what a reader gets instead
+    (r"\b(?:C|factor)\(([^,()]*)(?:,.*?)?\)(?=\[)", r"\1"),
     (r"\[(?:T\.)?([^:]*|.*?)\](?=:|$)", r": \1"),
     (r"(?<!\d):(?! )|:(?![ \d])", _TIMES),
-    (r"\b(?:C|factor)\(([^,()]*)(?:,.*?)?\)(?=: )", r"\1"),
     (r"^I\((.*)\)$|\bI(?=\()", r"\1"),
     (r"\bnp\.|`", ""),
     (r"(: -?\d+)\.0(?= |$)", r"\1"),
@@ -91,7 +96,7 @@ def _saved(text: str, path: str | Path | None) -> str:
 def tabulate(fits: Mapping[str, pd.DataFrame] | pd.DataFrame) -> PaperTable:
     """Put regressions side by side, with each estimate and interval as "2.09 (1.71 to 2.55)".
 
-    A category has a row for its reference level. The intercept is left out.
+    A category has a row for its reference level. The intercept and any cut points are left out.
 
     Args:
         fits: By the title of its column, a table from `Imputations.fit`, `margins` or `pool`.
@@ -107,16 +112,13 @@ def tabulate(fits: Mapping[str, pd.DataFrame] | pd.DataFrame) -> PaperTable:
     ['Measure', 'arm: a', 'arm: b', 'x1', 'n']
     """
     named = fits if isinstance(fits, Mapping) else {"Estimate": fits}
-    needed = {"estimate", "low", "high"}
-    if not named or not all(needed <= {*getattr(fit, "columns", ())} for fit in named.values()):
+    if not named or not all({*_NEEDED} <= {*getattr(fit, "columns", ())} for fit in named.values()):
         raise InputError('Give tables from `fit` by their titles, as in {"Adjusted": table}.')
     columns = {str(title): _column(fit) for title, fit in named.items()}
-    labels = dict.fromkeys(label for column in columns.values() for label in column)
+    table = pd.DataFrame(columns).fillna("")
     # Each category's levels stay together, and the counts come last.
-    terms = {label: re.sub(f": .*?(?={_TIMES}|$)", "", label) for label in labels}
-    places = list(terms.values())
-    order = sorted(labels, key=lambda label: (label in _COUNTS, places.index(terms[label])))
-    table = pd.DataFrame(columns, order).fillna("")
+    terms, _ = table.index.str.replace(f": .*?(?={_TIMES}|$)", "", regex=True).factorize()
+    table = table.take(np.lexsort([terms, table.index.isin(_COUNTS)]))
     notes = dict.fromkeys(note for fit in named.values() for note in fit.attrs.get("notes", ()))
     values = pd.concat({title: pd.DataFrame(fit).T for title, fit in named.items()}).T
     return PaperTable(table, values, tuple(notes))
@@ -124,28 +126,25 @@ def tabulate(fits: Mapping[str, pd.DataFrame] | pd.DataFrame) -> PaperTable:
 
 def _column(fit: pd.DataFrame) -> dict[str, str]:
     """From each row's label to its text."""
-    about: Any = fit.attrs
-    is_ratio = about.get("exponentiated", False)
-    cells = {}
-    if "measure" in about:
-        cells["Measure"] = about["measure"]
-    for name, row in fit.iterrows():
-        *outcome, term = map(str, name if isinstance(name, tuple) else [name])
-        before = "".join(f"{level}, " for level in outcome)  # a multinomial model's level
-        if term in about.get("references", ()):
-            reference = f"{is_ratio:d} (reference)"
-            cells.setdefault(before + _plain(about["references"][term]), reference)
-        if term != "Intercept" or len(fit) == 1:
+    about: Any = _UNLESS_STATED | fit.attrs
+    is_ratio = about["exponentiated"]
+    cells = {"Measure": about["measure"]}
+    for name, estimate, low, high in fit[_NEEDED].itertuples():
+        *outcome, term = map(str, listed(name))
+        before = ", ".join([*outcome, ""])  # a multinomial model's level
+        if reference := about["references"].get(term):
+            cells[before + _plain(reference)] = f"{is_ratio:d} (reference)"
+        if term not in about["intercepts"] or len(fit) == 1:
             # A term called n must not take the place of the count.
             label = re.sub("^(n|Events|Measure)$", r"\1 (term)", before + _plain(term))
-            cells[label] = _with_interval(row["estimate"], row["low"], row["high"], is_ratio)
-            if name in about.get("unbounded", ()):
-                cells[label] = "not estimable"
-    if "n" in fit and fit["n"].notna().all():
-        cells["n"] = f"{fit['n'].max():,.0f}"
-    if about.get("events"):
-        cells["Events"] = f"{about['events']:,}"
-    return cells
+            is_unbounded = name in about["unbounded"]
+            cells[label] = (
+                "not estimable" if is_unbounded else _with_interval(estimate, low, high, is_ratio)
+            )
+    for label, count in zip(_COUNTS, [np.max(fit.get("n", 0)), about["events"]], strict=True):
+        if count > 0:
+            cells[label] = f"{count:,.0f}"
+    return {label: text for label, text in cells.items() if text}
 
 
 def _with_interval(estimate: float, low: float, high: float, is_ratio: bool) -> str:

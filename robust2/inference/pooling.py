@@ -15,7 +15,8 @@ from robust2.common.display import NotedFrame
 from robust2.common.errors import Note, check_between, warn
 from robust2.common.spreads import Spread
 from robust2.inference.estimands import Range
-from robust2.inference.summaries import Inference, by_rubins_rules
+from robust2.inference.rubin import combine
+from robust2.inference.summaries import COLUMNS, Inference
 
 _STEADY = 0.05  # by how much a standard error may vary if the data are imputed again
 _WIDTH = 80  # of a terminal
@@ -73,13 +74,13 @@ def _p_value(value: float) -> str:
 
 def pooled_table(
     estimates: pd.DataFrame,
-    within: Floats,
+    covariances: Any,
     df: Any,
     level: float,
     n: float = math.nan,
     ratios: Any = False,
 ) -> PooledFrame:
-    """From (quantities, imputations) estimates, and their mean covariance within an imputation.
+    """From (quantities, imputations) estimates, and each imputation's covariance matrix.
 
     The complete data's `df` may differ by row. The rows that `ratios` marks are pooled as the
     logarithms that they are, and then exponentiated. One imputation is taken as complete data.
@@ -88,38 +89,35 @@ def pooled_table(
     size, count = estimates.shape
     df = np.broadcast_to(df, size)
     drawn = estimates.to_numpy().T
+    within = np.mean(covariances, axis=0)
     errors = np.sqrt(within.diagonal())
     # The correlations are decomposed, since the variances may differ by any factor.
     with np.errstate(invalid="ignore"):
         spread = Spread.of(np.nan_to_num(within / np.outer(errors, errors)))
     spread = Spread(spread.deviations * np.nan_to_num(errors), spread.scales)
-    ranges = [Range(df=own) for own in df]
-    pooled = Inference([*estimates.index], ranges, drawn[0], drawn, df, spread, fmi=np.zeros(size))
+    means = drawn.mean(axis=0)
+    fmi: Any = 0.0
     if count > 1:
-        pooled = by_rubins_rules(pooled, drawn, spread, math.inf)
-    table = PooledFrame(pooled.frame(level).set_axis(estimates.index)).assign(
-        p_value=pooled.p_values(),
-        df=pooled.df,
-        fmi=pooled.fmi,
-        n=n,
-        mc_error=estimates.sem(axis=1).fillna(0),
+        means, spread, df, fmi = combine(drawn, spread, df)
+    pooled = Inference([*estimates.index], [Range()] * size, means, drawn, df, spread)
+    table = PooledFrame(pooled.rows(level), estimates.index, COLUMNS).assign(
+        p_value=pooled.p_values(), df=df, fmi=fmi, n=n, mc_error=estimates.sem(axis=1).fillna(0)
     )
     for term in estimates.index[np.isnan(errors)]:
         warn(f"A fit has no standard error for {term!r}, so only its estimate is pooled.")
         table.loc[term, "std_error":"fmi"] = np.nan
-    added = (count + 1) * (table["mc_error"] / table["std_error"]) ** 2
+    added = (count + 1) * (table.mc_error / table.std_error) ** 2
     if (needed := imputations_needed(added.max(), count)) > count:
         text = f"For standard errors that would repeat to within {_STEADY:.0%}, take {needed} "
-        table.attrs["notes"] = [Note("few_imputations", f"{text}imputations, not {count}.")]
+        table.attrs = {"notes": [Note("few_imputations", f"{text}imputations, not {count}.")]}
 
-    ratios = np.broadcast_to(ratios, size)
     with np.errstate(over="ignore", invalid="ignore"):  # separation has been warned of
-        slopes = np.where(ratios, np.exp(pooled.estimates), 1)  # for the delta method
+        slopes = np.where(ratios, np.exp(means), 1)  # for the delta method
         for name in ("estimate", "low", "high"):
             table[name] = np.where(ratios, np.exp(table[name]), table[name])
-    table[["std_error", "mc_error"]] *= slopes[:, None]
-    total: Any = pooled.spread
-    table._inference = replace(pooled, spread=Spread(total.deviations * slopes, total.scales))
+    table.std_error *= slopes
+    table.mc_error *= slopes
+    table._inference = replace(pooled, spread=Spread(spread.deviations * slopes, spread.scales))
     return table
 
 
@@ -135,3 +133,8 @@ def imputations_needed(share: float, count: int) -> int:
         return 1
     upper = expit(logit(min(share, 1)) + ndtri(0.975) * math.sqrt(2 / count))
     return math.ceil(1 + (upper / _STEADY) ** 2 / 2)
+
+
+def nested_df(of_groups: Any, rows: int, groups: int) -> Floats:
+    """A mixed model's degrees of freedom, as in nlme, given which terms are those of its groups."""
+    return np.where(of_groups, groups - of_groups.sum(), rows - groups - np.sum(~of_groups))

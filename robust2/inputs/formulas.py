@@ -25,6 +25,7 @@ from robust2.inputs.columns import matching_names
 from robust2.inputs.covariates import Covariate
 from robust2.inputs.expressions import Expression, alias, as_python, reason, unalias
 from robust2.inputs.labels import fold
+from robust2.inputs.row_formulas import in_days
 
 _NO_BARS = ' "|" has no meaning here: write a * b for an interaction, or give a group as `cluster`.'
 
@@ -86,21 +87,22 @@ class Formula:
                 )
         return {name: matches[name][0] for name in used}
 
-    def columns_by_term(self, frame: pd.DataFrame) -> list[set[Hashable]]:
-        """The data's columns that each term reads."""
+    def columns_by_factor(self, frame: pd.DataFrame) -> dict[Factor, set[Hashable]]:
+        """The data's columns that each factor reads."""
         spelling = self.columns(frame)
-        names = {factor: expression.names for factor, expression in self._expressions.items()}
-        return [
-            {spelling[name] for factor in term.factors for name in names.get(factor, ())}
-            for term in self.parsed
-        ]
+        return {f: set(map(spelling.get, own.names)) for f, own in self._expressions.items()}
+
+    def columns_by_term(self, frame: pd.DataFrame) -> dict[Term, set[Hashable]]:
+        """The data's columns that each term reads."""
+        names = self.columns_by_factor(frame)
+        return {t: {name for f in t.factors for name in names.get(f, ())} for t in self.parsed}
 
     def reading(self, names: Iterable[Hashable], frame: pd.DataFrame) -> "Formula":
         """Its terms that read any of these columns, encoded as they have been in its matrix."""
-        by_term = self.columns_by_term(frame)
-        places = [place for place, own in enumerate(by_term) if own.intersection(names)]
-        other = Formula(self.title, [self.parsed[place] for place in places])
-        other._spec = self._spec.subset([self._spec.terms[place] for place in places])
+        encoded = dict(zip(self.parsed, self._spec.terms, strict=True))
+        terms = [t for t, own in self.columns_by_term(frame).items() if own.intersection(names)]
+        other = Formula(self.title, terms)
+        other._spec = self._spec.subset([encoded[term] for term in terms])
         other._expressions = {f: self._expressions[f] for f in other.expressions(frame)}
         return other
 
@@ -261,14 +263,10 @@ def _as_written(factor: Factor) -> str:
 
 
 def encodable(value: Any) -> Any:
-    """Text as categories, and times as days: for a date, since 1970, as in R."""
+    """Text as categories, and times as days."""
     if type(value) is np.ndarray and value.dtype.kind == "U":  # from np.where
         return pd.Series(value, dtype="category")
-    if type(value) is pd.Series and value.dtype.kind == "M":
-        value = value - pd.Timestamp(0, tz=value.dt.tz)
-    if type(value) is pd.Series and value.dtype.kind == "m":
-        return value / pd.Timedelta(days=1)
-    return value
+    return in_days(value) if type(value) is pd.Series else value
 
 
 def _as_series(value: Any) -> pd.Series:

@@ -1,6 +1,5 @@
 """Expressions that give each row a number: subsets, offsets, bounds, derived columns and rules."""
 
-import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
@@ -9,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robust2.common.arrays import Bools, Floats
+from robust2.common.arrays import Bools
 from robust2.common.errors import InputError, listed, listing
 from robust2.inputs.columns import find_column, is_numeric, matching_names, to_floats, where
 from robust2.inputs.tables import Table
 
 Values = Mapping[Hashable, Any]  # by column, an array: floats, times or labels
-WORDS = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|(?<![\w.])([^\W\d]\w*)""")
 # True while a request from a file is run. Each formula that is read must then be harmless.
 FROM_FILE = ContextVar("from_file", default=False)
 
@@ -31,6 +29,13 @@ class RowFormula(NamedTuple):
 def plain_values(cells: pd.Series) -> Any:
     """As a formula takes them: floats, or else an array of times or labels."""
     return to_floats(cells) if is_numeric(cells) else cells.array
+
+
+def in_days(cells: pd.Series) -> pd.Series:
+    """A duration's days, and a date's since 1970, as in R. Anything else stays as it is."""
+    if cells.dtype.kind == "M":
+        cells = cells - pd.Timestamp(0, tz=cells.dt.tz)
+    return cells / pd.Timedelta(days=1) if cells.dtype.kind == "m" else cells
 
 
 def read_formula(text: Any, columns: Iterable[Hashable], what: str) -> RowFormula:
@@ -86,25 +91,24 @@ def row_formula(table: Table, given: Any, what: str) -> RowFormula:
     return read_formula(f"`{given}`" if is_name else given, table.frame.columns, f"the {what}")
 
 
-def by_row(table: Table, given: Any, what: str) -> Floats:
-    """A column's numbers, or a formula's, which may have been read already. None may be missing."""
-    formula = given if isinstance(given, RowFormula) else row_formula(table, given, what)
-    columns = [table.column(name) for name in formula.sources]
-    found = formula.function({column.name: plain_values(column.cells) for column in columns})
-    if (gaps := np.any([~np.isfinite(found), *(column.gaps for column in columns)], axis=0)).any():
-        rows = where(table.frame.iloc[:, 0], gaps)
-        raise InputError(
-            f"The {what} {formula.text!r} is missing or undefined in {rows}. Impute it too."
-        )
-    return found
-
-
 def chosen_rows(table: Table, given: Any, what: str) -> Bools:
     """By a condition, such as "age > 50", or by a flag for each row. None takes them all."""
     if given is None:
         return np.ones(len(table), bool)
-    flags = by_row(table, given, what) if isinstance(given, str | RowFormula) else given
-    if not (rows := read_flags(table.frame, flags, what)).any():
+    if isinstance(given, str):
+        given = row_formula(table, given, what)
+    flags = given
+    if isinstance(given, RowFormula):
+        columns = [table.column(name) for name in given.sources]
+        flags = given.function({column.name: plain_values(column.cells) for column in columns})
+        gaps = np.any([np.isnan(flags), *(column.gaps for column in columns)], axis=0)
+        if gaps.any():
+            raise InputError(
+                f"The {what} {given.text!r} is missing or undefined in {where(table.frame, gaps)}. "
+                "Impute it too."
+            )
+    rows = read_flags(table.frame, flags, what)
+    if not rows.any():
         raise InputError(f"The {what} has no rows.")
     return rows
 
@@ -119,6 +123,6 @@ def read_flags(frame: pd.DataFrame, given: Any, role: str) -> Bools:
             raise InputError(f"{role} is a Series whose index is not the data's.")
         given = given.loc[frame.index]
     flags = pd.Series(listed(given), dtype=object)
-    if len(flags) != len(frame) or flags.isna().any() or not flags.isin([True, False]).all():
+    if len(flags) != len(frame) or not flags.isin([True, False]).all():
         raise InputError(f"{role} must be True or False for each of the {len(frame):,} rows.")
     return flags.to_numpy(bool)

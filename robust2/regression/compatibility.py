@@ -8,8 +8,9 @@ import pandas as pd
 
 from robust2.common.arrays import Floats
 from robust2.common.errors import listing
-from robust2.inputs.formulas import encodable, parse_regression
-from robust2.inputs.row_formulas import read_formula
+from robust2.common.regression import orthonormal_basis
+from robust2.inputs.formulas import parse_regression
+from robust2.inputs.row_formulas import in_days, read_formula
 from robust2.inputs.tables import Table
 from robust2.regression.frames import read_columns
 from robust2.regression.regressions import Regressor
@@ -17,17 +18,16 @@ from robust2.regression.regressions import Regressor
 _ROUNDING = 1e-7  # of a column's spread: what is left when other columns explain it
 
 
-def spans(x: Floats, values: Any) -> bool:
+def spans(x: Floats, values: Floats) -> bool:
     """Whether the values, or each column of them, are a linear function of the columns of x."""
     x = np.nan_to_num(x)
-    x = (x - x.mean(axis=0)) / np.where(np.ptp(x, axis=0), x.std(axis=0), np.inf)
-    values = np.asarray(values) - np.mean(values, axis=0, dtype=float)
-    residuals = values - x @ np.linalg.lstsq(x, values)[0]
+    basis = orthonormal_basis(x, np.ones(len(x)))(x)
+    residuals = values - basis @ (basis.T @ values)
     return bool(np.all(residuals.std(axis=0) <= _ROUNDING * values.std(axis=0)))
 
 
 def unheeded_terms(
-    regressor: Regressor, request: Mapping[str, Any], derived: Mapping[Hashable, str]
+    regressor: Regressor, request: Mapping[str, Any], derived: dict[Hashable, str]
 ) -> list[str]:
     """Those that the imputations of this request would shrink.
 
@@ -35,32 +35,34 @@ def unheeded_terms(
     that is linear in the column, but not with a curve, a product or a hazard.
     """
     table = regressor.mixed
-    outcomes = regressor.names(regressor.left)
+    right = regressor.right
+    imputed = set(regressor.imputed)
     is_cox = regressor.family == "cox"
-    same_model = table.outcome in _sources(outcomes, derived, table)
+    same_model = table.outcome in _sources(regressor.outcomes, derived, table)
     same_model &= is_cox == (request.get("event") is not None)
-    if is_cox and not same_model and regressor.imputed.keys() & regressor.modelled:
+    if is_cox and not same_model and imputed & regressor.modelled:
         return ["a Cox model"]
     heeded = []
-    if same_model and "~" in str(request.get("outcome")) and request["outcome"] not in table.frame:
-        left, right = parse_regression(request["outcome"], table.frame, lambda: table.free_columns)
-        heeded = right.parsed if left.parsed == regressor.left.parsed else []
+    given = request.get("outcome")
+    if same_model and "~" in str(given) and given not in table.frame:
+        given_left, given_right = parse_regression(given, table.frame, lambda: table.free_columns)
+        if given_left.parsed == regressor.left.parsed:
+            heeded = given_right.parsed
     terms = []
-    right = regressor.right
-    each = zip(right.parsed, right.places.items(), right.columns_by_term(table.frame), strict=True)
-    for term, (label, places), names in each:
-        if term not in heeded and names.intersection(regressor.imputed):
+    each = zip(right.columns_by_term(table.frame).items(), right.places.items(), strict=True)
+    for (term, names), (label, places) in each:
+        if term not in heeded and names & imputed:
             columns = read_columns(table, _sources(names, derived, table), regressor.rows)
-            main_effects = pd.get_dummies(pd.DataFrame(columns).apply(encodable))
-            if not spans(main_effects.to_numpy(float), regressor.terms.to_numpy()[:, places]):
+            main_effects = pd.get_dummies(columns.apply(in_days)).to_numpy(float)
+            if not spans(main_effects, regressor.terms.to_numpy()[:, places]):
                 terms.append(label)
     return terms
 
 
-def _sources(names: Iterable[Hashable], derived: Mapping[Hashable, str], table: Table) -> set[Any]:
+def _sources(names: Iterable[Hashable], derived: dict[Hashable, str], table: Table) -> set[Any]:
     """These columns, with each derived one replaced by those that it is computed from."""
     sources = set(names)
-    for name in reversed(list(derived)):  # a formula uses only earlier ones
+    for name in reversed(derived):  # a formula uses only earlier ones
         if name in sources:
             sources.remove(name)
             sources.update(read_formula(derived[name], table.frame.columns, repr(name)).sources)
@@ -70,9 +72,9 @@ def _sources(names: Iterable[Hashable], derived: Mapping[Hashable, str], table: 
 def warn_of_omissions(regressor: Regressor, known: set[Hashable], terms: Floats | None) -> None:
     """Of columns that the imputation did not know, or products that its linear `terms` lacked."""
     table = regressor.mixed
-    columns = table.in_order({*regressor.modelled} - known - {table.roles.get("cluster")})
+    columns = table.in_order(regressor.modelled - known - {table.roles.get("cluster")})
     lacking = columns
-    if not lacking and terms is not None and table.outcome in regressor.names(regressor.left):
+    if not lacking and terms is not None and table.outcome in regressor.outcomes:
         x = regressor.terms.to_numpy()
         lacking = [
             term

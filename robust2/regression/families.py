@@ -1,10 +1,8 @@
 """A regression's family: which it is, what it is called, and how it codes the outcome."""
 
 import re
-from collections.abc import Container, Hashable
 from typing import Any
 
-import numpy as np
 from statsmodels.genmod import families
 
 from robust2.common.arrays import Floats
@@ -12,6 +10,7 @@ from robust2.common.errors import InputError, Note, check_choice, listing
 from robust2.inputs.columns import Column
 from robust2.inputs.expressions import alias, unalias
 from robust2.inputs.labels import binary_levels, fold, has_declared_order, plain_levels
+from robust2.regression.frames import Model
 
 FAMILIES = {
     "gaussian": families.Gaussian,
@@ -46,12 +45,14 @@ _SCALES = [  # labels whose order cannot be mistaken, from low to high
 ]  # fmt: skip
 
 
-def choose_family(given: Any, outcome: Column, has_event: bool, has_exposure: bool) -> Any:
+def choose_family(model: Model, outcome: Column) -> Any:
     """A statsmodels family, or one of `WITHOUT_MEAN`. If none is given, the outcome tells it."""
+    given = model.family
+    has_event = model.event is not None
     if given is None:
         if has_event:
             given = "cox"
-        elif has_exposure:
+        elif model.exposure is not None:
             given = "poisson"
         elif outcome.cells.nunique() == 2:
             given = "binomial"
@@ -70,54 +71,52 @@ def choose_family(given: Any, outcome: Column, has_event: bool, has_exposure: bo
     return FAMILIES[given]() if given in FAMILIES else given
 
 
-def describe_family(family: Any, exponentiated: bool = False) -> tuple[str, str]:
-    """Its name, and what its coefficients are."""
+def describe_family(family: Any) -> tuple[str, str]:
+    """Its name, and what its exponentiated coefficients are, if they have a name."""
     if family not in WITHOUT_MEAN:
         family = f"{type(family).__name__} ({type(family.link).__name__} link)"
-    name, ratios = _NAMES.get(family, (family, ""))
-    if exponentiated:
-        return name, ratios or "exponentiated coefficients"
-    return name, f"log {ratios}" if ratios else "coefficients"
+    return _NAMES.get(family, (family, ""))
 
 
-def read_levels(
-    outcome: Column, family: Any, as_is: Container[Hashable]
-) -> tuple[list[Any], list[Note]]:
-    """The outcome's levels, in the order of their codes, and a note of it. A number has none."""
+def read_levels(outcome: Column, family: Any, as_is: Any, notes: list[Note]) -> list[Any]:
+    """The outcome's levels, in the order of their codes, which go to `notes`. A number has none."""
     name = outcome.name
+    of_levels = family in OF_LEVELS
     is_binary = isinstance(family, families.Binomial) and outcome.cells.nunique() == 2
-    if not (is_binary or outcome.is_category or family in OF_LEVELS):
-        return [], []
+    if not (is_binary or outcome.is_category or of_levels):
+        return []
     levels = plain_levels(outcome)
     written = unalias(alias(str(name)), "`")
-    if family not in OF_LEVELS and len(levels) != 2:
+    if not 2 <= len(levels) <= (_MOST_LEVELS if of_levels else 2):
         raise InputError(
             f"The formula's outcome must be a number or have two levels, but it has "
-            f'{listing(levels)}. For more, give the family "ordinal" or "multinomial".'
+            f'{listing(levels)}. For up to {_MOST_LEVELS}, give the family "ordinal" or '
+            '"multinomial".'
         )
-    if not 1 < len(levels) <= _MOST_LEVELS:
-        raise InputError(f"The outcome has {len(levels):,} levels, not 2 to {_MOST_LEVELS}.")
     if family == "multinomial":
-        return levels, [Note("event", f"Each level is compared with {levels[0]!r}.", name)]
-    if family == "ordinal":
+        text = f"Each level is compared with {levels[0]!r}."
+    elif family == "ordinal":
         if not has_declared_order(outcome):
             levels = _by_scale(levels, written)
         text = f"From low to high the levels are {listing(levels, _MOST_LEVELS)}."
-        return levels, [Note("event", text, name)]
-    doubts: list[str] = []
-    without, event = levels = binary_levels(outcome, doubts, as_is)
-    if doubts:
-        raise InputError(
-            f"Which value of {name!r} counts as the event, {without!r} or {event!r}? Write it in "
-            f'the formula, as in "I({written} == {event!r}) ~ ...".'
-        )
-    note = Note("event", f"The event is that {name!r} is {event!r}, and not {without!r}.", name)
-    return levels, [] if levels == [0, 1] else [note]
+    else:
+        doubts: list[str] = []
+        without, event = levels = binary_levels(outcome, doubts, as_is)
+        if doubts:
+            raise InputError(
+                f"Which value of {name!r} counts as the event, {without!r} or {event!r}? Write it "
+                f'in the formula, as in "I({written} == {event!r}) ~ ...".'
+            )
+        if levels == [0, 1]:
+            return levels
+        text = f"The event is that {name!r} is {event!r}, and not {without!r}."
+    notes.append(Note("event", text, name))
+    return levels
 
 
 def _by_scale(levels: list[Any], written: str) -> list[Any]:
     for scale in _SCALES:
-        if set(map(fold, levels)).issubset(scale):
+        if all(fold(level) in scale for level in levels):
             return sorted(levels, key=lambda level: scale.index(fold(level)))
     raise InputError(
         f"In what order are the levels of {written}? List them from low to high in the formula, as "
@@ -128,15 +127,16 @@ def _by_scale(levels: list[Any], written: str) -> list[Any]:
 def code_outcome(outcome: Column, levels: list[Any], family: Any) -> Floats:
     """Its numbers, or the places of its `levels`."""
     if levels:
-        codes = outcome.levels.set_categories(levels).codes
-        if set(codes) != set(range(len(levels))):
+        if set(outcome.cells.unique()) != set(levels):
             raise InputError("A level of the outcome is absent from some imputations. Merge it.")
-        return codes.astype(float)
+        return outcome.levels.set_categories(levels).codes.astype(float)
     y = outcome.numbers
-    if np.ptp(y) == 0:
-        raise InputError(f"The formula's outcome is {y[0]:g} in every row.")
-    if isinstance(family, families.Binomial) and not 0 <= y.min() <= y.max() <= 1:
+    least = y.min()
+    most = y.max()
+    if least == most:
+        raise InputError(f"The formula's outcome is {least:g} in every row.")
+    if isinstance(family, families.Binomial) and not 0 <= least <= most <= 1:
         raise InputError("A binomial outcome must be 0 or 1, or have two values.")
-    if y.min() < 0 and not isinstance(family, families.Gaussian):
+    if least < 0 and not isinstance(family, families.Gaussian):
         raise InputError("This family needs an outcome that is never negative.")
     return y

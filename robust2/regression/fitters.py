@@ -6,13 +6,14 @@ each is written here as a likelihood with its derivatives, which `_maximise` sol
 
 import warnings
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
-from scipy.sparse import csr_array
+from scipy.sparse import eye_array
 from scipy.special import expit, log_softmax, logit
 from statsmodels.genmod import families
 from statsmodels.genmod.cov_struct import Exchangeable, Independence
@@ -20,6 +21,7 @@ from statsmodels.genmod.generalized_estimating_equations import GEE
 
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, listing
+from robust2.inference.pooling import nested_df
 
 _MOST_STEPS = 100
 _MOST_HALVINGS = 60
@@ -34,8 +36,8 @@ _NO_CONVERGENCE = (
 )
 
 
-class Rows(NamedTuple):
-    """Each has an entry for each row."""
+class Problem(NamedTuple):
+    """Each array has an entry for each row."""
 
     y: Floats  # a level is its place
     x: pd.DataFrame
@@ -44,14 +46,19 @@ class Rows(NamedTuple):
     groups: Ints  # of a random intercept, of GEE, or Cox's strata
     events: Floats  # of Cox's model
     entry: Floats  # of Cox's model
+    levels: list[str]  # of an ordinal or multinomial outcome
+    family: Any  # of a GLM or GEE
+    robust: bool  # whether their errors are a sandwich
+    start: Any  # an earlier solution's params, or None
 
 
 class Solution(NamedTuple):
-    params: Floats  # the terms' coefficients, and then any others
+    params: pd.Series  # the terms' coefficients, and then any others
     covariance: Floats
     df: Any  # one number, or one for each
     unbounded: Bools  # which of them have no finite estimate
-    influence: Floats | None = None  # (rows, params): what a unit of a row's weight moves them by
+    scores: Any = None  # (rows, params)
+    pulls: Any = None  # times these, they are what a unit of a row's weight moves the params by
 
 
 class Likelihood(NamedTuple):
@@ -62,9 +69,10 @@ class Likelihood(NamedTuple):
     information: Floats
 
 
-def glm(rows: Rows, start: Floats | None, family: Any, robust: bool) -> Solution:
+def glm(rows: Problem) -> Solution:
     """By Fisher scoring. Robust errors are MacKinnon and White's (1985) HC3."""
     x, basis = _orthonormal(rows.x)
+    family = rows.family
     y = rows.y
     if isinstance(family, families.Gamma):  # whose deviance is undefined at 0
         y = y.clip(1e-12 * y.mean())
@@ -85,41 +93,43 @@ def glm(rows: Rows, start: Floats | None, family: Any, robust: bool) -> Solution
         return Likelihood(-deviance / (2 * unit), scores, _gram(x, rows.weights * precision))
 
     first = x.sum(axis=0) * (link(y.mean()) - rows.offset.mean())
-    found = _maximise(likelihood, basis, first, start, rows.weights, len(y), is_count)
-    mean = link.inverse(rows.x.to_numpy() @ found.params + rows.offset)
-    residuals = (y - mean) / np.sqrt(family.variance(mean))  # Pearson's
-    dispersion = 1.0 if is_count else residuals @ residuals / found.df
-    covariance = found.covariance * dispersion / unit
-    if robust:
-        scaled = rows.x.to_numpy() * np.sqrt(family.weights(mean))[:, None]
-        pulls = scaled @ found.covariance / unit  # (rows, params), for a residual of 1
-        leverage = np.sum(pulls * scaled, axis=1)
-        alone = leverage > 1 - 1e-6  # such a row is fitted exactly, and shows nothing of its noise
-        variances = np.where(alone, dispersion, (residuals / (1 - leverage + alone)) ** 2)
-        covariance = with_unbounded(_gram(pulls, variances), found)
-    return found._replace(covariance=covariance)
+    found = _maximise(likelihood, rows, basis, first, rows.x.columns, y.size, is_count)
+    terms = rows.x.to_numpy()
+    mean = link.inverse(terms @ found.params + rows.offset)
+    squares = (y - mean) ** 2 / family.variance(mean)  # of Pearson's residuals
+    dispersion = 1.0 if is_count else squares.sum() / found.df
+    bread = found.covariance / unit
+    if not rows.robust:
+        return found._replace(covariance=bread * dispersion)
+    precision = family.weights(mean)
+    pulls = terms @ bread  # (rows, params)
+    leverage = precision * np.sum(pulls * terms, axis=1)
+    alone = leverage > 1 - 1e-6  # such a row is fitted exactly, and shows nothing of its noise
+    variances = np.where(alone, dispersion, squares / (1 - leverage + alone) ** 2)
+    return found._replace(covariance=with_unbounded(_gram(pulls, precision * variances), found))
 
 
-def gee(rows: Rows, start: Floats | None, family: Any, robust: bool) -> Solution:
+def gee(rows: Problem) -> Solution:
     """With exchangeable correlation, unless separation leaves none to estimate."""
-    plain = glm(rows, start, family, False)
-    df = rows.groups.max() + 1 - rows.x.shape[1]
+    plain = glm(rows._replace(robust=False))
+    df = rows.groups.max() + 1 - plain.params.size
     if df < 1:
         raise InputError("There are no more groups than coefficients.")
     x, basis = _orthonormal(rows.x)
     is_separated = plain.unbounded.any()
     correlation = Independence() if is_separated else Exchangeable()
-    model = GEE(rows.y, x, rows.groups, family=family, cov_struct=correlation, offset=rows.offset)
+    model = GEE(rows.y, x, rows.groups, None, rows.family, correlation, offset=rows.offset)
     with warnings.catch_warnings(action="ignore"):  # a failure is an error below
         fitted = model.fit(
             start_params=np.linalg.solve(basis, plain.params),
             maxiter=1 if is_separated else _MOST_STEPS,
-            cov_type="robust" if robust else "naive",
+            cov_type="robust" if rows.robust else "naive",
         )
     if fitted is None or not (fitted.converged or is_separated):
         raise InputError(_NO_CONVERGENCE)
+    params = pd.Series(basis @ fitted.params, rows.x.columns)
     covariance = with_unbounded(basis @ fitted.cov_params() @ basis.T, plain)
-    return Solution(basis @ fitted.params, covariance, df, plain.unbounded)
+    return Solution(params, covariance, df, plain.unbounded)
 
 
 def with_unbounded(sandwich: Floats, found: Solution) -> Floats:
@@ -127,105 +137,113 @@ def with_unbounded(sandwich: Floats, found: Solution) -> Floats:
     return sandwich + np.diag(found.unbounded * found.covariance.diagonal())
 
 
-def random_intercept(rows: Rows) -> Solution:
-    """By REML, which is a search in the intraclass correlation alone. That comes last.
+def random_intercept(rows: Problem) -> Solution:
+    """By REML, which is a search in the ratio of the groups' variance to the rows'.
 
-    The degrees of freedom are nlme's: a term that never varies within a group has the groups'.
+    The intraclass correlation comes last. The degrees of freedom are nlme's: a term that never
+    varies within a group has the groups'.
     """
-    _orthonormal(rows.x)
+    _orthonormal(rows.x)  # which refuses a redundant term
     n, p = rows.x.shape
     sizes = np.bincount(rows.groups)
-    k = len(sizes)
+    k = sizes.size
     both = pd.DataFrame(np.c_[rows.x, rows.y - rows.offset])
     means = both.groupby(rows.groups).mean().to_numpy()  # (k, p + 1)
     within = np.linalg.qr(both - means[rows.groups], "r")
-    of_groups = rows.x.groupby(rows.groups).nunique().max().to_numpy() == 1
-    df = np.where(of_groups, k - of_groups.sum(), n - k - np.sum(~of_groups))
+    df = nested_df(rows.x.groupby(rows.groups).nunique().max() == 1, n, k)
     if n == k or df.min() < 1:
         raise InputError("There are too few groups, or too few rows in them, for these terms.")
 
-    def triangle(icc: float) -> Any:
-        """Of the QR decomposition of the whitened terms and outcome."""
-        between = means / np.sqrt(1 / sizes + icc / (1 - icc))[:, None]
-        return np.linalg.qr(np.vstack([within, between]), "r")
+    def whitened(icc: float) -> tuple[Any, Floats]:
+        """The triangle of the whitened terms and outcome, and the variance of each group's mean."""
+        variances = 1 / sizes + icc / (1 - icc)
+        between = means.T / np.sqrt(variances)
+        return np.linalg.qr(np.vstack([within, between.T]), "r"), variances
 
     def deviance(icc: float) -> float:
-        *terms, residual = np.log(triangle(icc).diagonal() ** 2)
-        return (n - p) * residual + sum(terms) + np.log1p(sizes * icc / (1 - icc)).sum()
+        triangle, variances = whitened(icc)
+        *terms, residual = np.log(triangle.diagonal() ** 2)
+        return (n - p) * residual + sum(terms) + np.log(variances).sum()
 
     icc = minimize_scalar(deviance, bounds=(0, 1 - 1e-9), options={"xatol": 1e-9}).x
-    r = triangle(icc)
+    r, _ = whitened(icc)
     inverse = np.linalg.inv(r[:p, :p])
     # Swiger and others' (1964) variance, which unlike the likelihood's exists at 0.
-    size = (n - sizes @ sizes / n) / (k - 1)
-    icc_variance = 2 * (n - 1) * ((1 - icc) * (icc + (1 - icc) / size)) ** 2 / ((n - k) * (k - 1))
+    df_groups = k - 1
+    size = (n - sizes @ sizes / n) / df_groups
+    rest = 1 - icc
+    icc_variance = 2 * (n - 1) * (rest * (icc + rest / size)) ** 2 / ((n - k) * df_groups)
     covariance = block_diag(r[p, p] ** 2 / (n - p) * inverse @ inverse.T, icc_variance)
-    params = np.append(inverse @ r[:p, p], icc)
-    return Solution(params, covariance, np.append(df, k - 1), np.zeros_like(params, bool))
+    params = pd.Series([*inverse @ r[:p, p], icc], [*rows.x, "ICC"])
+    return Solution(params, covariance, [*df, df_groups], np.zeros(params.size, bool))
 
 
-def ordinal(rows: Rows, start: Floats | None) -> Solution:
+def ordinal(rows: Problem) -> Solution:
     """Proportional odds: the log odds of being at or below a level are its cut point less x b."""
-    centre = rows.x.median()
-    x, slopes = _orthonormal(rows.x - centre)
+    terms = _without_intercept(rows.x)
+    centre = terms.median()
+    x, slopes = _orthonormal(centre - terms)
     level = pd.get_dummies(rows.y).to_numpy(float)  # (rows, levels)
     # A row lies between two cut points. These are the slopes of the log odds at each.
-    above = np.c_[-x, level[:, :-1]]
-    below = np.c_[-x, level[:, 1:]]
+    above = np.c_[x, level[:, :-1]]
+    below = np.c_[x, level[:, 1:]]
+    is_lowest, *_, is_highest = level.T
 
     def likelihood(params: Floats) -> Likelihood:
-        high = np.where(level[:, -1], np.inf, above @ params - rows.offset)
-        low = np.where(level[:, 0], -np.inf, below @ params - rows.offset)
+        high = np.where(is_highest, np.inf, above @ params - rows.offset)
+        low = np.where(is_lowest, -np.inf, below @ params - rows.offset)
         chance = expit(high) * expit(-low) * -np.expm1(low - high)  # expit(high) - expit(low)
-        at_high = expit(high) * expit(-high) / chance  # the density there, over the chance
-        at_low = expit(low) * expit(-low) / chance
-        scores = at_high[:, None] * above - at_low[:, None] * below
-        information = _gram(scores, rows.weights)
-        information += _gram(above, rows.weights * at_high * np.tanh(high / 2))
-        information -= _gram(below, rows.weights * at_low * np.tanh(low / 2))
+        scores = np.zeros_like(above)
+        curvature = 0
+        for sign, cut, changes in ((1, high, above), (-1, low, below)):
+            pull = sign * expit(cut) * expit(-cut) / chance  # the density there, over the chance
+            scores += pull[:, None] * changes
+            curvature += _gram(changes, rows.weights * pull * np.tanh(cut / 2))
+        information = _gram(scores, rows.weights) + curvature
         return Likelihood(rows.weights @ np.log(chance), scores, information)
 
     cuts = logit(level.mean(axis=0).cumsum()[:-1]) + rows.offset.mean()
-    basis = block_diag(slopes, np.eye(len(cuts)))
-    basis[len(slopes) :, : len(slopes)] = centre @ slopes  # the cut points take the centres back
-    first = np.append(np.zeros(len(slopes)), cuts)
-    return _maximise(likelihood, basis, first, start, rows.weights, len(x))
+    basis = block_diag(slopes, np.eye(cuts.size))
+    basis[centre.size :, : centre.size] = centre @ slopes  # the cut points take the centres back
+    labels = [*terms, *map("/".join, pairwise(rows.levels))]
+    return _maximise(likelihood, rows, basis, np.pad(cuts, (centre.size, 0)), labels, rows.y.size)
 
 
-def multinomial(rows: Rows, start: Floats | None) -> Solution:
+def multinomial(rows: Problem) -> Solution:
     """Each level against the first. The coefficients are one level's, and then the next's."""
-    level = pd.get_dummies(rows.y).to_numpy(float)  # (rows, levels)
-    others = level.shape[1] - 1
-    if (size := others * rows.x.shape[1]) > _MOST_MULTINOMIAL:
+    level = pd.get_dummies(rows.y).to_numpy(float).T  # (levels, rows)
+    _, *others = rows.levels
+    labels = pd.MultiIndex.from_product([others, rows.x.columns])
+    size = labels.size
+    if size > _MOST_MULTINOMIAL:
         raise InputError(
             f"This multinomial model has {size:,} coefficients; the limit is "
             f"{_MOST_MULTINOMIAL:,}. Merge some levels of the outcome or of the terms."
         )
     x, basis = _orthonormal(rows.x)
 
-    def for_each_level(values: Floats) -> Floats:
-        """(rows, coefficients): x times each column of (rows, levels) but the first."""
-        return (values[:, 1:, None] * x[:, None]).reshape(-1, size)
-
     def likelihood(params: Floats) -> Likelihood:
-        log_odds = x @ params.reshape(others, -1).T + rows.offset[:, None]
-        logs = log_softmax(np.pad(log_odds, [(0, 0), (1, 0)]), axis=1)
-        chances = np.exp(logs)
-        information = block_diag(*(_gram(x, rows.weights * each) for each in chances.T[1:]))
-        information -= _gram(for_each_level(chances), rows.weights)
-        logarithm = rows.weights @ np.sum(level * logs, axis=1)
-        return Likelihood(logarithm, for_each_level(level - chances), information)
+        log_odds = params.reshape(len(others), -1) @ x.T + rows.offset
+        logs = log_softmax(np.pad(log_odds, [(1, 0), (0, 0)]), axis=0)  # (levels, rows)
+        chances = np.exp(logs[1:])
+        blocks = np.empty((len(others), len(others)), object)
+        for j, k in zip(*np.triu_indices_from(blocks), strict=True):
+            covariance = chances[j] * ((j == k) - chances[k])  # of the two levels' indicators
+            blocks[j, k] = blocks[k, j] = _gram(x, rows.weights * covariance)
+        scores = ((level[1:] - chances)[:, None] * x.T).reshape(size, -1).T
+        return Likelihood(np.sum(level * logs @ rows.weights), scores, np.block(blocks.tolist()))
 
-    basis = block_diag(*[basis] * others)
-    return _maximise(likelihood, basis, np.zeros(size), start, rows.weights, len(x))
+    basis = block_diag(*(basis for _ in others))
+    return _maximise(likelihood, rows, basis, np.zeros(size), labels, rows.y.size)
 
 
-def cox(rows: Rows, start: Floats | None) -> Solution:
+def cox(rows: Problem) -> Solution:
     """A row is at risk in its stratum, after its entry and up to its time.
 
     Ties are Efron's: the j-th of d tied events has j / d of their risk taken out.
     """
-    x, basis = _orthonormal(rows.x - rows.x.groupby(rows.groups).transform("median"))
+    terms = _without_intercept(rows.x)
+    x, basis = _orthonormal(terms - terms.groupby(rows.groups).transform("median"))
     # One clock for all the strata, each of which starts when the last has ended.
     ranks = np.unique([*rows.entry, *rows.y], return_inverse=True)[1].reshape(2, -1)
     clock = np.unique(rows.groups * ranks.size + ranks, return_inverse=True)[1]
@@ -234,24 +252,23 @@ def cox(rows: Rows, start: Floats | None) -> Solution:
 
     def by_time(times: Ints) -> Any:
         """The matrix that adds up values by their time."""
-        ones = np.ones(len(times))
-        return csr_array((ones, (times, range(len(times)))), (clock.max() + 1, len(times)))
+        return eye_array(clock.max() + 1, format="csc")[:, times]
 
     leaving = by_time(time)  # (times, rows)
     changes = leaving - by_time(entry)
     dying = leaving * rows.events
     ending = by_time(at)  # (times, events)
     tied = np.bincount(at)[at, None]
-    gone = (np.arange(len(at)) - np.searchsorted(at, at))[:, None] / tied
+    gone = (np.arange(at.size) - np.searchsorted(at, at))[:, None] / tied
     weight = (dying @ rows.weights)[at, None] / tied
     one_and_x = np.insert(x, 0, 1, axis=1)
 
     def likelihood(params: Floats) -> Likelihood:
         linear = x @ params + rows.offset
         risk = np.exp(linear)[:, None]
-        terms = rows.weights[:, None] * risk * one_and_x
-        at_risk = np.flipud(np.flipud(changes @ terms).cumsum(axis=0))
-        sums = at_risk[at] - gone * (dying @ terms)[at]  # (events, 1 + coefficients)
+        risks = rows.weights[:, None] * risk * one_and_x
+        at_risk = np.flipud(np.flipud(changes @ risks).cumsum(axis=0))
+        sums = at_risk[at] - gone * (dying @ risks)[at]  # (events, 1 + coefficients)
         total = sums[:, :1]
         means = sums / total
         # By row: the baseline hazard that it met, and the same times each mean of x.
@@ -260,18 +277,27 @@ def cox(rows: Rows, start: Floats | None) -> Solution:
         means = means[:, 1:]
         scores = rows.events[:, None] * x - dying.T @ (ending @ (means / tied))
         scores -= risk * (x * met[:, :1] - met[:, 1:])
-        information = _gram(x, terms[:, 0] * met[:, 0]) - _gram(means, weight.ravel())
+        information = _gram(x, risks[:, 0] * met[:, 0]) - _gram(means, weight.ravel())
         logarithm = (rows.weights * rows.events) @ linear - np.sum(weight * np.log(total))
         return Likelihood(logarithm, scores, information)
 
-    return _maximise(likelihood, basis, np.zeros(len(basis)), start, rows.weights, len(at))
+    return _maximise(likelihood, rows, basis, np.zeros(len(basis)), terms.columns, at.size)
+
+
+def _without_intercept(terms: pd.DataFrame) -> pd.DataFrame:
+    """A baseline hazard or the cut points take its place."""
+    if "Intercept" not in terms or terms.columns.size == 1:
+        raise InputError("This family needs a term, and the formula's usual intercept.")
+    return terms.drop(columns="Intercept")
 
 
 def _gram(x: Floats, weights: Floats) -> Floats:
-    if weights.min() >= 0:  # a matrix times its own transpose takes half the time
-        x = x * np.sqrt(weights)[:, None]
-        return x.T @ x
-    return (x.T * weights) @ x
+    """The weighted cross-products. A matrix times its own transpose takes half the time."""
+    sign = np.sign(weights.sum())
+    if np.any(sign * weights < 0):
+        return (x.T * weights) @ x
+    scaled = x.T * np.sqrt(sign * weights)
+    return sign * (scaled @ scaled.T)
 
 
 def _orthonormal(terms: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -280,7 +306,8 @@ def _orthonormal(terms: pd.DataFrame) -> tuple[Floats, Floats]:
     On these, Newton's method is as accurate for a calendar year and its square as for any terms.
     """
     x = terms.to_numpy()
-    if len(x) <= x.shape[1]:
+    count, size = x.shape
+    if count <= size:
         raise InputError("The formula has as many coefficients as there are rows.")
     triangle: Any = np.linalg.qr(x, "r")
     redundant = np.abs(triangle.diagonal()) <= _ROUNDING * np.linalg.norm(x, axis=0)
@@ -288,35 +315,36 @@ def _orthonormal(terms: pd.DataFrame) -> tuple[Floats, Floats]:
         names = listing(terms.columns[redundant])
         raise InputError(f"In the formula, {names} follows from other terms in these rows.")
     basis = np.linalg.inv(triangle)
-    return x @ basis, basis
+    return (basis.T @ x.T).T, basis  # each column lies in one piece, which is quicker to weight
 
 
 def _maximise(
     likelihood: Callable[[Floats], Likelihood],
+    rows: Problem,
     basis: Floats,
     first: Floats,
-    start: Floats | None,
-    weights: Floats,
+    labels: Any,
     count: int,
     can_separate: bool = True,
 ) -> Solution:
-    """Newton's method, from an earlier solution's params if there is such a `start`.
+    """Newton's method, from an earlier solution if there is one.
 
     `likelihood` and the `first` guess are for orthonormal terms, whose coefficients `basis` turns
     into the params. `count` rows or events, less the params, are the degrees of freedom.
     """
-    if count <= len(basis):
+    df = count - first.size
+    if df < 1:
         raise InputError("The formula has as many coefficients as there are rows or events.")
     with np.errstate(all="ignore"):  # a step that goes too far is halved
-        point: Any = first if start is None else np.linalg.solve(basis, start)
+        point: Any = first if rows.start is None else np.linalg.solve(basis, rows.start)
         here = likelihood(point)
         if not np.isfinite(here.logarithm):
             point = first
             here = likelihood(point)
         for _ in range(_MOST_STEPS):
-            ridge = 1e-15 * here.information.max() * np.eye(len(basis))  # for a flat direction
+            ridge = 1e-15 * here.information.max() * np.eye(first.size)  # for a flat direction
             inverse = np.linalg.inv(here.information + ridge)
-            score = weights @ here.scores
+            score = rows.weights @ here.scores
             step = inverse @ score
             distance = abs(score @ step)
             is_near = distance < _NEARLY_SOLVED
@@ -324,19 +352,20 @@ def _maximise(
             if is_separated or not distance > _SOLVED:
                 break
             for _ in range(_MOST_HALVINGS):
-                there = likelihood(point + step)
+                trial = point + step
+                there = likelihood(trial)
                 # So small a gain can be lost in the logarithm's rounding.
                 if there.logarithm > here.logarithm - (distance < 1e-4):
                     break
                 step /= 2
             else:
                 break
-            point = point + step
+            point = trial
             here = there
     if not (is_near and np.isfinite(here.logarithm)):
         raise InputError(_NO_CONVERGENCE)
-    covariance = basis @ inverse @ basis.T
+    pulls = inverse @ basis.T
     # Under separation, the params that the next step would still move.
     unbounded = is_separated & (np.abs(basis @ step) > 1e-3 * np.linalg.norm(basis, axis=1))
-    influence = here.scores @ (inverse @ basis.T)
-    return Solution(basis @ point, covariance, count - len(basis), unbounded, influence)
+    params = pd.Series(basis @ point, labels)
+    return Solution(params, basis @ pulls, df, unbounded, here.scores, pulls)

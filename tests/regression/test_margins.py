@@ -124,3 +124,12 @@ def test_the_slope_of_a_logarithm_is_exact_in_a_skewed_column(people, rng, as_im
     expected = imputed.fit("y ~ np.log(dose)")["estimate"].iloc[1] * np.mean(1 / data["dose"])
     slope = imputed.margins("y ~ np.log(dose)", "dose")["estimate"].item()
     assert slope == pytest.approx(expected, rel=1e-3)
+
+
+def test_an_offset_is_not_moved_to_another_logarithms_scale(people, as_imputed):
+    imputed = as_imputed(people.assign(cost=people["years"] * (100 + people["y"])))
+    table = imputed.margins("np.log(cost) ~ z", "z", offset="np.log(years)")
+    rates = 100 + people.groupby("z")["y"].mean()
+    np.testing.assert_allclose(table["estimate"][:2], rates * people["years"].mean())
+    with pytest.raises(InputError, match="own scale"):
+        imputed.margins("np.log10(cost) ~ z", "z", offset="np.log10(years)")

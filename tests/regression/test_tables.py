@@ -115,3 +115,9 @@ def test_the_report_says_what_was_missing_and_how_it_was_imputed(people, tmp_pat
     assert "shifted by -2" in imputed.shifted({"y": -2}).report()
     imputed.save(tmp_path / "imputed.zip")
     assert robust2.load(tmp_path / "imputed.zip").report() == text
+
+
+def test_listed_levels_read_plainly_and_cut_points_are_no_odds_ratios(people, as_imputed):
+    data = people.assign(arm=np.where(people["z"], "a", "b"), grade=people.index % 3)
+    fit = as_imputed(data).fit("grade ~ C(arm, levels=['b', 'a'])", "ordinal", exponentiate=True)
+    assert list(robust2.tabulate(fit).table.index) == ["Measure", "arm: b", "arm: a", "n"]
