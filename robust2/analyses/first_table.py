@@ -163,7 +163,7 @@ def _of_number(statistics: pd.DataFrame, column: Column) -> tuple[str, list[str]
     if column.cells.dtype.kind == "M":
         for name in shown.columns.difference(["sd"]):
             dates = pd.to_datetime(shown[name], unit="D", utc=True)
-            text[name] = dates.dt.tz_convert(column.cells.dt.tz).dt.date
+            text[name] = dates.dt.tz_convert(getattr(column.cells.dtype, "tz", None)).dt.date
     return title, [form.format(*row) for row in text.to_numpy()]
 
 

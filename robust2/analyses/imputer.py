@@ -95,14 +95,14 @@ class Imputer(*_BASES):  # type: ignore[misc]
         frame = _as_frame(X)
         # Rows of one person would matter to an interval, and there is none here.
         table = Table(frame, None, settings, repeated=frame.columns)
-        names = table.free_columns if _is_frame(X) else list(frame.columns)
-        empty = [name for name in names if table.column(name).gaps.all()]
-        if len(empty) == len(names):
+        usable = table.free_columns if _is_frame(X) else frame.columns
+        empty = [name for name in usable if table.column(name).gaps.all()]
+        names = [name for name in usable if name not in empty]
+        if not names:
             raise InputError("No column has values to learn from: each is empty, or an identifier.")
         if empty:
             text = f"{listing(empty)} has no observed value to learn from."
             table.notes.append(Note("all_missing", text, *empty))
-        names = [name for name in names if name not in empty]
         with single_threaded_algebra():
             learnt = learn(table, names, self.keep_skipped, self.chains)
         self._keep(learnt, list(frame.columns), empty, table.notes, settings.seed)
@@ -122,13 +122,17 @@ class Imputer(*_BASES):  # type: ignore[misc]
         one that differs in any value or index label gets others.
         """
         frame = self._named(X)
-        self._check_names(frame)
-        if set(frame.columns) == set(self.names_):
+        has_same_columns = set(frame) == set(self.names_)
+        if _BASES and (self._in_pipeline or (_is_labelled(self) and not has_same_columns)):
+            try:
+                validate_data(self, frame, reset=False, skip_check_array=True)
+            except ValueError as error:
+                raise InputError(f"{error}\nGive the columns {listing(self.names_, 12)}.") from None
+        if has_same_columns:
             frame = frame[self.names_]
-        for name in self.empty_:
-            if name in frame.columns and frame[name].hasnans and frame[name].dtype.kind not in "mM":
-                frame = frame.copy()
-                frame[name] = _filled_with_a_constant(frame[name])
+        frame = frame.copy()
+        for name in frame.columns.intersection(self.empty_):
+            frame[name] = _filled_with_a_constant(frame[name])
         new, _ = self._read(frame)
         if self.fill == "mean":
             filled = [new.expected()]
@@ -211,10 +215,10 @@ class Imputer(*_BASES):  # type: ignore[misc]
         self._check_fitted()
         frame = _as_frame(data)
         if self._by_position(data):
-            if frame.shape[1] != len(self.names_):
+            if frame.columns.size != self.n_features_in_:
                 raise InputError(
-                    f"X has {frame.shape[1]} features, but Imputer is expecting "
-                    f"{len(self.names_)} features as input."
+                    f"X has {frame.columns.size} features, but Imputer is expecting "
+                    f"{self.n_features_in_} features as input."
                 )
             return frame.set_axis(self.names_, axis=1)
         spellings = {}
@@ -223,20 +227,6 @@ class Imputer(*_BASES):  # type: ignore[misc]
             if len(matches) == 1 and matches[0] not in self.names_:
                 spellings[matches[0]] = name
         return frame.rename(columns=spellings)
-
-    def _check_names(self, frame: pd.DataFrame) -> None:
-        """A pipeline's next step goes by position, and so does `set_output` in naming columns."""
-        if not _BASES:
-            return
-        configured = getattr(self, "_sklearn_output_config", {})
-        renames = configured.get("transform", get_config()["transform_output"]) != "default"
-        differing = set(frame.columns) ^ set(self.names_)
-        if self._in_pipeline or (renames and differing):
-            try:
-                validate_data(self, frame, reset=False, skip_check_array=True)
-            except ValueError as error:
-                columns = listing(self.names_, 12)
-                raise InputError(f"{error}\nGive the columns {columns}.") from None
 
     def _read(self, frame: pd.DataFrame) -> tuple[NewRows, list[Note]]:
         learnt = [column.name for column in self.learnt_.columns]
@@ -273,6 +263,12 @@ def _is_frame(data: Any) -> bool:
     return hasattr(data, "columns")
 
 
+def _is_labelled(imputer: Imputer) -> bool:
+    """Whether `set_output` will name the filled columns, which it does by their position."""
+    configured = getattr(imputer, "_sklearn_output_config", {})
+    return configured.get("transform", get_config()["transform_output"]) != "default"
+
+
 def _as_frame(data: Any) -> pd.DataFrame:
     if _is_frame(data):
         return checked_frame(data)
@@ -296,7 +292,9 @@ def _draw(new: NewRows, count: int, settings: Settings) -> list[Any]:
 
 
 def _filled_with_a_constant(column: pd.Series) -> pd.Series:
-    constant = 0.0 if is_numeric(column) else "missing"
+    if not column.hasnans or column.dtype.kind in "mM":
+        return column
+    constant, dtype = (0.0, float) if is_numeric(column) else ("missing", object)
     text = f"{column.name!r} was empty in training, so its gaps were filled with {constant!r}."
     warn(Note("all_missing", text, column.name))
-    return column.astype(float if is_numeric(column) else object).fillna(constant)
+    return column.astype(dtype).fillna(constant)

@@ -12,7 +12,7 @@ from scipy.special import expit, logit, ndtri
 
 from robust2.common.arrays import Floats
 from robust2.common.display import NotedFrame
-from robust2.common.errors import Note, check_between, warn
+from robust2.common.errors import Note, check_between, listed, warn
 from robust2.common.spreads import Spread
 from robust2.inference.estimands import Range
 from robust2.inference.rubin import combine
@@ -45,8 +45,8 @@ class PooledFrame(NotedFrame):
             formatters={"p_value": _p_value, "fmi": "{:.2f}".format},
         )
         rows = numbers.splitlines()
-        names = [filter(None, self.index.names), *self.index.to_frame().to_numpy()]
-        labels = [" ".join(map(str, parts)) for parts in names]
+        names = [filter(None, self.index.names), *self.index]
+        labels = [" ".join(map(str, listed(name))) for name in names]
         room = min(max(map(len, labels)), _WIDTH - 2 - len(rows[0]))
         lines = self._heading
         for label, row in zip(labels, rows, strict=True):

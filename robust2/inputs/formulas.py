@@ -27,7 +27,10 @@ from robust2.inputs.expressions import Expression, alias, as_python, reason, una
 from robust2.inputs.labels import fold
 from robust2.inputs.row_formulas import in_days
 
-_NO_BARS = ' "|" has no meaning here: write a * b for an interaction, or give a group as `cluster`.'
+_OUT_OF_PLACE = {
+    "|": '"|" has no meaning here: write a * b for an interaction, or give a group as `cluster`',
+    "~": "it must be a right-hand side only, such as 'x1 + x2'",
+}
 
 
 class Formula:
@@ -183,13 +186,13 @@ def parse_regression(
     text: object, frame: pd.DataFrame, columns: Callable[[], list[Hashable]]
 ) -> tuple[Formula, Formula]:
     """Read both sides. On the right, "." stands for the `columns` that are not on the left."""
-    sides = as_python(text).split("~", 1) if isinstance(text, str) else []
-    if len(sides) != 2 or not all(map(str.strip, sides)):
+    outcome, _, terms = as_python(str(text)).partition("~")
+    if not (outcome.strip() and terms.strip()):
         raise InputError(f"The formula must be text such as 'y ~ a + b', not {text!r}.")
     title = f"formula {text!r}"
-    left = _parse_side(f"0 + {sides[0]}", title, list)
+    left = _parse_side(f"0 + {outcome}", title, list)
     used = left.columns(frame).values()
-    right = _parse_side(sides[1], title, lambda: [n for n in columns() if n not in used])
+    right = _parse_side(terms, title, lambda: [n for n in columns() if n not in used])
     if not (left.parsed and right.parsed):
         raise InputError(f"A side of the {title} has no term. For a mean alone, write 'y ~ 1'.")
     return left, right
@@ -201,21 +204,18 @@ def _parse_side(text: str, title: str, covariates: Callable[[], list[Hashable]])
     if len(set(available)) < len(available):
         raise InputError(f"The {title} cannot tell apart names such as 1 and '1'. Rename one.")
     try:
-        parsed, mentioned = _parse(text, available)
+        return Formula(title, *_parse(text, available))
     except (FormulaicError, SyntaxError, ValueError) as error:
         raise InputError(f"Cannot read the {title}: {reason(error)}.") from None
-    if isinstance(parsed, formulaic.SimpleFormula):
-        return Formula(title, parsed, mentioned)
-    if "~" in text:
-        raise InputError(f"The {title} must be a right-hand side only, such as 'x1 + x2'.")
-    raise InputError(f"Cannot read the {title}.{_NO_BARS}")
 
 
 @lru_cache(maxsize=64)  # a comparison reads the same few formulas for each of its methods
 def _parse(text: str, covariates: tuple[str, ...]) -> tuple[Any, list[str]]:
     """The terms, and the names that stand alone. "." stands for the `covariates`."""
-    if "|" in (tokens := list(tokenize(text))):
-        return None, []
+    tokens = list(tokenize(text))
+    for symbol, advice in _OUT_OF_PLACE.items():
+        if symbol in tokens:
+            raise ValueError(advice)
     names = [t.token for t in tokens if t.kind is Token.Kind.NAME and t != "."]
     # formulaic tells names apart by their spelling, so "." takes that of the text: ". - AGE".
     spelling = {fold(unalias(name)): name for name in names if name not in map(alias, covariates)}

@@ -14,6 +14,7 @@ from robust2.inputs.columns import find_column, is_numeric, matching_names, to_f
 from robust2.inputs.tables import Table
 
 Values = Mapping[Hashable, Any]  # by column, an array: floats, times or labels
+_EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
 # True while a request from a file is run. Each formula that is read must then be harmless.
 FROM_FILE = ContextVar("from_file", default=False)
 
@@ -34,7 +35,7 @@ def plain_values(cells: pd.Series) -> Any:
 def in_days(cells: pd.Series) -> pd.Series:
     """A duration's days, and a date's since 1970, as in R. Anything else stays as it is."""
     if cells.dtype.kind == "M":
-        cells = cells - pd.Timestamp(0, tz=cells.dt.tz)
+        cells = pd.to_datetime(cells, utc=True) - _EPOCH
     return cells / pd.Timedelta(days=1) if cells.dtype.kind == "m" else cells
 
 

@@ -194,7 +194,7 @@ def ordinal(rows: Problem) -> Solution:
         low = np.where(is_lowest, -np.inf, below @ params - rows.offset)
         chance = expit(high) * expit(-low) * -np.expm1(low - high)  # expit(high) - expit(low)
         scores = np.zeros_like(above)
-        curvature = 0
+        curvature: Any = 0
         for sign, cut, changes in ((1, high, above), (-1, low, below)):
             pull = sign * expit(cut) * expit(-cut) / chance  # the density there, over the chance
             scores += pull[:, None] * changes

@@ -121,3 +121,13 @@ def test_listed_levels_read_plainly_and_cut_points_are_no_odds_ratios(people, as
     data = people.assign(arm=np.where(people["z"], "a", "b"), grade=people.index % 3)
     fit = as_imputed(data).fit("grade ~ C(arm, levels=['b', 'a'])", "ordinal", exponentiate=True)
     assert list(robust2.tabulate(fit).table.index) == ["Measure", "arm: b", "arm: a", "n"]
+
+
+@pytest.mark.parametrize("dtype", ["date32[pyarrow]", "datetime64[s, Asia/Tokyo]"])
+def test_dates_of_any_type_are_described_and_fitted(people, as_imputed, dtype):
+    days = pd.Series(pd.date_range("2020-01-01", periods=399))
+    data = people[:399].assign(day=pd.array(days.dt.date if "arrow" in dtype else days, dtype))
+    imputed = as_imputed(data)
+    assert imputed.describe("day").table["All"].iloc[1].startswith("2020-07-18")
+    slope = np.polyfit(data.index, data["y"], 1)[0]
+    assert imputed.fit("y ~ day").loc["day", "estimate"] == pytest.approx(slope)

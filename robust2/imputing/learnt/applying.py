@@ -1,8 +1,7 @@
 """Run learnt equations on new rows, which teach them nothing."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from robust2.imputing.chained import donors
 from robust2.imputing.chained.conditionals import JITTER, choose
 from robust2.imputing.chained.equations import Predictors, Regression
 from robust2.imputing.chained.variables import CLASSES
-from robust2.imputing.learnt.formats import Amounts
+from robust2.imputing.learnt.formats import Amounts, Numbers
 from robust2.imputing.learnt.parts import Learnt, LearntColumn, Skip
 
 _MEAN_ROUNDS = 4  # in which each gap is set to its mean given the others
@@ -24,7 +23,7 @@ _QUANTILES = ndtri((np.arange(15) + 0.5) / 15)
 _ERRORS = _QUANTILES / _QUANTILES.std()  # equally likely, to take a mean over
 _NONE = np.empty(0, np.int64)
 
-Numbers = dict[Hashable, Floats]  # by column, and then by row
+Filled = tuple[Floats, Floats, Ints]  # by gap: its number, its terms, and the code of its bins
 
 
 class NewRows:
@@ -39,19 +38,19 @@ class NewRows:
         self.learnt = learnt
         self.frame = frame
         self.formats = {column.name: column.format for column in learnt.columns}
-        codings = [column.coding for column in learnt.columns]
-        codings += [skip.blank for skip in learnt.skips]
+        codings = learnt.codings
         self.term_starts = np.cumsum([1, *(len(coding.terms) for coding in codings)])
         self.bin_starts = np.cumsum([0, *(len(coding.bins) for coding in codings)])
-        check_size("The new rows", len(frame), self.term_starts[-1] - 1, "Fill them in parts.")
+        count = len(frame)
+        check_size("The new rows", count, self.term_starts[-1] - 1, "Fill them in parts.")
 
         self.numbers: Numbers = {}
-        self.blank: dict[Hashable, Bools] = {}
+        self.blank = {}
+        self.unseen = []
         for name, form in self.formats.items():
-            self.numbers[name], self.blank[name] = form.read(frame[name])
-        self.unseen = [
-            name for name, blank in self.blank.items() if np.isnan(self.numbers[name][~blank]).any()
-        ]
+            numbers, blank = self.numbers[name], self.blank[name] = form.read(frame[name])
+            if np.isnan(numbers[~blank]).any():
+                self.unseen.append(name)
         known = dict(self.numbers)
         gaps = dict(self.blank)
         for skip, skipped in self._skipped(self.numbers):
@@ -59,18 +58,12 @@ class NewRows:
             gaps[skip.name] = gaps[skip.name] & ~skipped
         self.gaps = {name: np.flatnonzero(rows) for name, rows in gaps.items() if rows.any()}
 
-        laid_out: list[Any] = [
-            *known.values(),
-            *(1.0 * self.blank[skip.name] for skip in learnt.skips),
-        ]
-        terms = [np.ones(len(frame))]
-        bins = []
-        for coding, numbers in zip(codings, laid_out, strict=True):
-            terms.append(coding.look_up(coding.terms, numbers))
-            bins.append(coding.look_up(coding.bins, numbers))
-        bins.append(np.zeros(len(frame)))  # for trees that have nothing to split on
-        self.terms = np.vstack(terms)  # (terms, rows)
-        self.bins = np.vstack(bins).T  # (rows, columns)
+        laid_out = [*known.values(), *(1.0 * self.blank[skip.name] for skip in learnt.skips)]
+        pairs = zip(codings, laid_out, strict=True)
+        terms, bins = zip(*(coding.look_up(numbers) for coding, numbers in pairs), strict=True)
+        self.terms = np.vstack([np.ones(count), *terms])  # (terms, rows)
+        # (rows, columns). The last is for trees that have nothing to split on.
+        self.bins = np.vstack([*bins, np.zeros(count)]).T
 
     def expected(self) -> Numbers:
         """In each gap: a number's mean, a time's median, or the likeliest level.
@@ -94,11 +87,8 @@ class NewRows:
             cells[name] = Cells(rows, values)
         return frame, cells
 
-    def _cycle(self, step: Callable[..., tuple[Floats, Floats, Ints]], rounds: int) -> Numbers:
-        """Give each column's gaps a turn, round after round. Every gap starts at its column's mean.
-
-        A step gives the gaps their numbers, their terms, and the codes whose bins they take.
-        """
+    def _cycle(self, step: Callable[..., Filled], rounds: int) -> Numbers:
+        """Give each column's gaps a turn, round after round. Every gap starts at a mean."""
         terms = self.terms.copy()
         bins = self.bins.copy()
         filled = {name: numbers.copy() for name, numbers in self.numbers.items()}
@@ -113,7 +103,7 @@ class NewRows:
         self._skipped(filled)
         return filled
 
-    def _skipped(self, numbers: Mapping[Hashable, Floats]) -> list[tuple[Skip, Bools]]:
+    def _skipped(self, numbers: Numbers) -> list[tuple[Skip, Bools]]:
         """The blanks that are behind a closed gate, or a skipped one. Their numbers become NaN."""
         skipped: dict[Hashable, Bools] = {}
         for skip in self.learnt.skips:
@@ -125,52 +115,49 @@ class NewRows:
         return list(zip(self.learnt.skips, skipped.values(), strict=True))
 
 
-def _expect(column: LearntColumn, x: Predictors, rows: Ints) -> tuple[Floats, Floats, Ints]:
+def _expect(column: LearntColumn, x: Predictors, rows: Ints) -> Filled:
     coding = column.coding
     regressions = [equation.mean for equation in column.equations]
-    is_number = column.format.kind == "number"
+    kind = column.format.kind
     if _is_chosen(column):
         chances = _chances(column, regressions, x, rows)
         likeliest = chances.argmax(axis=1)
-        numbers = chances @ coding.values if is_number else coding.values[likeliest]
+        numbers = chances @ coding.values if kind == "number" else coding.values[likeliest]
         return numbers, coding.terms @ chances.T, likeliest
-    latents = regressions[0].predict(x, rows)[:, None] + regressions[0].sigma * _ERRORS
-    codes = np.searchsorted(column.equations[0].edges, latents)  # (rows, errors), ascending
-    median = codes[:, len(_ERRORS) // 2]
-    numbers = coding.values[codes].mean(axis=1) if is_number else coding.values[median]
-    if column.format.kind == "ordinal":
-        numbers = (codes[:, :, None] == np.arange(len(coding.values))).sum(axis=1).argmax(axis=1)
-    elif not is_number:
-        numbers = _rounded(column, numbers)
+    (equation,) = column.equations
+    latents = np.add.outer(equation.mean.predict(x, rows), equation.mean.sigma * _ERRORS)
+    codes = np.searchsorted(equation.edges, latents)  # (rows, errors), ascending
+    median = codes[:, _ERRORS.size // 2]
+    if kind == "number":
+        numbers = coding.values[codes].mean(axis=1)
+    elif kind == "ordinal":
+        numbers = np.equal.outer(codes, range(coding.values.size)).sum(axis=1).argmax(axis=1)
+    else:
+        numbers = _rounded(column, coding.values[median])
     return numbers, coding.terms[:, codes].mean(axis=2), median
 
 
 def _draw(
     column: LearntColumn, x: Predictors, rows: Ints, draw: int, rng: np.random.Generator
-) -> tuple[Floats, Floats, Ints]:
+) -> Filled:
     coding = column.coding
     regressions = [each.draws[draw % len(each.draws)] for each in column.equations]
-    uniforms = rng.random((len(rows), 1))
+    uniforms = rng.random((rows.size, 1))
     if _is_chosen(column):
         codes = choose(np.log(_chances(column, regressions, x, rows) + 1e-300), uniforms)
     else:
         (equation,) = column.equations
+        (regression,) = regressions
         donor_means, latents, heaped = equation.donors[draw % len(equation.donors)]
-        means = np.append(donor_means, regressions[0].predict(x, rows))
-        means += JITTER * rng.random(len(means))
+        means = np.append(donor_means, regression.predict(x, rows))
+        means += JITTER * rng.random(means.size)
         donor_codes = np.searchsorted(equation.edges, latents)
-        classes = donor_codes * CLASSES // (len(equation.edges) + 1)
-        pool = donors.Pool(
-            np.zeros(len(means), np.int64),
-            means,
-            latents,
-            donor_codes,
-            classes,
-            np.ones_like(latents),
-        )
+        classes = donor_codes * CLASSES // (equation.edges.size + 1)
         # The donors' other columns are not kept, so only their means group them.
+        no_rows = np.zeros(means.size, np.int64)
+        pool = donors.Pool(no_rows, means, latents, donor_codes, classes, np.ones_like(latents))
         borrowed = donors.borrow(pool, heaped > 0, x.bins, _NONE, uniforms)
-        codes = np.searchsorted(equation.edges, borrowed[:, 0])
+        codes = np.searchsorted(equation.edges, borrowed.ravel())
     return _rounded(column, coding.values[codes]), coding.terms[:, codes], codes
 
 

@@ -5,6 +5,7 @@ A format is fixed in training. One new row could not show whether 03/04 is in Ma
 """
 
 import re
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from robust2.common.errors import InputError
 from robust2.inputs.columns import Column, is_numeric, to_floats
 from robust2.inputs.labels import fold
 from robust2.inputs.numerals import MISSING
+from robust2.inputs.row_formulas import in_days
 from robust2.inputs.texts import interpret, is_text
 
 _DECIMAL_COMMA = "0,125"
@@ -30,7 +32,6 @@ _SPECIMENS = {
 }
 _UNIT = r"[$€£¥%]| [^0-9 ]+$"
 _DATE_OBJECTS = "date"  # the template of a column of Python's own dates
-_EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
 _MILLISECONDS = 86_400_000  # in a day
 _MOST_DECIMALS = 40
 
@@ -60,13 +61,10 @@ class Labels(NamedTuple):
     def write(self, numbers: Floats, given: pd.Series) -> tuple[pd.Series, pd.Series]:
         """The given column and the numbers' cells, in one type."""
         cells = self.spelt.reindex(numbers)
-        if given.isna().all():
-            given = _blank_like(cells, given)
+        given = _typed_like(cells, given)
         if isinstance(given.dtype, pd.CategoricalDtype):
-            added = [
-                label for label in cells.dropna().unique() if label not in given.cat.categories
-            ]
-            given = given.cat.add_categories(added)
+            added = pd.Index(cells.dropna()).difference(given.cat.categories, sort=False)
+            given = given.cat.add_categories(list(added))
         with suppress(TypeError, ValueError):
             return given, cells.astype(given.dtype)
         return given.astype(object), cells.astype(object)
@@ -109,10 +107,9 @@ class Amounts(NamedTuple):
 
     def write(self, numbers: Floats, given: pd.Series) -> tuple[pd.Series, pd.Series]:
         """The given column and the numbers' cells, in one type."""
-        if given.isna().all():
-            given = _blank_like(self.empty, given)
+        given = _typed_like(self.empty, given)
         dtype = given.dtype
-        if self.template and dtype.kind in "OU" and (is_text(given) or given.isna().all()):
+        if self.template and dtype.kind in "OU" and (is_text(given) or not given.count()):
             return given.astype(self.empty.dtype), self._spell(numbers).astype(self.empty.dtype)
         cells = self.values(numbers)
         holds_them = dtype.kind in "fmM" or (dtype.kind in "iu" and not np.nansum(numbers % 1))
@@ -138,12 +135,13 @@ class Amounts(NamedTuple):
 
 
 Format = Labels | Amounts
+Formats = dict[Hashable, Format]  # by column
+Numbers = dict[Hashable, Floats]  # by column, and then by row
 
 
 def learn_format(given: pd.Series, column: Column) -> tuple[Format, Floats]:
     """A column's format, and its numbers. `column` is the `given` one, interpreted."""
-    given = given.reset_index(drop=True)
-    cells = column.cells.reset_index(drop=True)
+    cells = column.cells
     written_as = infer_dtype(given.dropna())
     if column.is_category or written_as == "boolean":
         codes, first_rows = np.unique(column.levels.codes, return_index=True)
@@ -152,15 +150,16 @@ def learn_format(given: pd.Series, column: Column) -> tuple[Format, Floats]:
         labels = Labels("ordinal" if column.kind == "ordinal" else "nominal", levels, spelt)
         return labels, np.where(column.gaps, np.nan, column.levels.codes)
     numbers = _numbers(cells)
-    amounts = Amounts(_kind(cells), pd.Series(dtype=given.dtype), count_decimals(numbers))
+    amounts = Amounts(_kind(cells), pd.Series(dtype=given.dtype), _count_decimals(numbers))
     if written_as == "date":
         amounts = amounts._replace(template=_DATE_OBJECTS)
     elif written_as == "string":
-        amounts = _with_spelling(amounts, given[~column.gaps], numbers[~column.gaps])
+        seen = ~column.gaps
+        amounts = _with_spelling(amounts, given[seen], numbers[seen])
     return amounts, numbers
 
 
-def count_decimals(numbers: Floats) -> int:
+def _count_decimals(numbers: Floats) -> int:
     """The fewest decimal places that hold them all."""
     for decimals in range(_MOST_DECIMALS):
         if np.allclose(numbers.round(decimals), numbers, rtol=1e-12, atol=0, equal_nan=True):
@@ -211,17 +210,15 @@ def _kind(cells: pd.Series) -> str:
 
 
 def _numbers(cells: pd.Series) -> Floats:
-    if cells.dtype.kind == "M":
-        cells = pd.to_datetime(cells, utc=True) - _EPOCH
-    if cells.dtype.kind == "m":
-        cells = cells / pd.Timedelta(days=1)
-    return to_floats(cells)
+    return to_floats(in_days(cells))
 
 
 def _stripped(label: object) -> str:
     return str(label).strip()
 
 
-def _blank_like(cells: pd.Series, given: pd.Series) -> pd.Series:
+def _typed_like(cells: pd.Series, given: pd.Series) -> pd.Series:
     """The type of a column with no value is an accident, so it takes that of `cells`."""
-    return cells.iloc[:0].reindex(range(len(given))).set_axis(given.index)
+    return (
+        given if given.count() else cells.head(0).reindex(range(given.size)).set_axis(given.index)
+    )

@@ -26,9 +26,9 @@ from robust2.imputing.chained.skips import read_skips
 from robust2.imputing.chained.states import CurrentData
 from robust2.imputing.chained.systems import Structure, System, read_system
 from robust2.imputing.chained.variables import Variable
-from robust2.imputing.learnt.formats import Format, Labels, learn_format
+from robust2.imputing.learnt.formats import Formats, Labels, Numbers, learn_format
 from robust2.imputing.learnt.parts import Coding, Gate, KeptEquation, Learnt, LearntColumn, Skip
-from robust2.inputs.row_formulas import RowFormula, plain_values
+from robust2.inputs.row_formulas import RowFormula, Values, plain_values
 from robust2.inputs.tables import Table
 
 _KEPT_DRAWS = 2  # of each equation, in each chain
@@ -39,11 +39,14 @@ _CEILINGS = np.array([1, 100, np.inf])  # shares and percentages stop at these
 _NEIGHBOURS = 2  # a band is about as wide as the distance to the second value away
 _NOTES = ("few_observed", "constant", "seldom_together")  # the chains' notes that hold for new rows
 
+Gates = dict[Hashable, list[Gate]]  # by the column that they skip
+Fitted = dict[Variable, tuple[Ints, list[KeptEquation]]]  # each one's used terms and equations
+
 
 def learn(table: Table, names: list[Hashable], keep_skipped: Any, chains: int) -> Learnt:
     """Of these columns, each of which has an observed value. Notes go to the table."""
-    formats: dict[Hashable, Format] = {}
-    numbers: dict[Hashable, Floats] = {}
+    formats: Formats = {}
+    numbers: Numbers = {}
     for name in names:
         formats[name], numbers[name] = learn_format(table.frame[name], table.column(name))
     gates = _read_gates(table, numbers, keep_skipped)
@@ -54,25 +57,28 @@ def learn(table: Table, names: list[Hashable], keep_skipped: Any, chains: int) -
     system = _blurred_system(table, formats, numbers, gates)
     variables = {name: system.supports[name].variable for name in names}
     predictors = screening.screen(system.varying, system.learnt, [], every=True)
+    codings = {name: _coding(variable) for name, variable in variables.items()}
     skips = []
     blanks = []
     for name, own_gates in gates.items():
         # What tells of a gate is whether the question was answered, and not how.
         blank = _blank_variable(numbers[name])
-        sources = {variables[source] for gate in own_gates for source in gate.sources}
-        for source in sources & predictors.keys() if blank.varies else ():
-            others = [other for other in predictors[source] if other is not variables[name]]
-            predictors[source] = [*others, blank]
-        blanks.append(blank)
-        coding = _coding(variables[name])
-        stand_in = coding.values[np.searchsorted(coding.shares.cumsum(), 0.5)]
-        skips.append(Skip(name, own_gates, stand_in, _coding(blank)))
+        if blank.varies:
+            blanks.append(blank)
+            sources = {variables[source] for gate in own_gates for source in gate.sources}
+            for source in sources.intersection(predictors):
+                others = [other for other in predictors[source] if other is not variables[name]]
+                predictors[source] = [*others, blank]
+        values, shares, _, _ = codings[name]
+        median = values[np.searchsorted(shares.cumsum(), 0.5)]
+        skips.append(Skip(name, own_gates, median, _coding(blank)))
 
     fitted = _fit_every_column(system, predictors, blanks, chains)
-    columns = []
-    for name, variable in variables.items():
-        used_terms, equations = fitted.get(variable, (np.empty(0, np.int64), []))
-        columns.append(LearntColumn(name, formats[name], _coding(variable), used_terms, equations))
+    constant: Any = np.empty(0, np.int64), []  # it has no used terms, and no equations
+    columns = [
+        LearntColumn(name, formats[name], codings[name], *fitted.get(variable, constant))
+        for name, variable in variables.items()
+    ]
     return Learnt(columns, skips)
 
 
@@ -103,30 +109,29 @@ def blur(numbers: Floats, has_tails: bool) -> Floats:
     return blurred
 
 
-def _read_gates(
-    table: Table, numbers: Mapping[Hashable, Floats], keep_skipped: Any
-) -> dict[Hashable, list[Gate]]:
+def _read_gates(table: Table, numbers: Numbers, keep_skipped: Any) -> Gates:
     skips = read_skips(table, list(numbers), keep_skipped, np.ones(len(table), bool))
     # These notes may quote the value at which a gate closes.
     table.notes = [note for note in table.notes if note.kind != "skipped"]
     written = keep_skipped.values() if isinstance(keep_skipped, Mapping) else ()
     gates = {}
-    for name in table.in_order(skips.keys() & numbers.keys()):
+    for name in table.in_order(skips.keys() & numbers):
+        rules = skips[name]
         gates[name] = [
             Gate(rule.sources, rule.text)
             if rule.text in written
             else _as_ranges(table, rule, numbers)
-            for rule in skips[name]
+            for rule in rules
         ]
-        sources = table.in_order(source for rule in skips[name] for source in rule.sources)
-        if not numbers.keys() >= set(sources):
+        sources = table.in_order(source for rule in rules for source in rule.sources)
+        if set(sources).difference(numbers):
             raise InputError(f"The skips of {name!r} use an identifier, or an empty column.")
         text = f"{name!r} stays blank where {listing(sources)} shows that it was not asked."
         table.notes.append(Note("skipped", text, name))
     return gates
 
 
-def _as_ranges(table: Table, rule: RowFormula, numbers: Mapping[Hashable, Floats]) -> Gate:
+def _as_ranges(table: Table, rule: RowFormula, numbers: Numbers) -> Gate:
     """A rule that the data showed. Each edge is the roundest number between two of its values."""
     (source,) = rule.sources
     closed = rule.function({source: plain_values(table.column(source).cells)}) == 1
@@ -142,9 +147,9 @@ def _as_ranges(table: Table, rule: RowFormula, numbers: Mapping[Hashable, Floats
 
 def _blurred_system(
     table: Table,
-    formats: Mapping[Hashable, Format],
-    numbers: Mapping[Hashable, Floats],
-    gates: Mapping[Hashable, list[Gate]],
+    formats: Formats,
+    numbers: Numbers,
+    gates: Gates,
 ) -> System:
     columns: dict[Hashable, Any] = {}
     bounds = {}
@@ -154,11 +159,11 @@ def _blurred_system(
             continue
         # Blurred, times and whole numbers would pass for measurements, whose tails go on.
         has_tails = form.kind == "number" and form.decimals > 0
-        columns[name] = blur(numbers[name], has_tails)
+        columns[name] = values = blur(numbers[name], has_tails)
         if not has_tails:
-            bounds[name] = (np.nanmin(columns[name]), np.nanmax(columns[name]))
+            bounds[name] = (np.nanmin(values), np.nanmax(values))
 
-    def closed(gate: Gate, values: Mapping[Hashable, Any]) -> Any:
+    def closed(gate: Gate, values: Values) -> Any:
         return gate.closed({name: np.asarray(values[name], float) for name in values}, formats)
 
     skips = {
@@ -181,7 +186,8 @@ def _coding(variable: Variable) -> Coding:
     size = len(variable.counts)
     values = np.arange(size, dtype=float) if variable.values is None else variable.values
     if not variable.varies:
-        return Coding(values, variable.shares, np.empty((0, size)), np.empty((0, size)))
+        nothing = np.empty((0, size))
+        return Coding(values, variable.shares, nothing, nothing)
     return Coding(values, variable.shares, variable.terms, variable.bins)
 
 
@@ -190,13 +196,13 @@ def _fit_every_column(
     predictors: Mapping[Variable, list[Variable]],
     blanks: list[Variable],
     chains: int,
-) -> dict[Variable, tuple[Ints, list[KeptEquation]]]:
+) -> Fitted:
     """Each variable's used terms and its equations, with the draws of all the chains."""
     settings = system.table.settings
     scales = choose_scales(system, chain_stream(settings, 0, 1, chains), every=True)
-    laid_out = [*system.varying, *(blank for blank in blanks if blank.varies)]
+    laid_out = [*system.varying, *blanks]
 
-    def run_chain(index: int) -> dict[Variable, tuple[Ints, list[KeptEquation]]]:
+    def run_chain(index: int) -> Fitted:
         stream = chain_stream(settings, index, 2, chains)
         chain = Chain(system, scales, stream)
         chain.run(ROUNDS)

@@ -1,6 +1,6 @@
 """All that is kept of a table: for each column, its format, its coding and its equations."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.imputing.chained.equations import Parameters, Regression
-from robust2.imputing.learnt.formats import Format
+from robust2.imputing.learnt.formats import Format, Formats, Numbers
 from robust2.inputs.row_formulas import check_harmless, plain_values, read_formula
 
 
@@ -21,14 +21,15 @@ class Coding(NamedTuple):
     terms: Floats  # (terms, codes), for the linear part
     bins: Floats  # (columns, codes), for the trees
 
-    def look_up(self, table: Floats, numbers: Floats) -> Floats:
-        """The terms or the bins at any numbers. NaN gets their mean, which tells nothing."""
-        unknown = np.isnan(numbers)
-        places = np.interp(np.nan_to_num(numbers), self.values, np.arange(len(self.values)))
+    def look_up(self, numbers: Floats) -> list[Floats]:
+        """The terms and the bins at any numbers. NaN gets their mean, which tells nothing."""
+        table = np.vstack([self.terms, self.bins])
+        places = np.interp(np.nan_to_num(numbers), self.values, np.arange(self.values.size))
         below = table[:, places.astype(int)]
         above = table[:, np.ceil(places).astype(int)]
         between = below + (above - below) * (places % 1)
-        return np.where(unknown, table @ self.shares[:, None], between)
+        both = np.where(np.isnan(numbers), table @ self.shares[:, None], between)
+        return np.split(both, [len(self.terms)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,7 @@ class Gate(NamedTuple):
     formula: str = ""
     edges: tuple[float, ...] = ()  # it closes at the first, opens at the second, and so on
 
-    def closed(
-        self, numbers: Mapping[Hashable, Floats], formats: Mapping[Hashable, Format]
-    ) -> Bools:
+    def closed(self, numbers: Numbers, formats: Formats) -> Bools:
         """By row. It is open wherever a source is unknown."""
         columns = np.array([numbers[name] for name in self.sources])
         known = ~np.isnan(columns).any(axis=0)
@@ -92,3 +91,8 @@ class Skip(NamedTuple):
 class Learnt(NamedTuple):
     columns: list[LearntColumn]
     skips: list[Skip]
+
+    @property
+    def codings(self) -> list[Coding]:
+        """In the order in which the predictors are laid out."""
+        return [*(column.coding for column in self.columns), *(skip.blank for skip in self.skips)]

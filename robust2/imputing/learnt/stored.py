@@ -23,8 +23,7 @@ def unpack(columns: list[Any], skips: list[Any]) -> Learnt:
     for name, gates, stand_in, blank in skips:
         learnt.skips.append(Skip(name, [Gate(*gate) for gate in gates], stand_in, Coding(*blank)))
     # The compiled code trusts a tree's columns, so those of a file are checked.
-    codings = [column.coding for column in learnt.columns] + [skip.blank for skip in learnt.skips]
-    last = sum(len(coding.bins) for coding in codings)
+    last = sum(len(coding.bins) for coding in learnt.codings)
     for column in learnt.columns:
         for equation in column.equations:
             if not np.isin(equation.mean.state.grid.columns, range(last + 1)).all():
@@ -42,22 +41,27 @@ def pack(learnt: Learnt) -> dict[str, Any]:
 
 def from_format_1(old: dict[str, Any]) -> tuple[Any, ...]:
     """A column as `unpack` takes it. Its format follows from its cells, one for each code."""
-    levels = old["labels"].rename(old["name"])
-    spelt = old["spelt"].rename(old["name"])
+    name = old["name"]
+    levels = old["labels"].rename(name)
+    spelt = old["spelt"].rename(name)
     form, values = learn_format(spelt, Column(levels))
     if isinstance(form, Labels):
-        form = form._replace(levels=levels, spelt=spelt)
-        values = np.arange(len(levels), dtype=float)
-    coding = (values, old["counts"] / old["counts"].sum(), old["terms"], old["bins"])
+        form = Labels(form.kind, levels, spelt)
+        values = np.arange(levels.size, dtype=float)
+    counts = old["counts"]
+    coding = (values, counts / counts.sum(), old["terms"], old["bins"])
     equations = []
     for sides, edges, draws in old["nodes"]:
         parameters = []
-        for coefficients, splits, leaves, sigma, _ in draws:
+        donors = []
+        for coefficients, splits, leaves, sigma, own_donors in draws:
             # A source was counted from the start of the forest, and is now from that of its tree.
-            roots = np.flatnonzero(splits[:, 0] < 0)
-            splits[:, 0] -= np.repeat(roots, np.diff(roots, append=len(splits)))
+            sources = splits[:, 0]
+            roots = np.flatnonzero(sources < 0)
+            sources -= np.repeat(roots, np.diff(roots, append=sources.size))
             parameters.append((coefficients, splits.clip(-1), leaves, sigma))
-        if len(values) == 2 and not len(sides):
+            donors.append(own_donors)
+        if values.size == 2 and not len(sides):
             sides = np.arange(2)
-        equations.append((sides, edges, parameters, [draw[-1] for draw in draws]))
-    return old["name"], form, coding, old["used"], equations
+        equations.append((sides, edges, parameters, donors))
+    return name, form, coding, old["used"], equations
