@@ -87,7 +87,7 @@ class Completions(Sequence[pd.DataFrame]):
         return completed(self._data, self._cells, chosen)
 
     def __repr__(self) -> str:
-        head = f"{self._count} imputations of {self._imputed.to_numpy().sum():,} missing values"
+        head = f"{self._count} imputations of {self._imputed.to_numpy().sum():,.0f} missing values"
         first, *others = list(self._imputed) or [self._table.outcome]
         if others:
             head += f" in {self._imputed.columns.size} columns"

@@ -20,6 +20,7 @@ _QUARTILES = ["median", "lower quartile", "upper quartile"]
 _SHARES = np.array([0.5, 0.25, 0.75])  # below each of them
 _MOST_GROUPS = 20
 _EVERYONE = "All"
+_DAY = 86_400  # seconds
 _ROUNDING = 1e-12  # of a mean: no standard deviation is taken to be smaller
 _INFINITE = 1e6  # a larger standardised difference is between groups that do not vary
 
@@ -162,7 +163,8 @@ def _of_number(statistics: pd.DataFrame, column: Column) -> tuple[str, list[str]
     text = shown.map(lambda value: f"{value:z,.{places}f}")
     if column.cells.dtype.kind == "M":
         for name in shown.columns.difference(["sd"]):
-            dates = pd.to_datetime(shown[name], unit="D", utc=True)
+            seconds = (shown[name] * _DAY).round()
+            dates = seconds.astype("datetime64[s]").dt.tz_localize("UTC")
             text[name] = dates.dt.tz_convert(getattr(column.cells.dtype, "tz", None)).dt.date
     return title, [form.format(*row) for row in text.to_numpy()]
 
