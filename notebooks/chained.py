@@ -45,7 +45,7 @@ data = pd.DataFrame({"x": np.where(absent, np.nan, x), "y": y})
 
 # The usual equation for x: a regression on y, plus normal noise.
 usual = robust2.impute(data, "x", 5, method="mlr", matching=False)
-compatible = robust2.impute(data, "y", 5, columns="all")
+compatible = robust2.impute(data, "y", 5)
 
 # %% tags=["hide-input"] mystnb={"figure": {"caption": "One imputation of x by each method, with the parabola fitted to the completed data. Left: a regression on y plus noise scatters the points between the two arms, and flattens the curve. Right: compatible draws land on them.", "name": "fig-flattened-curve"}, "image": {"alt": "Two scatter plots of y against x, with observed points along a parabola. On the left the imputed points are scattered across its inside and the fitted curve is too flat. On the right they follow the parabola and the fitted curve lies on the true one."}}
 import matplotlib.pyplot as plt
@@ -121,9 +121,9 @@ square = "I(x ** 2)"
 found = pd.Series(
     {
         "nothing missing": np.polyfit(x, y, 2)[0],
-        "x from a regression on y": usual.fit("y ~ x + I(x**2)").loc[square, "estimate"],
+        "x from a regression on y": usual.fit("y ~ x + I(x**2)", redraw=False).loc[square, "estimate"],
         "compatible, by hand": np.polyfit(now, y, 2)[0],
-        "compatible, robust2": compatible.fit("y ~ x + I(x**2)").loc[square, "estimate"],
+        "compatible, robust2": compatible.fit("y ~ x + I(x**2)", redraw=False).loc[square, "estimate"],
     }
 )
 found.round(2).to_frame("coefficient of x² (truly 1)")
@@ -131,10 +131,13 @@ found.round(2).to_frame("coefficient of x² (truly 1)")
 # %% [markdown]
 # ## With the package
 #
-# - For tables, means and shares, or to fit many different models, call `impute(data)`.
-# - To regress `y` on the other columns, call `impute(data, "y", columns="all")`, which makes compatible draws.
-# - For a Cox regression, add the event: `impute(data, "time", event="died", columns="all")`.
-# - For the mean of `y` when its covariates are incomplete too, call `estimate(data, "y", impute_covariates=True)`.
+# - `impute(data)` imputes every column. If one is clearly a curved function of the others, it is taken for the outcome, and a note says so.
+# - `impute(data, "y")` makes the draws compatible with `y`, however slight its curves.
+# - `impute(data, "y ~ x * z")` also puts those terms in the outcome's regression, beside its trees. Do this before you take the frames to
+#   other software. The imputations' own `fit` does it for you, when its formula needs it.
+# - For a Cox regression, add the event: `impute(data, "time ~ x * z", event="died")`.
+#
+# The chains run until they settle: for 5 rounds, 20 or at most 80. With an outcome they take at least 20.
 #
 # Each column's equation is a linear regression with trees on top. Its noise is not normal, but borrowed
 # from *donors*, rows with a similar prediction. So counts stay whole, and a heap at zero stays a heap.
@@ -170,10 +173,47 @@ imputed[0][ward["left"].isna()].head()
 # |---|---|---|
 # | close columns, such as two dates | keeps the spread and the sign of their difference | nothing |
 # | a column of the school, or one recorded at a first visit | draws one value for the whole cluster | `cluster="school"` |
-# | a question that was not asked | warns, or leaves it blank | `keep_skipped=True` |
+# | a question that was not asked | asks you, and then leaves it blank or fills it | `keep_skipped=True` or `False` |
 # | a limit that depends on the row | keeps within it | `bounds={"smoked": (0, "age - 10")}` |
 # | a total, a ratio or a threshold | computes it, and where it is observed makes its sources agree | `derived={"bmi": "weight / height**2"}` |
 # | a test set | neither learns from it nor uses its outcome | `test=rows` |
+#
+# ## Beside smcfcs
+#
+# R's smcfcs 1.7.1 {cite:p}`bartlett2015` is given the regression's formula, and a normal model for each covariate. We set it against a plain
+# `impute(data)` followed by `fit`. Each design has 1,000 rows, and two covariates that lose about a third of their values. It is judged by one curve or
+# product, whose coefficient is 1, from five imputations of each of {glue:text}`cq_formula_sets` data sets. The bias is the mean distance from the estimate before deletion.
+#
+# The method was developed on other samples of the first five designs, and its rule for counts after one look at `counts`. In `bent`, a covariate is skewed and curved in another, so smcfcs's
+# model of it is wrong.
+
+# %% tags=["remove-input"]
+from robust2.studies.summaries import with_errors
+
+units = read_record(results() / "benchmarks/imputers_formulas.json").table
+by_design = units.assign(square=units["error"] ** 2).groupby(["case", "method"], sort=False)
+judged = pd.DataFrame(
+    {
+        "bias": by_design["moved"].mean(),
+        "bias_error": by_design["moved"].sem(),
+        "RMSE": by_design["square"].mean() ** 0.5,
+        "RMSE_error": by_design["square"].sem() / (2 * by_design["square"].mean() ** 0.5),
+        "coverage, %": 100 * by_design["covers"].mean(),
+        "coverage, %_error": 100 * by_design["covers"].sem(),
+    }
+)
+rmse = judged["RMSE"].unstack().loc[["product", "square", "skewed", "logistic", "ripple"]]
+glue_all(
+    cq_formula_sets=units["number"].nunique(),
+    cq_formula_rmse=np.exp(np.log(rmse["robust2"] / rmse["smcfcs"]).mean()),
+    cq_formula_coverage=100 * units.loc[units["method"] == "robust2", "covers"].mean(),
+)
+grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axis([None, None]))
+
+# %% [markdown]
+# Over the first five designs, our {term}`RMSE` is {glue:text}`cq_formula_rmse:.2f` times that of smcfcs, in geometric mean. Over all nine, our intervals cover
+# {glue:text}`cq_formula_coverage:.0f`% of the time. Where smcfcs's models are right, our trees cost some precision. Where they are wrong, it fails and we do not.
+# Our weak design is `counts`, a Poisson regression. `python -m benchmarks.imputers.formulas` measures this again.
 #
 # ## Beside mice and miceforest
 #
@@ -184,13 +224,13 @@ imputed[0][ward["left"].isna()].head()
 #
 # Every imputer had the same data sets. The *ratio* is the first row's error over that row's, so below 1 the first row is better.
 # {term}`Monte Carlo errors <Monte Carlo error>` are in brackets. The machine had {glue:text}`cq_hardware`.
+# These figures are from robust2 {glue:text}`cq_version`. That version ran five rounds, and found no outcome for itself.
 #
 # **Regressions.** `interactions` is the design of {cite:t}`deng2024`: 10,000 rows, a square and four
 # interactions, and seven covariates that go missing according to the outcome. `curves` has 4,000 rows, and
 # a logarithm, a jump, a ceiling and a wave in skewed covariates. No imputer is told the formula. The bias
 # is the mean absolute bias of the coefficients, from five imputations; over few data sets it includes
-# some noise. The method was tuned on other samples of both designs, and its model of the outcome holds the truth of `interactions`. smcfcs, which would be
-# given the formula, was not compared.
+# some noise. The method was tuned on other samples of both designs, and its model of the outcome holds the truth of `interactions`.
 
 # %% tags=["remove-input"]
 comparison = load_comparison()
@@ -200,6 +240,7 @@ large, seconds = timed.table.set_index("figure")["value"], real["seconds"].unsta
 over_cart = real["ratio"].xs("mice_cart", level="method")
 glue_all(
     cq_hardware=read_record(results() / "benchmarks/imputers.json").hardware,
+    cq_version=read_record(results() / "benchmarks/imputers.json").versions["robust2"],
     cq_large_hardware=timed.hardware,
     cq_coverage=100 * comparison.loc[("interactions", "compatible"), "coverage"],
     cq_curves=100 * comparison.loc[("curves", "compatible"), "coverage"],
@@ -214,7 +255,7 @@ glue_all(
 grouped(comparison_table(comparison, ["interactions", "curves"], "bias"))
 
 # %% [markdown]
-# Naming the outcome is what matters: without it, robust2 too leaves the coefficients biased. With it, little
+# Having an outcome is what matters: without one, robust2 too leaves the coefficients biased. With it, little
 # bias is left. The {term}`coverage` of the 95% intervals averages {glue:text}`cq_coverage:.0f`% in `interactions`, but
 # {glue:text}`cq_curves:.0f`% in `curves`, where they may be too short. So few data sets measure it only roughly. Naming the outcome also takes longer
 # than mice's default.
@@ -249,38 +290,41 @@ grouped(comparison_table(comparison, tables, "added error"))
 #
 # - **Missing not at random ({term}`MNAR`).** If high earners hide their income, and no other column shows who they are,
 #   every imputer here gives incomes that are too low.
-# - **Columns that are seldom seen together.** Their association forms slowly, and the prior shrinks it.
-#   `impute` warns of such a pair, and when its chains drift together; then raise `rounds`.
-# - **An outcome with uneven noise.** The compatible draws take the noise to be normal, with one spread, on
-#   the outcome's own scale or that of its normal scores.
-# - **A hazard whose curve differs between groups.** Events say little about so fine a shape. Its log hazard ratio comes out too small, and its interval
-#   {doc}`misses too often <coverage>`, with no warning.
+# - **Columns that are hardly ever seen together.** The data say next to nothing of their association, and the imputations make it too weak.
+#   `impute` warns of such a pair.
+# - **An outcome with uneven noise.** The compatible draws take the noise to have one spread, on
+#   the outcome's own scale or that of its normal scores. A count fits neither exactly, so its curves and products can come out too small.
+# - **A curve that `impute(data)` does not find.** It looks for squares and products that explain much of a number. It misses a binary outcome, a hazard and
+#   the design `curves`. Name the outcome, or give the formula, before you analyse the frames yourself.
 #
 # ## Exercises
 #
-# **1.** `impute(data)` is not told which column is the outcome, but borrows its noise from donors. Does it
-# keep the curve above? What if the outcome is $x^2 + z^2$ plus noise, and half of $z$ is missing too?
+# **1.** `impute(data)` is not told which column is the outcome. Do its frames
+# keep the curve above? What if the outcome shows only whether $2xz$ plus logistic noise is above 0, and half of $z$ is missing too?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
 z = rng.normal(size=1000)
-wider = data.assign(y=y + z**2, z=np.where(rng.random(1000) < 0.5, np.nan, z))
+whole = pd.DataFrame({"x": x, "z": z, "y": 1 * (2 * x * z + rng.logistic(size=1000) > 0)})
+binary = whole.assign(x=data["x"], z=whole["z"].mask(rng.random(1000) < 0.5))
 cases = {
-    "one curve": (data, None, "y ~ I(x**2)"),
-    "two curves": (wider, None, "y ~ I(x**2) + I(z**2)"),
-    "two curves, given y": (wider, "y", "y ~ I(x**2) + I(z**2)"),
+    "the curve": (data, None, "y ~ I(x**2)"),
+    "binary, nothing missing": (whole, None, "y ~ x:z"),
+    "binary": (binary, None, "y ~ x:z"),
+    "binary, given the formula": (binary, "y ~ x:z", "y ~ x:z"),
 }
 for name, (frame, outcome, formula) in cases.items():
-    imputed = robust2.impute(frame, outcome, 5, columns="all")
-    print(f"{name}: {imputed.fit(formula).loc[square, 'estimate']:.2f}")
+    imputed = robust2.impute(frame, outcome, 5)
+    estimate = imputed.fit(formula, redraw=False)["estimate"].iloc[-1]
+    print(f"{name}: {estimate:.2f}, notes {[note.kind for note in imputed.notes]}")
 
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# Donors with a similar $y$ come from both arms, so they keep much of one curve. With two, a donor must be
-# alike in two columns at once, and naming the outcome does better.
+# With a numeric $y$, `impute` finds the outcome and keeps the curve. It never takes a binary column for the outcome. Here it takes a covariate, and the log odds ratio shrinks.
+# The formula brings back most of it. Without `redraw=False`, `fit` would have given `impute` that formula itself.
 # :::
 #
-# **2.** Chains can fail. Let $x$ and $y$ be close, but observed together in only a few rows. What does `impute` say, and do more rounds help?
+# **2.** Chains can fail. Let $x$ and $y$ be close, but observed together in only a few rows. What does `impute` say after five rounds, and what does it do by default?
 
 # %% tags=["remove-cell"]
 hide_analysis_warnings()
@@ -289,19 +333,19 @@ hide_analysis_warnings()
 apart = pd.DataFrame({"x": rng.normal(size=3000)})
 apart["y"] = apart["x"] + rng.normal(0, 0.4, 3000)
 apart.loc[:1499, "x"] = apart.loc[1500:2799, "y"] = np.nan
-for rounds in (5, 40):
+for rounds in (5, None):
     imputed = robust2.impute(apart, imputations=10, rounds=rounds)
     slope = imputed.fit("y ~ x").loc["x", "estimate"]
-    print(f"{rounds} rounds: slope {slope:.2f}, notes {[note.kind for note in imputed.notes]}")
+    print(f"rounds={rounds}: slope {slope:.2f}, notes {[note.kind for note in imputed.notes]}")
 
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
 # Each column's equation learns mostly from rows in which the other is imputed, so their association builds slowly. After five rounds the slope is
-# still below its true value of 1, and `impute` says that the chains have not settled. With more rounds it gets there.
+# still below its true value of 1, and `impute` says that the chains have not settled. By default it runs on until it gets there.
 # :::
 #
 # ## Further reading
 #
 # {cite:t}`vanbuuren2018` is the standard account of chained equations, and {cite:t}`white2011` a short practical
-# guide. {cite:t}`bartlett2015` show when the equations contradict the analysis, and their R package smcfcs is the choice when you are sure of your formula.
+# guide. {cite:t}`bartlett2015` show when the equations contradict the analysis. Their R package is smcfcs.

@@ -18,7 +18,7 @@ from benchmarks.imputers.peers import run_peer
 from benchmarks.running import QUIET, run_units
 
 FIRST_SEED = 9_100_000
-DATA_SETS = 30
+DATA_SETS = 20
 ROWS = 1000
 IMPUTATIONS = 5
 _IN_R = {"gaussian": "lm y", "binomial": "logistic y", "cox": "coxph Surv(y, event)"}
