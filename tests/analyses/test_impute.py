@@ -54,6 +54,7 @@ def test_everything_but_the_gaps_comes_back_untouched(linear, kind):
     pd.testing.assert_frame_equal(data, before)
 
 
+@pytest.mark.filterwarnings("ignore:.*Only 6 outcomes")
 def test_imputations_follow_the_linear_models_predictive_t():
     data = pd.DataFrame({"x": [0, 1, 2, 3, 4, 5, 9.0], "y": [1.1, 1.9, 3.6, 3.7, 5.2, 5.5, np.nan]})
     exact = smf.ols("y ~ x", data).fit().get_prediction(data.tail(1))
