@@ -46,7 +46,7 @@ def mixed(n=120):
         "word": pd.Series(rng.choice(["yes", "no"], n), dtype=object),
         "date": pd.Timestamp("2020-01-01", tz="UTC") + pd.to_timedelta((9 * x).round(), "D"),
     }
-    frame = pd.DataFrame(columns)
+    frame = pd.DataFrame(columns).astype({"date": "datetime64[us, UTC]"})  # in pandas 2 as in 3
     return frame.mask(rng.random(frame.shape) < 0.2).set_axis(pd.Index(range(n)[::-1], name="row"))
 
 

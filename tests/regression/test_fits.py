@@ -202,3 +202,4 @@ def test_the_tipping_point_of_a_ratio_is_at_1(people, rng):
     )
     assert -3 < logs["tipping_point"] < 3
     assert ratios["tipping_point"] == pytest.approx(logs["tipping_point"])
+    assert ratios["heading"] == "Logistic regression: odds ratios"  # each shift has its own events
