@@ -58,8 +58,8 @@ class NewRows:
             gaps[skip.name] = gaps[skip.name] & ~skipped
         self.gaps = {name: np.flatnonzero(rows) for name, rows in gaps.items() if rows.any()}
 
-        laid_out = [*known.values(), *(1.0 * self.blank[skip.name] for skip in learnt.skips)]
-        pairs = zip(codings, laid_out, strict=True)
+        blanks = [self.blank[skip.name].astype(float) for skip in learnt.skips]
+        pairs = zip(codings, [*known.values(), *blanks], strict=True)
         terms, bins = zip(*(coding.look_up(numbers) for coding, numbers in pairs), strict=True)
         self.terms = np.vstack([np.ones(count), *terms])  # (terms, rows)
         # (rows, columns). The last is for trees that have nothing to split on.
