@@ -7,7 +7,7 @@ from pathlib import Path
 
 from book.plain import escape
 
-_CHAINED = "running rounds visits equations donors outcomes hazards closeness screening"
+_CHAINED = "running rounds updates equations donors outcomes hazards closeness screening skips"
 MODULES = {
     "Trees with slopes": "models.sloped models.sloped_basis models.trends",
     "Effects": "fitting.arms",

@@ -85,7 +85,7 @@ def test_the_help_lists_every_method():
 
 
 def test_an_estimate_from_the_command_loads_only_what_it_uses():
-    words = "robust2 estimate tests/reference/linear.csv --outcome y --resamples 2 --trees 5"
+    words = "robust2 estimate tests/reference/linear.csv --outcome y --method bartps --trees 5"
     code = f"import sys, robust2.cli; sys.argv = {words.split()}; assert robust2.cli.main() == 0"
     unused = {"formulaic", "matplotlib", "numpy.f2py.rules", "openpyxl", "pooch", "statsmodels"}
     unused |= {"pyarrow.parquet", "scipy.interpolate", "scipy.optimize", "scipy.stats"}

@@ -74,10 +74,10 @@ def exact_interval(counts: tuple[Count, ...], ratio: bool, level: float) -> list
     ends = []
     for chance, upper in ((1 - level) / 2, False), ((1 + level) / 2, True):
         if len(counts) == 1:
-            end = counts[0].limit(chance, upper)
+            ends.append(float(counts[0].limit(chance, upper)))
         else:
-            end = np.quantile(_contrasts(counts, ratio, upper), chance, method="nearest")
-        ends.append(float(end))
+            contrasts = _contrasts(counts, ratio, upper)
+            ends.append(float(np.quantile(contrasts, chance, method="nearest")))
     return ends
 
 

@@ -57,7 +57,11 @@ class Formula:
     @property
     def places(self) -> dict[str, list[int]]:
         """Of each term's columns in the matrix."""
-        return {str(t).replace("`", ""): list(k) for t, k in self._spec.term_indices.items()}
+        places: dict[str, list[int]] = {}
+        for term, columns in self._spec.term_indices.items():
+            bare = str(term).replace("`", "")
+            places[str(term) if bare in places else bare] = list(columns)  # a column can be `1`
+        return places
 
     @property
     def levels(self) -> dict[str, list[Any]]:

@@ -1,6 +1,6 @@
 """The one reading of a user's frame: its columns' types and roles, and its survey design."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -42,7 +42,7 @@ class Table:
         treatment: Hashable | None = None,
         apart: Iterable[Hashable] = (),
         auxiliary: Any = None,
-        repeated: Iterable[Hashable] = (),
+        repeated: Sequence[Hashable] = (),
     ) -> None:
         self.frame = checked_frame(data)
         self.settings = settings or Settings()
@@ -171,13 +171,13 @@ class Table:
             return ask_of_case(self.frame[name], column.cells)
         return []
 
-    def _ask_of_rows(self, repeated: Iterable[Hashable]) -> None:
+    def _ask_of_rows(self, repeated: Sequence[Hashable]) -> None:
         """Whether the rows are as many people as they seem."""
         settled = self.taken | self.as_is
         names = [name for name in self.frame.columns if name not in settled]
         stacked = ask_of_stacking(self.frame, names)
         self.questions += stacked
-        if not (stacked or list(repeated) or "cluster" in self.roles or self.design.replicates):
+        if not (stacked or repeated or "cluster" in self.roles or self.design.replicates):
             self.questions += ask_of_repeats(self.frame, names)
 
     def _read_design(self) -> Design:

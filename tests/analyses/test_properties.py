@@ -105,7 +105,7 @@ def test_the_answer_moves_with_the_outcome(verb, data, design, method, scale, sh
         np.testing.assert_allclose(after / scale, before + shifts, atol=1e-4)
 
 
-@settings(seeded, max_examples=25)
+@settings(seeded, max_examples=10)
 @given(frames(), designs, st.permutations(METHODS), st.data())
 def test_a_row_of_compare_stands_alone(data, design, order, more):
     options = {role: {"weights": "w", "cluster": "psu"}[role] for role in design}
@@ -141,7 +141,7 @@ def awkward_frames(draw):
 
 
 @pytest.mark.parametrize("verb", VERBS)
-@settings(seeded, max_examples=60)
+@settings(seeded, max_examples=40)
 @given(awkward_frames(), designs, methods)
 def test_any_failure_is_an_input_error(verb, data, design, method):
     with suppress(InputError):

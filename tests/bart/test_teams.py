@@ -77,7 +77,9 @@ def test_an_estimate_on_many_rows_is_shared_and_unchanged(monkeypatch, linear, q
     sizes, run_shared = [], sharing.run_shared
     monkeypatch.setattr(sharing, "_TRIAL_UPDATES", 1)
     monkeypatch.setattr(sharing, "run_shared", lambda *a: sizes.append(a[1]) or run_shared(*a))
-    one, two = (robust2.estimate(linear, "y", ["x1", "x2"], n_jobs=k, **quick) for k in (1, 2))
+    one, two = (
+        robust2.estimate(linear, "y", ["x1", "x2"], "bartps", n_jobs=k, **quick) for k in (1, 2)
+    )
     assert sizes == [2, 2]  # the full data's two models; resamples have a thread each
     assert (one.estimate, one.interval) == (two.estimate, two.interval)
 

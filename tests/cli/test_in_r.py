@@ -24,6 +24,10 @@ def test_mice_pools_the_long_file_to_the_same_numbers(tmp_path, monkeypatch):
     done = subprocess.run(["Rscript", "-e", SCRIPT], capture_output=True, text=True, check=False)
     if done.returncode == 77:
         pytest.skip("needs R's mice")
-    own = robust2.impute(robust2.read("data.csv"), imputations=4).fit("y ~ x1").loc["x1"]
+    own = (
+        robust2.impute(robust2.read("data.csv"), imputations=4)
+        .fit("y ~ x1", errors="model")
+        .loc["x1"]
+    )
     expected = np.array(done.stdout.split(), float)
     np.testing.assert_allclose(own[["estimate", "std_error", "df"]], expected, rtol=1e-5)

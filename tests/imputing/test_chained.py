@@ -30,16 +30,16 @@ def gaussian(n, seed=0):
 @pytest.mark.parametrize("outcome", [None, "c"])
 @pytest.mark.parametrize("gaps", [[1], [2], [1, 2]])
 def test_gaussian_gaps_get_their_conditional_distribution(outcome, gaps):
-    _, holes = gaussian(4000)
-    rows = (holes.isna() == np.isin(range(3), gaps)).all(axis=1)
+    # Most of the error is that of the fitted model, so each imputation has data of its own.
+    tables = [gaussian(4000, seed)[1] for seed in range(4)]
+    rows = (pd.concat(tables).isna() == np.isin(range(3), gaps)).all(axis=1).to_numpy()
     seen = [j for j in range(3) if j not in gaps]
     slopes = np.linalg.solve(COVARIANCE[np.ix_(seen, seen)], COVARIANCE[np.ix_(seen, gaps)])
     spread = COVARIANCE[np.ix_(gaps, gaps)] - COVARIANCE[np.ix_(gaps, seen)] @ slopes
-    frames = impute(holes, outcome, 4, columns="all")
-    values = np.vstack([frame[rows] for frame in frames])
+    values = np.vstack([impute(holes, outcome, 1, columns="all")[0] for holes in tables])[rows]
     # Whitened by the true conditional distribution, they should be standard normal.
     z = (values[:, gaps] - values[:, seen] @ slopes) @ np.linalg.inv(np.linalg.cholesky(spread)).T
-    error = 4 / np.sqrt(1000)  # four standard errors of a model fitted near these rows
+    error = 4 / np.sqrt(1000)  # about three standard errors of the noisiest of these
     assert np.abs(z.mean(axis=0)).max() < error
     assert np.abs(z.T @ z / len(z) - np.eye(len(gaps))).max() < error * 2**0.5
     assert np.abs(z.T @ values[:, seen] / len(z)).max() < error * np.std(values[:, seen], mean=0.0)

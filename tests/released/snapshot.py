@@ -130,7 +130,7 @@ def later_numbers(case):
                 )
                 found[f"{method} map"] = shifts.table
         imputed = robust2.impute(data, "y", 3, method="bartps", **taken_by("impute", options))
-        found["fit"] = imputed.fit("y ~ x1 * x2 + group")["estimate"]
+        found["fit"] = imputed.fit("y ~ x1 * x2 + group", "gaussian")["estimate"]
     return _rounded(found)
 
 

@@ -50,8 +50,14 @@ class ColumnUpdate:
         if isinstance(model, Close) and len(pairs := system.pairs[variable]) > 1:
             mates = [state.term_places[pair.mate].stop - 1 for pair in pairs]
             self.x.priors[np.isin(self.x.used_terms, mates)] = MATE_SLOPE
-        selected = bool(outcomes) or any(rule.informs for rule in self.rules)
-        self.train = system.rows_to_learn(variable, imputed_too=selected)
+        informed = any(rule.informs for rule in self.rules)
+        self.train = system.rows_to_learn(variable, imputed_too=informed or bool(outcomes))
+        # Where the outcome is missing, an imputed value only echoes this model, and slows it.
+        # An observed one counts from the first round, since it alone shows what such rows are like.
+        self.lacks_outcome = np.zeros(len(variable.codes), bool)
+        if outcomes and not informed and variable.leaders is None:
+            self.lacks_outcome = ~system.known_outcomes
+            self.train = self.train[(~self.lacks_outcome | (variable.codes >= 0))[self.train]]
 
         self.count = 1
         if self.rules:
@@ -68,7 +74,7 @@ class ColumnUpdate:
         variable = self.variable
         codes = self.state.codes[variable]
         rows, unit = variable.units
-        train = self.train[among[self.train]]
+        train = self.train[(among | self.lacks_outcome)[self.train]]
         if variable in self.state.hidden:  # its gaps still hold their random starts
             train = train[variable.codes[train] >= 0]
         if variable.leaders is not None:  # one row stands for each cluster
