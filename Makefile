@@ -45,6 +45,7 @@ benchmark: $(READY)  ## compute what results/benchmarks lacks or has outdated; R
 	for name in speed waits imputers.large imputers.prediction warm_starts accuracy grid; do \
 		$(BIN)/python -m benchmarks.$$name $(REDO) || exit 1; done
 	test -z "$$MICEFOREST_PYTHON" || $(BIN)/python -m benchmarks.imputers
+	! Rscript -e 'library(smcfcs)' 2>/dev/null || $(BIN)/python -m benchmarks.imputers.formulas $(REDO)
 	test -z "$$ROBUST2_ACIC" || $(BIN)/python -m benchmarks.acic $(REDO)
 
 check-site: $(READY)  ## open every built page, and every notebook in JupyterLab, in headless Chromium

@@ -94,7 +94,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
         )
         frame = _as_frame(X)
         # Rows of one person would matter to an interval, and there is none here.
-        table = Table(frame, None, settings, repeated=frame.columns)
+        table = Table(frame, None, settings, repeated=list(frame.columns))
         usable = table.free_columns if _is_frame(X) else frame.columns
         empty = [name for name in usable if table.column(name).gaps.all()]
         names = [name for name in usable if name not in empty]
