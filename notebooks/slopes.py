@@ -152,7 +152,9 @@ pd.DataFrame(robust2.compare(data, "y", ["bartps", "bartps_sloped"], inference="
 y = rng.normal(np.where(seen, curve, 2.8 - curve), 0.4)
 data = pd.DataFrame({"x": x, "y": np.where(seen, y, np.nan)})
 print(f"before deletion {y.mean():.2f}")
-pd.DataFrame(robust2.compare(data, "y", ["bartps", "bartps_sloped"], inference="posterior")).round(2)
+# Nobody responds past x = 1, so the package asks whether y applies there. `as_is` says that it does.
+methods = ["bartps", "bartps_sloped"]
+pd.DataFrame(robust2.compare(data, "y", methods, inference="posterior", as_is=["y"])).round(2)
 
 # %% [markdown]
 # :::{admonition} What the solution shows

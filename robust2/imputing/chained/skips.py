@@ -178,5 +178,6 @@ def _beyond(gate: Column, row: int, is_low: bool) -> RowFormula:
     """The gate has this row's value, or one further out."""
     name = gate.name
     end = plain_values(gate.cells)[row]
-    text = f"{name!r} is at {'most' if is_low else 'least'} {gate.cells.iloc[row]}"
+    shown = f"{end:.7g}" if isinstance(end, float) else gate.cells.iloc[row]
+    text = f"{name!r} is at {'most' if is_low else 'least'} {shown}"
     return RowFormula(text, [name], lambda v: v[name] <= end if is_low else v[name] >= end)
