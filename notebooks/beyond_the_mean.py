@@ -77,8 +77,8 @@ glue_all(bm_found=pooled.loc["x1:x2", "estimate"], bm_whole=pooled.loc["x1:x2", 
 
 # %% [markdown]
 # The imputation model was never told of the interaction. It found only part of it, {glue:text}`bm_found:.2f` against the
-# complete data's {glue:text}`bm_whole:.2f`, and the interval misses: the rows that show it best are seldom observed, and trees
-# are flat where they have no data. When you know which regression you will fit, give its terms to the imputation model. Here `fit`
+# complete data's {glue:text}`bm_whole:.2f`, and its interval is wide. The rows that show it best are seldom observed.
+# When you know which regression you will fit, give its terms to the imputation model. Here `fit`
 # does the fitting and pooling in one step.
 
 # %%
@@ -111,7 +111,7 @@ glue_all(bm_naive=data["y"].quantile(0.1))
 
 # %% [markdown]
 # Low outcomes go missing most often, so the observed values alone would put the 0.1 quantile at
-# {glue:text}`bm_naive:.2f`. Imputation corrects most of that, though all four estimates stay a little high.
+# {glue:text}`bm_naive:.2f`. Imputation corrects most of that.
 #
 # `by` splits every statistic by one column or several, and `function` adds a statistic of your own, here the standard
 # deviation. {doc}`surveys` shows totals, and differences between groups.
