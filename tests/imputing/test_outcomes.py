@@ -8,6 +8,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy.special import expit
 from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.genmod.families import Poisson
 
 import robust2
 
@@ -87,6 +88,38 @@ def test_a_formula_keeps_a_product_in_a_count_model(rng):
     full["y"] = rng.poisson(np.exp(2 + 0.3 * full["x"] + 0.2 * full["x"] * full["z"]))
     imputed = impute(holed(full, rng, "x"), "y ~ x * z")
     assert_agrees(lambda frame: smf.poisson("y ~ x * z", frame).fit(disp=0), imputed, full)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, mean: rng.poisson(20 * mean),
+        lambda rng, mean: rng.poisson(20 * mean * rng.gamma(10, 0.1, len(mean))),
+        lambda rng, mean: mean * rng.gamma(30, 1e-3, len(mean)),
+    ],
+    ids=["counts", "overdispersed", "amounts"],
+)
+def test_a_formula_keeps_a_product_under_a_log_link(rng, draw):
+    full = pd.DataFrame(rng.normal(size=(1000, 2)), columns=["x", "z"])
+    full["y"] = draw(rng, np.exp(0.4 * full["x"] + 0.4 * full["x"] * full["z"]))
+    data = holed(full, rng, "x", "z", chance=0.25 + 0.2 * (full["y"] > full["y"].mean()))
+
+    def fit(frame):
+        return smf.glm("y ~ x * z", frame, family=Poisson()).fit(cov_type="HC3")
+
+    assert_agrees(fit, impute(data, "y ~ x * z"), full)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [lambda rng, mean: rng.poisson(mean.clip(0)), lambda rng, mean: rng.normal(100 + mean).round()],
+    ids=["counts", "whole numbers"],
+)
+def test_a_linear_regression_of_whole_numbers_keeps_its_product(rng, draw):
+    full = pd.DataFrame(rng.normal(size=(1000, 2)), columns=["x", "z"])
+    full["y"] = draw(rng, 10 + 2 * full["x"] + 2 * full["x"] * full["z"])
+    imputed = impute(holed(full, rng, "x", "z"), "y ~ x * z")
+    assert_agrees(lambda frame: smf.ols("y ~ x * z", frame).fit(), imputed, full)
 
 
 def test_a_formula_may_use_labels_and_derived_columns(rng):

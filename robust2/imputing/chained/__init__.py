@@ -7,6 +7,6 @@ Start at `rounds.py`, which runs one chain, and `updates.py`, which redraws one 
 - Its structure: `rules.py`, `skips.py`, `closeness.py`, `clusters.py`, `derived.py`, `solving.py`.
 - One column's model: `conditionals.py`, `equations.py`, `gibbs.py` and `donors.py`, on the
   completed data in `states.py`.
-- The outcome's model: `outcomes.py`, `hazards.py`, and the analyst's formula in `terms.py`.
+- The outcome's model: `outcomes.py`, `hazards.py`, `amounts.py`, and the formula in `terms.py`.
 - Many chains: `scales.py` prepares them, `running.py` runs them, and `results.py` reads them back.
 """

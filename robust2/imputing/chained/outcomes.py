@@ -7,12 +7,13 @@ Trees alone would need far more rows to get a smooth interaction right in the ta
 from collections.abc import Hashable, Mapping
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_expit, log_ndtr
 
 from robust2.bart.grids import Grid, fill_bins
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.regression import orthonormal_basis
 from robust2.imputing.chained import screening
+from robust2.imputing.chained.amounts import fit_log_linear
 from robust2.imputing.chained.conditionals import Ordered, RandomStream
 from robust2.imputing.chained.equations import CURVE_SLOPE, Equation, Predictors, Size
 from robust2.imputing.chained.states import CurrentData
@@ -20,7 +21,7 @@ from robust2.imputing.chained.systems import System
 from robust2.imputing.chained.variables import MOST_FACTORS, Scale, Variable
 
 _SIZE = Size(trees=50, sweeps=40, tree_share=0.1)
-_FORMULA_SLOPE = 3.0  # the scale of the prior on a formula's term: too wide to shrink it
+FORMULA_SLOPE = 3.0  # the scale of the prior on a formula's term: too wide to shrink it
 _MOST_PRODUCTS = 150  # of pairs of covariates
 _ROWS_PER_PRODUCT = 10
 _CLEAR = 3.0  # where there are too many products, those with a smaller z score are left out
@@ -61,12 +62,13 @@ class OutcomeModel:
         self.train = np.flatnonzero(self.known & system.learnt[state.rows])
         self.model = Ordered(scale, variable.classes, self.size, stream)
         self.equation = self.model.equation = OutcomeEquation(scale, self.size, stream.rng)
+        self.amounts = scale.amounts
         self.linear = np.empty(0)  # by row: all of the mean but the trees
 
         covariates = [other for other in state.variables if other not in system.outcomes]
         self.x = state.of_rows(covariates)
         for name in system.formula.mains if system.formula else []:
-            self.x.priors[self._terms_of(system.variable(name))] = _FORMULA_SLOPE
+            self.x.priors[self._terms_of(system.variable(name))] = FORMULA_SLOPE
         has_curves = len(covariates) <= _MOST_CURVED
         self.curves = {v: v.curves if has_curves else v.curves[:0] for v in covariates}
         self.pairs = self._choose_pairs(covariates, variable.scores[self.codes[self.train]])
@@ -99,7 +101,7 @@ class OutcomeModel:
         formula = self._formula_terms(np.arange(len(self.codes)), {})
         stacked = np.vstack([terms[self.x.used_terms], *curves, products, formula])
         shrunk = len(stacked) - len(self.x.priors) - len(formula)
-        priors = np.r_[self.x.priors, [CURVE_SLOPE] * shrunk, [_FORMULA_SLOPE] * len(formula)]
+        priors = np.r_[self.x.priors, [CURVE_SLOPE] * shrunk, [FORMULA_SLOPE] * len(formula)]
         return self.x._replace(terms=stacked, used_terms=np.arange(len(stacked)), priors=priors)
 
     def _formula_terms(self, rows: Ints, changed: Mapping[Hashable, Ints]) -> Floats:
@@ -118,8 +120,24 @@ class OutcomeModel:
         """Learn from the covariates as they now are, in these rows if it has any of them."""
         train = self.train[among[self.train]]
         x = self.predictors()
-        self._learn(x, train if len(train) else self.train)
-        self.linear = self.equation.linear(x, slice(None))
+        train = train if len(train) else self.train
+        self._learn(x, train)
+        self._set_linear(x, train)
+
+    def _set_linear(self, x: Predictors, train: Ints) -> None:
+        """Under a log link the coefficients are drawn again, and the trees have no say."""
+        equation = self.equation
+        if self.amounts is not None:
+            terms = x.terms[:, train]
+            offset = equation.linear(x, train) - equation.coefficients @ terms  # of the clusters
+            # The mean precision of each slope's t prior, given the slope.
+            priors = 3 / (2 * x.priors**2 + equation.coefficients**2)
+            fit = fit_log_linear(terms, self.amounts[self.codes[train]], offset, priors)
+            normals = equation.rng.normal(size=len(terms))
+            noise = np.linalg.solve(np.linalg.cholesky(fit.precision).T, normals)
+            equation.coefficients = fit.coefficients + noise
+            self.shape = 1 / fit.dispersion  # of the negative binomial
+        self.linear = equation.linear(x, slice(None))
 
     def _learn(self, x: Predictors, train: Ints) -> None:
         self.equation.update(x, train, self.codes[train])
@@ -130,7 +148,7 @@ class OutcomeModel:
         """Refit, and draw for the outcome's own gaps. It has its own predictors."""
         x = self.predictors()
         drawn = self.model.draw(x, train, codes, gaps, uniforms, weights)
-        self.linear = self.equation.linear(x, slice(None))
+        self._set_linear(x, train)
         return drawn
 
     def log_likelihood(self, covariate: Variable, tried: Ints) -> Floats:
@@ -165,6 +183,10 @@ class OutcomeModel:
 
     def _likelihood(self, rows: Ints, means: Floats) -> Floats:
         """Its logarithm, for (rows, candidates) of means. A heap's value stands for an interval."""
+        if self.amounts is not None:
+            y = self.amounts[self.codes[rows], None]
+            log_odds = means - np.log(self.shape)
+            return y * log_expit(log_odds) + self.shape * log_expit(-log_odds)
         scale = self.equation.scale
         low = (scale.low[self.codes[rows], None] - means) / self.sigma
         high = (scale.high[self.codes[rows], None] - means) / self.sigma
@@ -209,6 +231,8 @@ class OutcomeModel:
 
     def _trees(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
         """(rows, candidates): the trees' sum."""
+        if self.amounts is not None:  # they were fitted on another scale than the link's
+            return np.zeros(tried.shape)
         binned = self.equation.binned(self.state.bins, rows)
         size = len(covariate.bins)
         first = np.searchsorted(self.x.used_bins, self.state.bin_places[covariate].start)

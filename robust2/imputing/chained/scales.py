@@ -1,6 +1,7 @@
 """Whether to model a skewed column on its own scale or on that of its normal scores.
 
 Its own keeps a sum a sum; the scores tame a long tail. Both are tried on the fullest rows.
+A formula's outcome may get a log link instead.
 """
 
 from typing import Any, NamedTuple
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from robust2.common.regression import least_squares
+from robust2.imputing.chained.amounts import fit_log_linear
 from robust2.imputing.chained.conditionals import RandomStream
 from robust2.imputing.chained.equations import Equation, Size
-from robust2.imputing.chained.outcomes import OutcomeModel
+from robust2.imputing.chained.outcomes import FORMULA_SLOPE, OutcomeModel
 from robust2.imputing.chained.states import CurrentData
 from robust2.imputing.chained.systems import System
 from robust2.imputing.chained.variables import Scale, Variable
@@ -21,6 +24,13 @@ _BANDS = 20  # of ranks, which mean the same on either scale
 _SLIPS = 0.002  # the share of rows that may lie anywhere, so that one cannot decide the matter
 _OUTCOME_MARGIN = 0.1  # in log likelihood for each row, for the scale that is preferred
 _UNEVEN = 0.05  # if a count's own scale is more uneven by so much, the scores are preferred
+_UNITS = 1e4  # in an amount's mean: so many that counting them adds no noise
+# Larger units make this share of the spread a Poisson's. A gamma has no zeros, and would drag
+# the covariates of any to their extremes.
+_POISSON_SHARE = 0.2
+_RIDGE = 1e-3  # it keeps collinear terms solvable
+_CLEAR_GAIN = 6.0  # the chi-square by which a log link must fit better than a straight one
+_POISSON_LIKE = 0.85  # with zeros, and this much of a Poisson's variance, any gain will do
 
 
 class ScaleFit(NamedTuple):
@@ -40,6 +50,9 @@ def choose_scales(
         analysed = variable
         if is_outcome and system.formula:
             analysed = system.formula.as_analysed(variable)
+            if log_scale := _log_link(variable, analysed.values, system, stream):
+                chosen[variable] = log_scale
+                continue
         first, *second = analysed.scales()
         chosen[variable] = first
         if not second or variable.leaders is not None:  # clusters are too few to choose by
@@ -61,6 +74,30 @@ def choose_scales(
         if scored.log_likelihood > own.log_likelihood + margin:
             chosen[variable] = second[0]
     return chosen
+
+
+def _log_link(outcome: Variable, values: Any, system: System, stream: RandomStream) -> Scale | None:
+    """Its scale under a log link, if the formula's terms fit better so than as they are."""
+    least = values[0]
+    if system.table.column(outcome.name).kind != "number" or len(values) < 3 or least < 0:
+        return None
+    amounts = values if _are_counts(values) else values * _UNITS / (outcome.shares @ values)
+    rows = system.fullest(outcome)[:_MOST_ROWS]
+    state = CurrentData(system.varying, system.cluster, stream.rng, rows)
+    x = OutcomeModel(outcome, outcome.log_scale(amounts), system, state, stream).predictors()
+    x.priors[0] = FORMULA_SLOPE  # the intercept
+    terms = x.terms[x.priors == FORMULA_SLOPE]
+    y = amounts[state.codes[outcome]]
+
+    _, _, means, dispersion = fit_log_linear(terms, y, 0.0, np.full(len(terms), _RIDGE))
+    weights = 1 / (means + dispersion * means**2)
+    straight = least_squares(terms.T, y, weights).predict(terms.T)
+    squares = (y - means) ** 2
+    noise = np.mean(weights * squares)  # under 1 if they vary less than a Poisson count
+    gain = weights @ ((y - straight) ** 2 - squares)
+    needed = 0 if least == 0 and noise > _POISSON_LIKE else _CLEAR_GAIN
+    unit = min(noise, 1) + _POISSON_SHARE * dispersion * y.mean()
+    return outcome.log_scale(amounts / unit) if gain > needed * noise else None
 
 
 def _are_counts(values: Any) -> bool:

@@ -4,7 +4,7 @@ Whatever a model needs of a cell is then a look-up by its code.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ _TREE_LEVELS = 12  # so many of a category's commonest levels get an indicator f
 _LINEAR_LEVELS = 100  # and so many for the linear model
 MOST_FACTORS = 8  # of those indicators enter products, summaries and clusters' means
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles at which a curve may bend
+_LOG_SHIFT = 0.1  # of a column's mean: it is added before a logarithm, so that zero has one
 _ALIKE = 0.99  # the correlation above which values and their normal scores are one scale
 
 
@@ -29,6 +30,7 @@ class Scale:
     edges: Floats
     low: Floats  # by code: its whole interval for a heap, and otherwise a single point
     high: Floats
+    amounts: Floats | None = None  # by code, if the latent mean is the logarithm of their mean
 
     @property
     def binary(self) -> bool:
@@ -155,15 +157,25 @@ class Variable:
         correlation = self.shares @ (scores * self.standardised) / np.sqrt(self.shares @ scores**2)
         return bool(correlation > _ALIKE)
 
+    @cached_property
+    def _heaps(self) -> Bools:
+        return (self.shares > _HEAP) & (self.counts > 1)
+
     def scales(self) -> list[Scale]:
         """The scales on which it could be modelled: its own, or that of its normal scores."""
-        heaps = (self.shares > _HEAP) & (self.counts > 1)
-        scored = _scale(self.scores, ndtri(self._padded_shares.cumsum()[:-1]), heaps)
+        scored = _scale(self.scores, ndtri(self._padded_shares.cumsum()[:-1]), self._heaps)
         if not self.is_graded:
             return [scored]
-        own = self.standardised
-        as_given = _scale(own, own[:-1] / 2 + own[1:] / 2, heaps)
+        as_given = self._own_scale(self.standardised)
         return [as_given] if self.near_normal else [as_given, scored]
+
+    def log_scale(self, amounts: Floats) -> Scale:
+        """The `amounts` are by code."""
+        points = np.log(amounts + _LOG_SHIFT * self.shares @ amounts)
+        return replace(self._own_scale(points), amounts=amounts)
+
+    def _own_scale(self, points: Floats) -> Scale:
+        return _scale(points, points[:-1] / 2 + points[1:] / 2, self._heaps)
 
     @cached_property
     def terms(self) -> Floats:
