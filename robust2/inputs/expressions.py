@@ -11,7 +11,7 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Callable, Container, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -121,7 +121,6 @@ class Expression(ast.NodeTransformer):
         self._columns = columns
         self._state: dict[int, Any] = {}  # by call, in the order of `visit_Call`
         self._summaries: dict[int, Any] = {}
-        self._rows = 0
         text = _SYMBOLS.sub(lambda match: _IN_PYTHON.get(match[0], match[0]), as_python(text))
         self._source = ast.unparse(self.visit(ast.parse(text.strip(), mode="eval")))
         self._nodes = list(ast.walk(ast.parse(self._source)))
@@ -132,8 +131,7 @@ class Expression(ast.NodeTransformer):
         self.names = sorted(name for name in read if name in columns or name not in FUNCTIONS)
 
     def __call__(self, columns: Mapping[Any, pd.Series], rows: int) -> Any:
-        self._rows = rows
-        scope = {"__builtins__": FUNCTIONS, "_call_": self._call, **_SCOPE}
+        scope = {"__builtins__": FUNCTIONS, "_call_": partial(self._call, rows), **_SCOPE}
         scope |= {alias(name): columns[name] for name in self.names}
         with np.errstate(all="ignore"):  # callers check the values, with a better message
             return eval(self._source, scope)
@@ -144,14 +142,16 @@ class Expression(ast.NodeTransformer):
         methods = {node.attr for node in self._nodes if isinstance(node, ast.Attribute)}
         return methods <= _HARMLESS_METHODS and set(map(type, self._nodes)).isdisjoint(_LOOPS)
 
-    def _call(self, place: int, function: Callable[..., Any], /, *given: Any, **named: Any) -> Any:
+    def _call(
+        self, rows: int, place: int, function: Callable[..., Any], /, *given: Any, **named: Any
+    ) -> Any:
         if hasattr(function, "__is_stateful_transform__"):
             for width in (*given[1:2], named.get("df"), named.get("degree")):
                 if isinstance(width, int):
-                    limits.check_size("A basis", self._rows, width)
+                    limits.check_size("A basis", rows, width)
             named["_state"] = self._state[place]
         value = function(*given, **named)
-        is_short = type(value) in (np.ndarray, pd.Series) and value.shape[:1] != (self._rows,)
+        is_short = type(value) in (np.ndarray, pd.Series) and value.shape[:1] != (rows,)
         if is_short or isinstance(value, _SINGLE_VALUES):
             return self._summaries.setdefault(place, value)
         return value
