@@ -5,6 +5,16 @@ parts:
     chapters:
       - file: notebooks/quick_start
       - file: notebooks/choosing
+  - caption: "A guide to your own data"
+    chapters:
+      - file: notebooks/report
+      - file: notebooks/beyond_the_mean
+      - file: notebooks/chained
+      - file: notebooks/nhefs
+      - file: notebooks/survival
+      - file: notebooks/surveys
+      - file: notebooks/trials
+      - file: notebooks/effects
   - caption: "The paper: double robustness"
     chapters:
       - file: notebooks/problem
@@ -32,20 +42,13 @@ parts:
       - file: notebooks/bac
       - file: notebooks/appendix_d
       - file: notebooks/replication
-  - caption: "Beyond the paper: better estimates"
+  - caption: "Beyond the paper: the evidence"
     chapters:
       - file: notebooks/slopes
       - file: notebooks/coverage
-  - caption: "Beyond the paper: your own data"
-    chapters:
-      - file: notebooks/report
-      - file: notebooks/checks
-      - file: notebooks/beyond_the_mean
-      - file: notebooks/chained
-      - file: notebooks/nhefs
-      - file: notebooks/surveys
-      - file: notebooks/trials
-      - file: notebooks/effects
+      - file: notebooks/imputers
+      - file: notebooks/contest
+      - file: notebooks/speed
   - caption: "Reference"
     chapters:
       - file: book/glossary
@@ -55,6 +58,5 @@ parts:
       - file: book/mice
       - file: book/methods
       - file: book/own_methods
-      - file: notebooks/speed
       - file: book/development
       - file: book/references

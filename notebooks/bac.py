@@ -310,5 +310,5 @@ pd.Series(tested).groupby(kind).agg(propensity="mean", respondents="sum")
 # ## Further reading
 #
 # {cite:t}`subramanian2002` describes NHTSA's multiple imputation of BAC. The book by {cite:t}`vanbuuren2018` advises on which
-# covariates belong in an imputation model, and {cite:t}`little2019` treat data that are MNAR. {doc}`checks` shows how to
+# covariates belong in an imputation model, and {cite:t}`little2019` treat data that are MNAR. {doc}`report` shows how to
 # run a sensitivity analysis of your own.

@@ -15,19 +15,11 @@
 # So far one column had missing values. In a real table most do, and a regression on the {term}`complete cases`
 # can lose most of its data.
 #
-# {term}`Chained equations <chained equations>` turn this into the problem that we have solved. Impute each
-# column in turn from the current values of the others, and go round several times. One such chain gives
-# one completed table. Like the methods for one column, it assumes that the values are missing at random ({term}`MAR`).
-#
-# ## A curve gets flattened
-#
-# Imputing a covariate has a trap that imputing an outcome does not. Let $y = x^2$ plus noise, and delete half of the $x$
-# completely at random ({term}`MCAR`). We impute them in two ways, and fit a parabola to each completed table.
+# {term}`Chained equations <chained equations>` impute one column at a time, from the current values of the others. They go round the columns several times.
+# Like the methods for one column, they assume that the values are missing at random ({term}`MAR`).
 
 # %% tags=["remove-cell"]
-from robust2.reports.imputers import comparison_table, load_comparison
-from robust2.reports.prose import glue_all, grouped, hide_analysis_warnings, results, use_book_style
-from robust2.studies.records import read_record
+from robust2.reports.prose import hide_analysis_warnings, use_book_style
 
 use_book_style()
 
@@ -37,10 +29,56 @@ import pandas as pd
 
 import robust2
 
+n = 1000
 rng = np.random.default_rng(1)
-x = rng.normal(size=1000)
-y = x**2 + rng.normal(0, 0.5, 1000)
-absent = rng.random(1000) < 0.5
+weight = rng.normal(70, 10, n)
+waist = 20 + 0.9 * weight + rng.normal(0, 5, n)
+whole = pd.DataFrame({"weight": weight, "waist": waist})
+missing = pd.DataFrame(rng.random(whole.shape) < 0.3, columns=whole.columns)
+body = whole.mask(missing)
+body.head().round()
+
+# %% [markdown]
+# ## Chained equations by hand
+#
+# Each of these two columns has lost 30% of its values. To impute one, we regress it on the other, in the rows where it is observed.
+# Each missing value then gets its prediction plus random noise.
+
+
+# %%
+def redraw(filled, name, other):
+    gone = missing[name]
+    line = np.polyfit(filled[other][~gone], filled[name][~gone], 1)
+    predicted = np.polyval(line, filled[other])
+    spread = (filled[name] - predicted)[~gone].std()
+    return body[name].fillna(pd.Series(rng.normal(predicted, spread)))
+
+
+# %% [markdown]
+# But the other column has missing values too. So we start by filling in the means, and then redraw the columns in turn.
+
+# %%
+filled = body.fillna(body.mean())
+print(f"before deletion: correlation {whole['weight'].corr(whole['waist']):.2f}")
+for turn in range(5):
+    print(f"after {turn} rounds: {filled['weight'].corr(filled['waist']):.2f}")
+    filled["weight"] = redraw(filled, "weight", "waist")
+    filled["waist"] = redraw(filled, "waist", "weight")
+
+# %% [markdown]
+# The means make the correlation too weak, and a few rounds restore it. That is one *chain*, and it gives one completed table.
+# {term}`Multiple imputation <multiple imputation>` runs several chains. It also draws each regression's coefficients at random, to allow for their uncertainty.
+#
+# ## A curve gets flattened
+#
+# That worked because both regressions were right. Now let $y = x^2$ plus noise, and delete half of the $x$
+# completely at random ({term}`MCAR`). We impute them in two ways, and fit a parabola to each completed table.
+
+# %%
+rng = np.random.default_rng(1)
+x = rng.normal(size=n)
+y = x**2 + rng.normal(0, 0.5, n)
+absent = rng.random(n) < 0.5
 data = pd.DataFrame({"x": np.where(absent, np.nan, x), "y": y})
 
 # The usual equation for x: a regression on y, plus normal noise.
@@ -73,9 +111,9 @@ figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", 
 # $$
 #
 # where $x$ is all the covariates, and $x_{-j}$ all but that one. The second factor is the outcome's own regression, so the draws
-# are *compatible* with it. With BART for that regression {cite:p}`xu2016`, you need give no formula.
+# are {term}`compatible <compatibility>` with it. With BART for that regression {cite:p}`xu2016`, you need give no formula.
 #
-# ## By hand
+# ## Compatible draws by hand
 #
 # We cannot draw from that product directly, so we take it one factor at a time. First *propose*: for each missing $x$, draw
 # nine candidates from the first factor, here a normal distribution, and keep the current value as a tenth.
@@ -104,7 +142,7 @@ def choose(tried, fit):
 # mislead it, so for five rounds it learns from the complete rows alone.
 
 # %%
-now = np.where(absent, rng.choice(x[~absent], 1000), x)
+now = np.where(absent, rng.choice(x[~absent], n), x)
 for turn in range(25):
     tried = propose(now)
     rows = ~absent if turn < 5 else slice(None)
@@ -178,124 +216,18 @@ imputed[0][ward["left"].isna()].head()
 # | a total, a ratio or a threshold | computes it, and where it is observed makes its sources agree | `derived={"bmi": "weight / height**2"}` |
 # | a test set | neither learns from it nor uses its outcome | `test=rows` |
 #
-# ## Beside smcfcs
-#
-# R's smcfcs 1.7.1 {cite:p}`bartlett2015` is given the regression's formula, and a normal model for each covariate. We set it against a plain
-# `impute(data)` followed by `fit`. Each design has 1,000 rows, and two covariates that lose about a third of their values. It is judged by one curve or
-# product, whose coefficient is 1, from five imputations of each of {glue:text}`cq_formula_sets` data sets. The bias is the mean distance from the estimate before deletion.
-#
-# The method was developed on other samples of the first five designs, and its rule for counts after one look at `counts`. In `bent`, a covariate is skewed and curved in another, so smcfcs's
-# model of it is wrong.
-
-# %% tags=["remove-input"]
-from robust2.studies.summaries import with_errors
-
-units = read_record(results() / "benchmarks/imputers_formulas.json").table
-by_design = units.assign(square=units["error"] ** 2).groupby(["case", "method"], sort=False)
-judged = pd.DataFrame(
-    {
-        "bias": by_design["moved"].mean(),
-        "bias_error": by_design["moved"].sem(),
-        "RMSE": by_design["square"].mean() ** 0.5,
-        "RMSE_error": by_design["square"].sem() / (2 * by_design["square"].mean() ** 0.5),
-        "coverage, %": 100 * by_design["covers"].mean(),
-        "coverage, %_error": 100 * by_design["covers"].sem(),
-    }
-)
-rmse = judged["RMSE"].unstack().loc[["product", "square", "skewed", "logistic", "ripple"]]
-glue_all(
-    cq_formula_sets=units["number"].nunique(),
-    cq_formula_rmse=np.exp(np.log(rmse["robust2"] / rmse["smcfcs"]).mean()),
-    cq_formula_coverage=100 * units.loc[units["method"] == "robust2", "covers"].mean(),
-)
-grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axis([None, None]))
-
-# %% [markdown]
-# Over the first five designs, our {term}`RMSE` is {glue:text}`cq_formula_rmse:.2f` times that of smcfcs, in geometric mean. Over all nine, our intervals cover
-# {glue:text}`cq_formula_coverage:.0f`% of the time. Where smcfcs's models are right, our trees cost some precision. Where they are wrong, it fails and we do not.
-# Our weak design is `counts`, a Poisson regression. `python -m benchmarks.imputers.formulas` measures this again.
-#
-# ## Beside mice and miceforest
-#
-# Is this better than the tools in common use? We compare it with R's mice 3.15 {cite:p}`vanbuuren2011`, by its default
-# methods and by its classification and regression trees (`cart`), and with Python's miceforest 6.0.5. They ran at their
-# defaults, with five rounds, and all on one core. Where its default matching stopped with an error, miceforest got its
-# `fast` matching for categories.
-#
-# Every imputer had the same data sets. The *ratio* is the first row's error over that row's, so below 1 the first row is better.
-# {term}`Monte Carlo errors <Monte Carlo error>` are in brackets. The machine had {glue:text}`cq_hardware`.
-# These figures are from robust2 {glue:text}`cq_version`. That version ran five rounds, and found no outcome for itself.
-#
-# **Regressions.** `interactions` is the design of {cite:t}`deng2024`: 10,000 rows, a square and four
-# interactions, and seven covariates that go missing according to the outcome. `curves` has 4,000 rows, and
-# a logarithm, a jump, a ceiling and a wave in skewed covariates. No imputer is told the formula. The bias
-# is the mean absolute bias of the coefficients, from five imputations; over few data sets it includes
-# some noise. The method was tuned on other samples of both designs, and its model of the outcome holds the truth of `interactions`.
-
-# %% tags=["remove-input"]
-comparison = load_comparison()
-tables = ["earnings", "visits", "health", "marriage"]
-real, timed = comparison.loc[tables], read_record(results() / "benchmarks/imputers_large.json")
-large, seconds = timed.table.set_index("figure")["value"], real["seconds"].unstack()
-over_cart = real["ratio"].xs("mice_cart", level="method")
-glue_all(
-    cq_hardware=read_record(results() / "benchmarks/imputers.json").hardware,
-    cq_version=read_record(results() / "benchmarks/imputers.json").versions["robust2"],
-    cq_large_hardware=timed.hardware,
-    cq_coverage=100 * comparison.loc[("interactions", "compatible"), "coverage"],
-    cq_curves=100 * comparison.loc[("curves", "compatible"), "coverage"],
-    cq_unseen=np.exp(np.log(over_cart[["health", "marriage"]]).mean()),
-    cq_cart=np.exp(np.log(over_cart).mean()),
-    cq_mice=np.exp(np.log(real["ratio"].xs("mice", level="method")).mean()),
-    cq_faster=(seconds["mice_cart"] / seconds["chained"]).min(),
-    cq_clock=large["seconds_100000"],
-    cq_memory=large["gigabytes_100000"],
-    cq_growth=large["processor_seconds_100000"] / large["processor_seconds_10000"],
-)
-grouped(comparison_table(comparison, ["interactions", "curves"], "bias"))
-
-# %% [markdown]
-# Having an outcome is what matters: without one, robust2 too leaves the coefficients biased. With it, little
-# bias is left. The {term}`coverage` of the 95% intervals averages {glue:text}`cq_coverage:.0f`% in `interactions`, but
-# {glue:text}`cq_curves:.0f`% in `curves`, where they may be too short. So few data sets measure it only roughly. Naming the outcome also takes longer
-# than mice's default.
-#
-# **Real tables.** We drew 1,000 rows from each of four surveys:
-#
-# - `earnings`, the Current Population Survey extract of {cite:t}`dehejia1999`;
-# - `visits`, the RAND Health Insurance Experiment {cite:p}`manning1987`;
-# - `health`, the follow-up study of {doc}`the next chapter <nhefs>` {cite:p}`cox1997`;
-# - `marriage`, the survey of married women in {cite:t}`fair1978`.
-#
-# In all but two columns about 30% of the values were deleted, at random given those two, and imputed ten
-# times. The *added error* is the distance from the estimate before deletion, in its standard errors, over
-# means, shares, joint shares and slopes. The method was tuned on other samples of the first two tables,
-# and never on the last two.
-
-# %% tags=["remove-input"]
-grouped(comparison_table(comparison, tables, "added error"))
-
-# %% [markdown]
-# On the two tables that it was not tuned on, robust2 adds {glue:text}`cq_unseen:.2f` times the error of cart, which is a tie. Over all four it adds
-# {glue:text}`cq_cart:.2f` times cart's error, and {glue:text}`cq_mice:.2f` times that of mice's default.
-# Much of that error is the deleted values' own noise, which no imputer can recover. robust2 is at least
-# {glue:text}`cq_faster:.1f` times as fast as cart.
-#
-# Five imputations of 100,000 rows by 30 columns take {glue:text}`cq_clock:.0f` seconds and {glue:text}`cq_memory:.1f` GB,
-# on {glue:text}`cq_large_hardware`. That is {glue:text}`cq_growth:.1f` times the processor time for
-# 10,000 rows. `python -m benchmarks.imputers` and `python -m benchmarks.imputers.large` measure all this again.
-# Each data set's scores are in `results/benchmarks/imputers_units.json`.
-#
 # ## Where it fails
 #
+# {doc}`imputers` compares the method with mice and smcfcs. These are its limits.
+#
 # - **Missing not at random ({term}`MNAR`).** If high earners hide their income, and no other column shows who they are,
-#   every imputer here gives incomes that are too low.
+#   every imputer gives incomes that are too low.
 # - **Columns that are hardly ever seen together.** The data say next to nothing of their association, and the imputations make it too weak.
 #   `impute` warns of such a pair.
 # - **An outcome with uneven noise.** The compatible draws take the noise to have one spread, on
 #   the outcome's own scale or that of its normal scores. A count fits neither exactly, so its curves and products can come out too small.
 # - **A curve that `impute(data)` does not find.** It looks for squares and products that explain much of a number. It misses a binary outcome, a hazard and
-#   the design `curves`. Name the outcome, or give the formula, before you analyse the frames yourself.
+#   a weak curve. Name the outcome, or give the formula, before you analyse the frames yourself.
 #
 # ## Exercises
 #
@@ -303,9 +235,9 @@ grouped(comparison_table(comparison, tables, "added error"))
 # keep the curve above? What if the outcome shows only whether $2xz$ plus logistic noise is above 0, and half of $z$ is missing too?
 
 # %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-z = rng.normal(size=1000)
-whole = pd.DataFrame({"x": x, "z": z, "y": 1 * (2 * x * z + rng.logistic(size=1000) > 0)})
-binary = whole.assign(x=data["x"], z=whole["z"].mask(rng.random(1000) < 0.5))
+z = rng.normal(size=n)
+whole = pd.DataFrame({"x": x, "z": z, "y": 1 * (2 * x * z + rng.logistic(size=n) > 0)})
+binary = whole.assign(x=data["x"], z=whole["z"].mask(rng.random(n) < 0.5))
 cases = {
     "the curve": (data, None, "y ~ I(x**2)"),
     "binary, nothing missing": (whole, None, "y ~ x:z"),

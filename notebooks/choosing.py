@@ -20,40 +20,20 @@
 # ## From a task to a call
 #
 # Every call assumes that values are missing at random ({term}`MAR`), given the other columns, and that rows with missing values have
-# respondents like them. Only the second can be {doc}`checked <checks>`.
+# respondents like them. Only the second can be {doc}`checked <report>`.
 #
 # | To find | call | It also assumes | Read |
 # |---|---|---|---|
 # | a mean, or a share of a yes-or-no outcome | `estimate(data, "y")` | | {doc}`report` |
 # | a quantile, a share above a limit, a total, or groups' differences | `describe(data, "y", ...)` | that similar rows have similar noise | {doc}`beyond_the_mean` |
 # | a treatment's effect | `effect(data, "y", "arm", covariates=[...])` | no unmeasured {term}`confounder`; covariates that precede treatment | {doc}`effects` |
-# | how far from MAR a conclusion would hold | `sensitivity(data, "y")` | one shift for all missing outcomes | {doc}`checks` |
+# | how far from MAR a conclusion would hold | `sensitivity(data, "y")` | one shift for all missing outcomes | {doc}`report` |
 # | a regression, with missing values in many columns | `impute(data).fit("y ~ x")` | that its columns all took part | {doc}`chained` |
+# | a Cox regression | `impute(data).fit("time ~ x", event="died")` | proportional hazards | {doc}`survival` |
 # | arms' means over several visits | `longitudinal(long, "y", "subject", "visit", "arm", covariates=[...])` | randomised arms; the strategy that you name | {doc}`trials` |
 # | covariates for a prediction | `Imputer().fit(train).transform(new)` | that new rows are like the old | {doc}`nhefs` |
-# | any of the first five from a survey | add `weights=`, `cluster=` and `strata=` | that the design is as given | {doc}`surveys` |
+# | any of the first six from a survey | add `weights=`, `cluster=` and `strata=` | that the design is as given | {doc}`surveys` |
 #
-# ## The evidence for each
-#
-# This is how often the 95% interval held the truth in {doc}`our simulations <coverage>`. A *cell* is one kind of study. Those that
-# were held out of all tuning come first.
-
-# %% tags=["remove-input"]
-import pandas as pd
-
-from robust2.reports import grid
-
-cells = grid.load_grid()
-calls = {"mean": "estimate", "effect": "effect", "shifted": "sensitivity", "coefficient": "impute, fit", "test": "impute, test"}
-calls |= dict.fromkeys(["school", "slope", "family", "shifted_fit"], "impute, fit") | {"hazard": "impute, fit (Cox)"} | {"margin": "impute, margins"}
-calls |= dict.fromkeys(["dropout", "dropout_test"], "longitudinal")
-call = cells["quantity"].map(calls).fillna("describe").rename(None)
-parts = {"held out": cells[cells["held_out"]], "all": cells}
-names = {"size": "cells", "mean": "mean, %", "min": "least, %"}
-table = {name: rows["coverage"].groupby(call, sort=False).agg([*names]) for name, rows in parts.items()}
-pd.concat(table, axis=1).rename(columns=names).style.format(precision=0, na_rep="")
-
-# %% [markdown]
 # ## If a call asks
 #
 # Sometimes the data cannot tell what you mean, and the choice would move the answer. Is -99 an income, or a refusal?

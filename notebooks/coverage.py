@@ -35,18 +35,31 @@ glue_all(cv_ripple=-100 * cells.query("truth == 'ripple'")["bias"].item())
 worst_test = tests.loc[tests["coverage"].idxmin()]
 glue_all(cv_size=100 - worst_test["coverage"], cv_size_error=worst_test["coverage_error"])
 
-# %% tags=["remove-input"] mystnb={"figure": {"caption": "Each mark is one kind of study, simulated many times. The solid line is 95% and the dotted one 92%. A test's mark shows how often it kept a true null hypothesis.", "name": "fig-grid"}, "image": {"alt": "A dot plot with a line for each quantity, from the mean to dropout. Nearly all marks lie between 92 and 100 percent, and three lie well below."}}
+# %% tags=["remove-input"] mystnb={"figure": {"caption": "Each mark is one setting, or kind of study, simulated many times. The solid line is 95% and the dotted one 92%. A test's mark shows how often it kept a true null hypothesis.", "name": "fig-grid"}, "image": {"alt": "A dot plot with a line for each quantity, from the mean to dropout. Nearly all marks lie between 92 and 100 percent, and three lie well below."}}
 grid.every_cell(cells);
 
 # %% [markdown]
-# In the {glue:text}`cv_held:.0f` kinds of study that we held out of all tuning, coverage averages {glue:text}`cv_held_mean:.1f`% and
+# In the {glue:text}`cv_held:.0f` settings that we held out of all tuning, coverage averages {glue:text}`cv_held_mean:.1f`% and
 # is at least {glue:text}`cv_held_least:.1f`%. Over all {glue:text}`cv_cells:.0f` it averages {glue:text}`cv_mean:.1f`%, and
 # {glue:text}`cv_covering:.0f` of them reach 92%, allowing for {term}`Monte Carlo error`. A joint test at the 5% level rejects a true
 # null hypothesis at most {glue:text}`cv_size:.1f`% of the time, with a Monte Carlo error of {glue:text}`cv_size_error:.1f` points.
 #
-# ## The grid
+# The table sorts the same settings by the call that they test.
+
+# %% tags=["remove-input"]
+calls = {"mean": "estimate", "effect": "effect", "shifted": "sensitivity", "coefficient": "impute, fit", "test": "impute, test"}
+calls |= dict.fromkeys(["school", "slope", "family", "shifted_fit"], "impute, fit") | {"hazard": "impute, fit (Cox)"} | {"margin": "impute, margins"}
+calls |= dict.fromkeys(["dropout", "dropout_test"], "longitudinal")
+call = cells["quantity"].map(calls).fillna("describe").rename(None)
+parts = {"held out": cells[cells["held_out"]], "all": cells}
+names = {"size": "settings", "mean": "mean, %", "min": "least, %"}
+table = {name: rows["coverage"].groupby(call, sort=False).agg([*names]) for name, rows in parts.items()}
+pd.concat(table, axis=1).rename(columns=names).round().astype("Int64").astype("string").fillna("")
+
+# %% [markdown]
+# ## The settings
 #
-# A *cell* takes one level of each factor. The cells were chosen so that pairs of levels meet, and each has
+# A *setting* takes one level of each factor. The settings were chosen so that pairs of levels meet, and each has
 # {glue:text}`cv_sets:.0f` data sets or more. `benchmarks/grid` defines them.
 #
 # | factor | levels |
@@ -54,24 +67,25 @@ grid.every_cell(cells);
 # | quantity | a mean, quantile, share or total; a subgroup's mean; the difference or ratio of two groups; a treatment's effect; a mean shifted by `sensitivity`; a pooled coefficient; a joint test |
 # | outcome | Gaussian, skewed, a count, an amount with a heap at zero, binary, and binary with 2% events (rare) |
 # | design | simple; unequal weights; 15 strata of two clusters; eight clusters (few); jackknife replicates |
-# | gaps | about a third of the outcomes; a covariate too; or poor {term}`overlap` |
+# | missing | about a third of the outcomes; a covariate too; or poor {term}`overlap` |
 # | rows | 125 or 1,000, and 10,000 in a few |
 # | truth | linear; curved, with an interaction; or outside what the model holds, with a wave and a diagonal step |
 #
-# Further cells try a margin and {doc}`dropout over visits <trials>`, and after {doc}`chained equations <chained>` a Cox coefficient (hazard), a slope on a cluster's column (school)
-# and one in 150 rows. Most cells have two yardsticks. The *parametric* analysis is a linear or logistic
+# Further settings try a margin and {doc}`dropout over visits <trials>`, and after {doc}`chained equations <chained>` a Cox coefficient (hazard), a slope on a cluster's column (school)
+# and one in 150 rows. Most settings have two yardsticks. The *parametric* analysis is a linear or logistic
 # imputation model that is told the true terms. The *complete* one sees the data before deletion.
 #
-# ## The cells that fall short
+# ## The settings that fall short
 #
-# These are the cells below 92%. The verdict allows for Monte Carlo error, which is in brackets.
+# These are the settings below 92%. The verdict allows for Monte Carlo error, which is in brackets.
 
 # %% tags=["remove-input"]
-titles = {"coverage": "covers, %", "warned": "warns, %", "warned_if_missed": "warns if it misses, %", "rmse": "RMSE"}
+titles = {"coverage": "covers, %", "warned": "warns, %", "warned_if_missed": "warns if it misses, %", "rmse": "RMSE", "data_sets": "data sets"}
 shown = with_errors(cells, {"coverage": 1, "warned": 0, "warned_if_missed": 0, "bias": 3, "rmse": 3})
 shown = shown.join(cells[["parametric", "complete"]].round(0).astype("Int64").astype("string").fillna(""))
-shown = shown.join(cells[["verdict", "failed"]].astype({"failed": int})).rename(columns=titles).rename_axis(None)
-shown.loc[cells["coverage"] < grid.LEAST_COVERAGE, ["covers, %", "warns if it misses, %", "parametric", "verdict"]]
+shown = shown.replace("^nan.*| \\(nan\\)", "", regex=True).join(cells[["data_sets", "failed"]].astype(int)).rename(columns=titles).rename_axis(None)
+short = shown.loc[cells["verdict"] != "covers", ["covers, %", "warns if it misses, %", "parametric"]]
+short.rename(index=cells["label"])
 
 # %% [markdown]
 # Three fall clearly short.
@@ -87,7 +101,9 @@ shown.loc[cells["coverage"] < grid.LEAST_COVERAGE, ["covers, %", "warns if it mi
 
 # %% tags=["remove-input"]
 shown["longer"] = cells["longer"].round(2).astype("string").fillna("")
-folded({"Every held-out cell": shown[cells["held_out"]], "Every other cell": shown[~cells["held_out"]]})
+shown = shown.rename(index=cells["label"])
+is_held_out = cells["held_out"].to_numpy()
+folded({"Every held-out setting": shown[is_held_out], "Every other setting": shown[~is_held_out]})
 
 # %% tags=["remove-cell"]
 right = cells.query("outcome in ['gaussian', 'binary', 'rare'] and gaps in ['outcome', 'overlap'] and quantity != 'test'")
@@ -102,12 +118,39 @@ glue_all(cv_warns=sound["warned"][~poor].mean(), cv_warns_poor=sound["warned"][p
 # ## What the coverage costs
 #
 # **Length.** Where a linear or logistic model is right, our interval is {glue:text}`cv_longer:.0f`% longer than its in the median
-# cell, and {glue:text}`cv_longest:.0f`% at most. Where the truth is not linear, and the parametric analysis is told its form, the median
+# setting, and {glue:text}`cv_longest:.0f`% at most. Where the truth is not linear, and the parametric analysis is told its form, the median
 # is {glue:text}`cv_curved:.0f`%. With clusters both are cautious, and often cover 98% or more. A pooled coefficient from few clusters with
 # poor overlap has a uselessly long interval, because its degrees of freedom fall towards 0.
 #
-# **Warnings.** Rare events apart, the cells that cover warn on {glue:text}`cv_warns:.0f`% of their data sets if overlap is good, and
+# **Warnings.** Rare events apart, the settings that cover warn on {glue:text}`cv_warns:.0f`% of their data sets if overlap is good, and
 # on {glue:text}`cv_warns_poor:.0f`% if it is poor. So a warning says that the answer rests on an assumption, not that it is wrong.
+#
+# (dropout-evidence)=
+# ## Dropout in trials
+#
+# `longitudinal` uses trees by default, and {doc}`the mixed model <trials>` on request. We ran both on the same simulated trials.
+# The ratio is the {term}`RMSE` of the trees over that of the mixed model.
+
+# %% tags=["remove-input"]
+trials = cells[cells["quantity"].str.startswith("dropout")]
+designs = {
+    "gaussian": "The mixed model is right",
+    "flares": "A bad visit brings on a worse one",
+    "responders": "Those whose scores swing leave",
+    "relapses": "Those who improve fast leave",
+    "remissions": "A binary outcome",
+}
+labels = trials["truth"].map(designs)
+labels[trials["gaps"] != "mar"] += ", jump to reference"
+labels[trials["quantity"] != "dropout"] += ", no effect"
+columns = {"nearer": "RMSE ratio", "coverage": "trees cover, %", "parametric": "mixed model covers, %"}
+compared = trials[[*columns]].round({"nearer": 2, "coverage": 1, "parametric": 1}).astype(object).fillna("")
+compared.index = pd.MultiIndex.from_arrays([trials["held_out"].map({True: "Held out", False: "Seen in tuning"}), labels], names=[None, None])
+grouped(compared.rename(columns=columns))
+
+# %% [markdown]
+# Where the mixed model is right, trees cost little. Where it is wrong, trees usually have the smaller error. The exception is the trial with no effect.
+# There the mixed model has the same bias in both arms, and the two cancel.
 #
 # ## Where no respondent is near
 #
@@ -127,9 +170,9 @@ glue_all(cv_hard_sets=hard["data_sets"].min())
 grouped(pd.concat({name: slopes.shown(rows) for name, rows in parts.items()}))
 
 # %% [markdown]
-# Each has {glue:text}`cv_hard_sets:.0f` data sets. Slopes cover better, but are not always nearer: where the trend stops or turns,
+# Each has {glue:text}`cv_hard_sets:.0f` data sets. Slopes cover better. But where the trend stops or turns,
 # flat trees have the smaller error. The observed data cannot tell which case is yours. So a result says how far its mean would move if
-# the outcome stayed level. If that would change your conclusion, report a {doc}`sensitivity analysis <checks>`.
+# the outcome stayed level. If that would change your conclusion, report a {doc}`sensitivity analysis <report>`.
 #
 # ## Beside other methods
 #
@@ -157,7 +200,7 @@ folded({"Each method on each problem": every.rename(index=titles, columns=titles
 
 # %% [markdown]
 # Each problem has {glue:text}`cv_rival_sets:.0f` data sets, and outside the paper's scenarios a bootstrap has
-# {glue:text}`cv_resamples:.0f` resamples. No method is the nearest on every problem. Two rivals are in `benchmarks/rivals.py`, not in the package:
+# {glue:text}`cv_resamples:.0f` resamples. No method has the least error on every problem. Two rivals are in `benchmarks/rivals.py`, not in the package:
 #
 # - **RoBART** corrects each draw of BART's posterior with weighted residuals {cite:p}`breunig2025`. Ours is a
 #   reconstruction from summaries of that paper, so it may differ from theirs.

@@ -10,7 +10,15 @@
 # *This is the chapter's source, with placeholders for numbers and links. To read it, run `make lab`.*
 
 # %% [markdown]
-# # Robust-squared: a mean with missing outcomes
+# # Robust-squared: missing data with BART
+#
+# This book is two things. It is a **replication** of a paper on missing outcomes, by {cite:t}`tan2018`. And it is the manual of a
+# **toolkit for missing data** that grew from the paper: the Python package `robust2`.
+#
+# - To learn the paper's ideas, read on, and then begin with {doc}`problem`.
+# - To analyse your own data, go to the {doc}`quick start <quick_start>`. The toolkit imputes whole tables, pools regressions, and handles surveys and trials.
+#
+# ## The paper's question
 #
 # An outcome is missing for some people, and you need its mean over everyone. {term}`Doubly robust <doubly robust>` estimators
 # model both who is missing and what their outcome is, and in a large sample are right if either model is. But an analyst's
@@ -46,20 +54,16 @@ figures.headline(study);
 # found wanting. Of the {glue:text}`compared:.0f` distinct results in the paper's simulation tables that are stable enough to compare,
 # {glue:text}`matches:.0f` match ours: {doc}`what_replicates` has the whole account.
 #
-# ## Read
+# You need to know regression, and nothing of double robustness or BART. The {doc}`glossary <../book/glossary>` defines the terms.
 #
-# You need to know regression, and nothing of double robustness or BART. Begin with {doc}`problem` and read
-# on. The {doc}`glossary <../book/glossary>` defines the terms.
+# ## The toolkit
 #
-# ## Use
+# {doc}`choosing` leads from your task to a call, and {doc}`report` takes you through a file of your own. The guide goes on to
+# {doc}`imputing every column <chained>`, {doc}`survival times <survival>`, {doc}`survey designs <surveys>`, {doc}`dropout in trials <trials>` and
+# {doc}`treatment effects <effects>`.
 #
-# The chapters call a small Python package, `robust2`. {ref}`Install it <install>`, and the {doc}`quick start <quick_start>`
-# gives you a first estimate. {doc}`choosing` leads from your task to a call, and {doc}`report` takes you through a file of your own.
-#
-# The package also goes **beyond the paper**, and so do the parts of this book under that heading:
-# {doc}`trees that continue a trend <slopes>` where nobody is observed,
-# {doc}`imputing every column <chained>`, {doc}`survey designs <surveys>`, {doc}`dropout in trials <trials>` and
-# {doc}`treatment effects <effects>`. That work is ours, and the paper's authors do not answer for it.
+# The default method is {doc}`trees that continue a trend <slopes>` where nobody is observed. {doc}`coverage` tests it on known truths.
+# All this work goes beyond the paper, and the paper's authors do not answer for it.
 #
 # ## Rerun and cite
 #

@@ -14,12 +14,11 @@
 #
 # Do people who quit smoking gain more weight? The National Health and Nutrition Examination Survey I Epidemiologic
 # Follow-up Study (NHEFS) examined Americans in the early 1970s and again about ten years later {cite:p}`cox1997`. We use the
-# extract of smokers that {cite:t}`hernan2020` prepared, from the `causaldata` package. Its missing values are real, and we go
+# extract of smokers that {cite:t}`hernan2020` prepared, from the `causaldata` package, which is installed with robust2. Its missing values are real, and we go
 # from their patterns to the tables of a paper.
 
 # %% tags=["remove-cell"]
-from robust2.reports.prose import glue_all, results, use_book_style
-from robust2.studies.records import read_record
+from robust2.reports.prose import glue_all, use_book_style
 
 use_book_style()
 
@@ -220,7 +219,7 @@ print(textwrap.fill(imputed.report(), 80))
 # ## For prediction: fit once, and apply to new rows
 #
 # To predict, the rules change. A new patient's outcome is unknown, so it must take no part. And the imputer must be learnt once, from the training rows, and then fill one
-# row at a time. `robust2.Imputer` does that, by default with each gap's conditional mean. It is a scikit-learn transformer, so it can be a step of a `Pipeline`.
+# row at a time. `robust2.Imputer` does that, by default with each missing value's conditional mean. It is a scikit-learn transformer, so it can be a step of a `Pipeline`.
 
 # %%
 covariates = data[["sex", "age", "weight", "cigarettes", "cholesterol"]]
@@ -228,18 +227,10 @@ imputer = robust2.Imputer().fit(covariates[:1200])
 new = covariates[1200:1203].assign(weight=None, cholesterol=None)
 imputer.transform(new).round()
 
-# %% tags=["remove-cell"]
-trial = read_record(results() / "benchmarks/prediction.json").table
-errors = trial.dropna(subset="error").groupby(["case", "measure", "method"])["error"].mean().unstack()
-ratios = errors.pop("robust2") / errors.min(axis=1)
-times = trial.dropna(subset="seconds").pivot(index="case", columns="measure", values="seconds")
-glue_all(nh_ratio=ratios.median(), nh_worst=ratios.max(), nh_one=1000 * times["one"].max())
-glue_all(nh_many=100 * (times["many"] / times["fit"]).max())
-
 # %% [markdown]
-# Do not expect much better predictions than from simpler imputers. We built a linear and a boosted model on five real tables with a quarter of their cells deleted. Beside the best of
-# scikit-learn's `IterativeImputer` and `KNNImputer` and of miceforest, our held-out error was {glue:text}`nh_ratio:.3f` times as large in the median case, and {glue:text}`nh_worst:.2f` times in the
-# worst. One row took at most {glue:text}`nh_one:.0f` ms, and 10,000 at most {glue:text}`nh_many:.0f`% of the time to learn from as many. A saved imputer holds nobody's exact value of a continuous column. It does hold labels and blurred values, so it is not anonymous.
+# Do not expect {doc}`much better predictions <imputers>` than from simpler imputers.
+#
+# A saved imputer holds nobody's exact value of a continuous column. It does hold labels and blurred values, so it is not anonymous.
 #
 # ## Exercises
 #

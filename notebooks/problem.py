@@ -129,7 +129,7 @@ people.pivot_table("y", "fifth of x", "status", observed=True).round(1)
 #
 # With real data the `missing` column is just what we lack, so **no test can tell MAR from MNAR**. MAR
 # becomes more believable as $x$ takes in more of what drives both response and outcome. A
-# {term}`sensitivity analysis` measures what a breach of it would cost: see {doc}`checks`.
+# {term}`sensitivity analysis` measures what a breach of it would cost: see {doc}`report`.
 #
 # ## Positivity
 #

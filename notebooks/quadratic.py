@@ -202,4 +202,4 @@ print(f"least possible error {y.clip(lowest).mean() - y.mean():.2f}")
 #
 # {cite:t}`hill2013` use BART's own uncertainty to find the people for whom the data offer no comparison.
 # {cite:t}`petersen2012` discuss the other way out, which is to estimate the mean of a population that does have
-# respondents. {doc}`checks` shows how to see poor overlap in your own data.
+# respondents. {doc}`report` shows how to see poor overlap in your own data.

@@ -110,7 +110,7 @@ plots.forest(table, "Share who will vote for Dole", reference=truth);
 #
 # The methods that use covariates assume that the outcome is missing at random ({term}`MAR`): among people with the same
 # covariates, those who did not answer vote like those who did. We made that true here. In real data it cannot be
-# confirmed, so {doc}`ask how far it could fail <checks>` before your conclusion changes.
+# confirmed, so {doc}`ask how far it could fail <report>` before your conclusion changes.
 #
 # ## Exercises
 #

@@ -208,7 +208,7 @@ sentences(pd.DataFrame(rows, columns=["Part", "Processor hours"]))
 # Cite {cite:t}`tan2018` for the methods. A later version appeared in the *Journal of Survey Statistics and Methodology*; we replicate the one on arXiv.
 # Cite this book for the replication and the software:
 #
-# > The robust2 developers (2026). *robust2: doubly robust and BART estimators of a mean with missing
-# > outcomes.* Software and book, version {glue:text}`version`.
+# > The robust2 developers (2026). *robust2: a replication of robust-squared imputation, and a toolkit for
+# > missing data.* Software and book, version {glue:text}`version`.
 #
 # `CITATION.cff` in the repository has both. The other sources are listed under {doc}`../book/references`.

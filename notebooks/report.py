@@ -12,7 +12,7 @@
 # %% [markdown]
 # # From a file to a report
 #
-# An estimate is only one step of an analysis. This chapter takes all six, from reading a file to writing the
+# An estimate is only one step of an analysis. This chapter takes six, from reading a file to writing the
 # paragraph for a paper. The file is a simulated survey of yearly incomes, in thousands, so that at the end we can see
 # how we did.
 
@@ -61,17 +61,56 @@ survey.groupby("degree")["income"].agg(
 # %% [markdown]
 # Graduates refuse more often, and they earn more. So the mean of the {term}`complete cases` will be too low.
 #
-# ## 3. Check the overlap
+# ## 3. Check the models
 #
-# Does everyone who refused resemble someone who answered? If not, some people have a {term}`propensity` to respond
-# that is near zero, and their incomes can only be extrapolated. Here are the estimated propensities.
+# An estimate rests on two things. First, each nonrespondent must resemble some respondents, which the data can show.
+# Second, the outcome must be missing at random, which they cannot. `diagnose` examines the first.
 
-# %%
+# %% mystnb={"figure": {"caption": "Four checks. Top: the propensities of respondents and nonrespondents, and each covariate's imbalance before and after weighting. Bottom: the observed and imputed incomes, and four chains' draws of the estimate.", "name": "fig-checks"}, "image": {"alt": "Four panels: overlapping histograms of the propensity, covariate differences that shrink after weighting, imputed values lying somewhat to the right of the observed ones, and four chains of the estimate."}}
 checks = robust2.diagnose(survey, "income", covariates=covariates)
-checks.overlap[["rows", "least", "median", "greatest"]].round(2)
+figure = checks.plot()
+figure.set_size_inches(6, 6)
+figure.axes[2].margins(y=0.35)  # room for the legend
 
 # %% [markdown]
-# None is near zero, so the {term}`overlap` is good. {doc}`checks` explains the other diagnostics.
+# **Overlap.** A person's {term}`propensity` is their chance of responding. If it is near zero, hardly anyone like them responds, and their
+# income can only be extrapolated. So look at the low end.
+
+# %%
+checks.overlap[["rows", "least", "median", "share below 0.05"]].round(2)
+
+# %% tags=["remove-cell"]
+assert checks.overlap["least"].min() > 0.05
+assert checks.convergence.loc["estimate", "r_hat"] < 1.05
+sizes = checks.effective_size["effective size"]
+glue_all(respondents=sizes.iloc[0], effective=sizes.iloc[-1])
+glue_all(**checks.balance.abs().max())
+
+# %% [markdown]
+# None is near zero, so the {term}`overlap` is good. Where it is poor, a result {ref}`warns <extrapolation-warnings>` and names the covariate most responsible.
+#
+# **Balance.** Inverse probability weighting ({term}`IPW`) makes the respondents stand for everyone. If the propensities are right, the weighted
+# respondents resemble the whole sample. The table has the difference of their means, in standard deviations. Under 0.1 is commonly taken as balanced.
+
+# %%
+checks.balance.round(2)
+
+# %% [markdown]
+# Weighting cuts the largest difference from {glue:text}`before:.2f` to {glue:text}`after:.2f`. But uneven weights waste information.
+# Here the {glue:text}`respondents:.0f` respondents have an {term}`effective sample size` of {glue:text}`effective:.0f`, as `checks.effective_size` shows.
+#
+# **Imputed values.** They need not match the observed ones, since different people are missing. Look for
+# values that are impossible, or a difference that you cannot explain.
+#
+# **Chains.** BART is fitted by a random chain ({term}`MCMC`). The answer should not depend on which chain you happened to run.
+# {term}`R-hat` compares four of them, and is near 1 when they agree.
+
+# %%
+checks.convergence[["mean", "r_hat"]].round(2)
+
+# %% [markdown]
+# Above 1.05 the chains disagree. BART's often do on `sigma`, the standard deviation of the noise. What
+# matters is the estimate. If they disagreed on that, you would lengthen them with `burn` and `draws`.
 #
 # ## 4. Estimate
 #
@@ -98,14 +137,20 @@ table[["estimate", "low", "high"]].round(2)
 # ## 5. Ask what would change the conclusion
 #
 # Suppose the question is whether mean income is above 35. Under MAR it is. But people may refuse *because* of their
-# income, so we ask how far below their predictions the refusers would have to be for the interval to reach 35. That is
-# the {term}`tipping point`.
+# income, which is to be missing not at random ({term}`MNAR`). No check can detect that.
+#
+# A {term}`sensitivity analysis` asks how bad it would have to be. Let each missing income differ by some amount, delta, from what its covariates predict.
+# `sensitivity` repeats the estimate over a range of deltas. The {term}`tipping point` is the delta at which the conclusion changes.
 
-# %%
+# %% mystnb={"figure": {"caption": "Mean income and its 95% interval as the missing incomes are shifted by delta. MAR is delta = 0. The diamond marks where the estimate meets the dotted line at 35.", "name": "fig-sensitivity"}, "image": {"alt": "A rising straight line with a narrow band, which crosses 35 at a negative delta."}}
 shifted = robust2.sensitivity(
     survey, "income", value=35, covariates=covariates
 )
-round(shifted.interval_tipping_point, 1)
+shifted.plot();
+
+# %% [markdown]
+# The interval reaches 35 if the refusers earn {glue:text}`tip:.1f` thousand less than predicted. Whether that is plausible is a question about the subject, and not
+# about the data. For a binary outcome, delta is in log odds.
 
 # %% tags=["remove-cell"]
 assert table.loc["bartps_sloped", "low"] > 35
@@ -164,9 +209,6 @@ for name in covariates:
     result = robust2.estimate(survey, "income", others, inference="none")
     print(f"without {name}: {result.estimate:.1f}")
 
-# %% tags=["remove-cell"]
-folder.cleanup()
-
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
@@ -174,7 +216,25 @@ folder.cleanup()
 # no bias. Region bears on neither.
 # :::
 #
+# **3.** Why is the line in {numref}`fig-sensitivity` straight? Find its slope, and from that the delta at which the estimate is 35.
+
+# %% tags=["hide-cell"] mystnb={"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+slope = survey["income"].isna().mean()
+by_hand = (35 - shifted.table.loc[0, "estimate"]) / slope
+print(f"by hand {by_hand:.2f}, by robust2 {shifted.tipping_point:.2f}")
+
+# %% tags=["remove-cell"]
+folder.cleanup()
+
+# %% [markdown]
+# :::{admonition} What the solution shows
+# :class: dropdown
+# Adding delta to every missing outcome adds delta times the missing share to the mean. So the more is missing, the
+# smaller the departure from MAR that overturns a conclusion.
+# :::
+#
 # ## Further reading
 #
 # {cite:t}`sterne2009` list the pitfalls of analyses with missing data, and what a paper should report about them.
-# {cite:t}`vanbuuren2018` advises on choosing covariates.
+# {cite:t}`vanbuuren2018` advises on choosing covariates. {cite:t}`austin2015` explain how to check weights and balance, and {cite:t}`vehtari2021` the R-hat that is used here.
+# {cite:t}`cro2020` is a practical guide to sensitivity analysis with a delta.

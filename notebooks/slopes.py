@@ -127,7 +127,7 @@ robust2.estimate(data, "y")
 
 # %% [markdown]
 # If the trend stops or turns, slopes are further off than flat trees. They can also take a small group with extreme outcomes, and only
-# one or two respondents, for outliers. If the amount in the note would change your conclusion, report a {doc}`sensitivity analysis <checks>`.
+# one or two respondents, for outliers. If the amount in the note would change your conclusion, report a {doc}`sensitivity analysis <report>`.
 #
 # ## Exercises
 #

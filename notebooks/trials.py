@@ -12,14 +12,27 @@
 # %% [markdown]
 # # A trial with dropout
 #
-# Randomisation makes two arms alike, and dropout can undo it. A patient who leaves part way has early visits, which say much about the
-# later ones that are missing. But they were measured on treatment. What would have happened afterwards is an assumption, called a *strategy*.
+# A trial gives a drug or a placebo at random, and measures a score at several visits. Some patients stop the drug part way, and miss the later visits. What, then,
+# is the drug's effect?
+#
+# ## Say what you estimate
+#
+# Stopping is an {term}`intercurrent event`: it happens after randomisation, and changes what a later score means. So the trial must first choose its {term}`estimand`. There are two common choices.
+#
+# | estimand | its question | a patient who left is imputed like |
+# |---|---|---|
+# | hypothetical | What would the effect be, had everyone stayed on the drug? | similar patients who stayed |
+# | treatment policy | What is the effect of prescribing the drug, given that some will stop? | patients who are not taking it |
+#
+# The assumption that fills in the later visits is called a *strategy*. The figure shows five.
 
 # %% tags=["remove-cell"]
-from robust2.reports import grid
-from robust2.reports.prose import glue_all, use_book_style
+from robust2.plots.estimates import paths as plot_means, tipping_regions
+from robust2.reports.prose import results, use_book_style
+from robust2.studies.records import read_record
 
 use_book_style()
+stored = {name: read_record(results() / f"benchmarks/trial_{name}.json").table for name in ["means", "strategies", "shifts"]}
 
 # %% tags=["hide-input"] mystnb={"figure": {"caption": "The mean path of a patient who leaves the drug after the second visit, under each strategy. Lower scores are better.", "name": "fig-strategies"}, "image": {"alt": "Five small plots of a score that falls faster on the drug than on placebo. After the second visit the patient's path follows the drug, jumps to placebo, lies on placebo throughout, runs parallel to placebo, or stays level."}}
 import matplotlib.pyplot as plt
@@ -43,9 +56,10 @@ axes[1, 2].axis("off")
 axes[1, 2].legend(*axes[0, 0].get_legend_handles_labels(), loc="center");
 
 # %% [markdown]
-# Missing at random ({term}`MAR`) supposes that whoever leaves goes on like similar patients who stay. If those are all on treatment, it asks what would have happened had everyone stayed on it. The three *reference-based* strategies
-# {cite:p}`carpenter2013` suppose that whoever leaves the drug goes on like the placebo arm. They are missing not at random ({term}`MNAR`), and usually
-# shrink the effect.
+# Under missing at random ({term}`MAR`), whoever leaves goes on like similar patients who stay. That suits the hypothetical estimand.
+#
+# The next three strategies are {term}`reference-based <reference-based imputation>` {cite:p}`carpenter2013`. Whoever leaves the drug goes on like the placebo arm, which suits the treatment policy.
+# They are missing not at random ({term}`MNAR`), and usually shrink the effect.
 #
 # ## Two visits, by hand
 #
@@ -54,7 +68,6 @@ axes[1, 2].legend(*axes[0, 0].get_legend_handles_labels(), loc="center");
 
 # %%
 import numpy as np
-import pandas as pd
 import statsmodels.formula.api as smf
 
 import robust2
@@ -65,8 +78,10 @@ wide = wide.add_prefix("y").reset_index()
 wide[wide["y2"].isna()].head(3).round(2)
 
 # %% [markdown]
-# Under MAR, regress the second visit on the arm and the first, and fill each gap with its prediction. That is a subject's own arm's mean, plus a share
-# of how far they were from it at the first visit. To jump to the reference, keep that share, and take the placebo arm's mean instead.
+# Under MAR, regress the second visit on the arm and the first, and fill each missing score with its prediction. That prediction has two parts. One is the mean of the subject's arm. The other is a share
+# of how far the subject was from that mean at the first visit.
+#
+# To jump to the reference, keep that share, and take the placebo arm's mean instead.
 
 # %%
 predicted = smf.ols("y2 ~ arm + y1", wide).fit().predict(wide)
@@ -83,47 +98,78 @@ for strategy, filling in by_hand.items():
     print(f"{strategy}: {filled['drug'] - filled['placebo']:.4f} and {result.estimate:.4f}")
 
 # %% [markdown]
-# The second number on each line is from the *mixed model for repeated measures* (`"mmrm"`), which does the same for any number of visits and any pattern of gaps.
-# `covariates=[]` says to adjust for nothing, as we did by hand. In a real trial, name the baseline measures, above all any that drive dropout.
+# The first number on each line is ours, and the second is the package's. `covariates=[]` says to adjust for nothing, as we did by hand.
+# In a real trial, name the baseline measures, above all any that drive dropout.
+#
+# ## The mixed model
+#
+# The mixed model for repeated measures ({term}`MMRM`) does the same for any number of visits. It has one regression for each visit $t$:
+#
+# $$
+# y_{it} = \alpha_t + \tau_t \, \text{drug}_i + x_i' \beta_t + \varepsilon_{it}.
+# $$
+#
+# Here $\text{drug}_i$ is 1 if subject $i$ is in the drug's arm, and $x_i$ holds the baseline covariates. So $\tau_t$ is the effect at visit $t$.
+#
+# A subject's errors $\varepsilon_{i1}, \varepsilon_{i2}, \dots$ are normal, and each pair of visits has its own correlation. Those correlations let early scores predict
+# the missing later ones. Once the scores are filled in, {term}`ANCOVA` compares the arms at each visit.
 #
 # ## A real trial
 #
 # In this trial of an antidepressant, the outcome is the change in a depression score at visits 4 to 7. A quarter of the patients lack the last.
 
-# %% tags=["needs-data"] mystnb={"figure": {"caption": "Each arm's mean change in the depression score under missing at random, with 95% intervals.", "name": "fig-paths"}, "image": {"alt": "Two falling lines over four visits. The drug's falls further, and the gap widens with time."}}
-trial = robust2.datasets.antidepressant()
-names = [trial, "CHANGE", "PATIENT", "VISIT", "THERAPY"]
-options = {"covariates": ["BASVAL"], "method": "mmrm"}
-result = robust2.longitudinal(*names, **options)
-result.plot();
+# %% tags=["remove-input"] mystnb={"figure": {"caption": "Each arm's mean change in the depression score under missing at random, with 95% intervals.", "name": "fig-paths"}, "image": {"alt": "Two falling lines over four visits. The drug's falls further, and the difference grows with time."}}
+plot_means(stored["means"].set_index(["Visit", "arm"]), "Mean change in the score");
 
 # %% [markdown]
-# Each strategy has two standard errors. The *sampling* one says how the estimate would vary over repeated trials {cite:p}`wolbers2022`. Under a reference-based
-# strategy it *falls* as more patients leave, since their filled values borrow from the placebo arm. The *anchored* one, from {term}`Rubin's rules`, keeps the loss
-# of information as it is under MAR {cite:p}`cro2019`. It is the default, and the cautious choice. Say in your protocol which you will use.
+# The table has the effect at the last visit, under each strategy. Each has two standard errors.
 
-# %% tags=["needs-data"]
-rows = {}
-for strategy in ["mar", "jump_to_reference", "copy_reference", "copy_increments", "last_mean"]:
-    anchored, sampling = (
-        robust2.longitudinal(*names, strategy=strategy, variance=variance, **options)
-        for variance in ["anchored", "sampling"]
-    )
-    rows[strategy] = [anchored.estimate, anchored.std_error, anchored.p_value, sampling.std_error]
-pd.DataFrame(rows, ["drug less placebo", "anchored error", "its p-value", "sampling error"]).T.round(3)
+# %% tags=["remove-input"]
+titles = {"estimate": "drug less placebo", "anchored": "anchored error", "sampling": "sampling error"}
+stored["strategies"].set_index("strategy").rename(columns=titles).round(2)
 
 # %% [markdown]
+# The *sampling* error says how the estimate would vary over repeated trials {cite:p}`wolbers2022`. Under a reference-based
+# strategy it *falls* as more patients leave, because their filled values borrow from the placebo arm. A trial should not gain from losing patients.
+#
+# The *anchored* error comes from {term}`Rubin's rules`. It keeps the loss of information as it is under MAR {cite:p}`cro2019`. It is the default, and the cautious choice.
+# Say in your protocol which you will use.
+#
 # Another check asks how wrong MAR would have to be. It shifts each arm's missing outcomes by an amount of its own, and maps where the conclusion changes.
 # Whether such a shift is plausible is for a clinician to say.
 
-# %% tags=["needs-data"] mystnb={"figure": {"caption": "The drug's effect at the last visit, for each pair of shifts. The lines join equal estimates, and the colours say where the 95% interval lies.", "name": "fig-tipping"}, "image": {"alt": "A square cut by diagonal bands. The point of no shift lies just inside the region where the interval is below zero. Towards the upper left the interval holds zero."}}
-result.tipping_map().plot().figure.set_size_inches(6, 4.8)
+# %% tags=["remove-input"] mystnb={"figure": {"caption": "The drug's effect at the last visit, for each pair of shifts. The lines join equal estimates, and the colours say where the 95% interval lies.", "name": "fig-tipping"}, "image": {"alt": "A square cut by diagonal bands. The point of no shift lies just inside the region where the interval is below zero. Towards the upper left the interval holds zero."}}
+shifts = stored["shifts"].set_index(["placebo", "drug"])
+tipping_regions(shifts, ("placebo", "the drug"), "points of the score", 0).figure.set_size_inches(6, 4.8)
+
+# %% [markdown]
+# These figures and the table are stored with the book. The next cell runs one of the analyses, if it can download the trial's file.
+# Then `result.plot()` and `result.tipping_map().plot()` draw the figures, and `variance="sampling"` gives the other error.
+
+# %%
+from robust2.reports.prose import if_available
+
+trial = if_available(robust2.datasets.antidepressant)
+if trial is not None:
+    result = robust2.longitudinal(
+        trial,
+        "CHANGE",
+        subject="PATIENT",
+        visit="VISIT",
+        arm="THERAPY",
+        covariates=["BASVAL"],
+        method="mmrm",
+        strategy="jump_to_reference",
+    )
+    print(f"{result.estimate:.2f}, standard error {result.std_error:.2f}, p = {result.p_value:.3f}")
 
 # %% [markdown]
 # ## Where the linear model fails
 #
-# The mixed model is linear in the earlier visits. Suppose instead that patients whose scores *swing*, up or down, are the ones who leave, and that on the drug they
-# do worse. That is still MAR, but no line captures it. The default, `method="bart"`, models each visit given the history with trees, models the chance of staying too, and
+# The mixed model is linear in the earlier visits. Suppose instead that the patients who leave are those whose scores *swing*, up or down. Suppose too that on the drug they
+# do worse. That is still MAR, but no line captures it.
+#
+# The default, `method="bart"`, uses trees for two models. One predicts each visit from the earlier ones. The other predicts who stays. It
 # combines them so as to be {term}`doubly robust` {cite:p}`bang2005`.
 
 # %%
@@ -140,20 +186,10 @@ for title, (outcome, method) in ways.items():
     print(f"{title}: {found.estimate:.2f} (standard error {found.std_error:.2f})")
 
 # %% [markdown]
-# One trial proves little, so here are the cells of {doc}`our grid <coverage>` that have dropout. The ratio is the {term}`RMSE` of trees over that of the mixed model.
-# `robust2.datasets.dropout` describes the designs; the trees were not tuned on those that are held out.
-
-# %% tags=["remove-input"]
-cells = grid.load_grid().query("quantity.str.startswith('dropout')").sort_values("held_out", ascending=False, kind="stable")
-glue_all(tr_sets=cells["data_sets"].min())
-labels = cells["truth"] + cells["gaps"].map(lambda s: "" if s == "mar" else ", jumping") + np.where(cells["quantity"] == "dropout", "", ", no effect")
-shown = {"held out": cells["held_out"].map({True: "yes", False: ""}), "RMSE ratio": cells["nearer"].round(2), "trees cover, %": cells["coverage"].round(1), "mixed model covers, %": cells["parametric"].round(1)}
-pd.DataFrame(shown).set_axis(list(labels)).astype(object).fillna("")
-
-# %% [markdown]
-# Each has {glue:text}`tr_sets:.0f` trials. Where the mixed model is right, as in `gaussian`, trees cost little. With no effect its bias cancels between the arms of `flares`, and there it is the nearer. Trees also take a binary outcome, as in `remissions`, though only under
-# `"mar"` and `"copy_reference"`. For a binary outcome, `contrast="ratio"` gives a risk ratio, and `"odds_ratio"` an odds ratio.
-# Trees make their doubly robust correction only under `"mar"`.
+# Here the trees stay close to the estimate before dropout, and the mixed model does not. One trial proves little, so we also {ref}`simulated many <dropout-evidence>`.
+#
+# The doubly robust correction is made only under `"mar"`. Trees also take a binary outcome, under `"mar"` and `"copy_reference"`.
+# Then `contrast="ratio"` gives a risk ratio, and `"odds_ratio"` an odds ratio.
 #
 # ## A paragraph for a report
 #

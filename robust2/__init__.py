@@ -1,4 +1,4 @@
-"""Doubly robust and BART estimators of a mean whose outcome is missing at random."""
+"""A replication of robust-squared imputation with BART, and a toolkit for missing data."""
 
 # Names load when first used, so that the command can handle Ctrl-C before anything slow happens.
 from importlib import import_module as _import

@@ -1,8 +1,9 @@
 """The stored measurements are what the code computes today."""
 
+import pandas as pd
 import pytest
 
-from benchmarks import accuracy, speed, warm_starts
+from benchmarks import accuracy, speed, trial, warm_starts
 from benchmarks.grid import cells
 from benchmarks.running import RESULTS, agree
 from robust2.studies.records import read_record
@@ -36,3 +37,10 @@ def test_stored_rows_can_be_recomputed(benchmark, unit):
     table = read_record(RESULTS / f"{benchmark.__name__.split('.')[1]}.json").table
     stored = table[(table[list(unit)] == list(unit.values())).all(axis=1)]
     assert agree(stored, benchmark.measure(*unit.values()))
+
+
+@pytest.mark.crash_files
+def test_the_stored_trial_can_be_recomputed():
+    for name, table in trial.measure().items():
+        stored = read_record(RESULTS / f"{name}.json").table
+        pd.testing.assert_frame_equal(stored, table, check_dtype=False, atol=1e-4)

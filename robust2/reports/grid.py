@@ -26,13 +26,29 @@ _QUANTITIES = {
     "coefficient": "coefficient",
     "test": "joint test",
     "margin": "margin",
-    "family": "each family",
+    "family": "a family's coefficient",
     "shifted_fit": "shifted coefficient",
     "hazard": "Cox coefficient",
     "school": "a cluster's slope",
     "slope": "slope, 150 rows",
     "dropout": "dropout",
     "dropout_test": "dropout, no effect",
+}
+_LEVELS = {  # those that are not plain words already
+    "gaussian": "normal",
+    "heap": "heap at zero",
+    "rare": "rare event",
+    "time": "survival time",
+    "cox": "survival time",
+    "few": "few clusters",
+    "simple": "simple sample",
+    "outcome": "outcomes missing",
+    "covariates": "covariates missing",
+    "overlap": "poor overlap",
+    "outside": "wave and step",
+    "ripple": "curve by group",
+    "mar": "MAR",
+    "jump_to_reference": "jump to reference",
 }
 _ERRORS = 1.645  # Monte Carlo errors by which a cell may fall short: a one-sided 5% test
 
@@ -53,7 +69,7 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def load_grid() -> pd.DataFrame:
-    """robust2's summary of each cell, with its factors, its verdict and its peers' coverage.
+    """robust2's summary of each cell, with its factors, label, verdict and peers' coverage.
 
     `longer` is the median over data sets of its interval's length over the parametric one's,
     and `nearer` the ratio of their RMSEs.
@@ -62,6 +78,9 @@ def load_grid() -> pd.DataFrame:
     summary = summarise(table)
     cells = summary.xs("robust2", level="analysis").copy()
     cells[FACTORS] = [name.split() for name in cells.index]
+    words = cells[FACTORS].replace(_LEVELS).assign(rows=cells["rows"] + " rows")
+    factors = words[FACTORS[1:]].agg(", ".join, axis=1)
+    cells["label"] = cells["quantity"].map(_QUANTITIES) + ": " + factors
     cells["held_out"] = table.groupby("cell")["held_out"].first() == 1
     peers = summary["coverage"].unstack()
     cells["parametric"], cells["complete"] = peers["parametric"], peers["before deletion"]
