@@ -246,7 +246,7 @@ assert product["p_value"].iloc[-1] > 0.05 and product.notes[0].kind == "redrawn"
 # %% [markdown]
 # :::{admonition} What the solution shows
 # :class: dropdown
-# There is no clear evidence that it does. Cholesterol has gaps, and imputations shrink a product that they did not allow for. So `fit` imputed again
+# There is no clear evidence that it does. Cholesterol has missing values, and imputations shrink a product that they did not allow for. So `fit` imputed again
 # with this formula, as its note says.
 # :::
 #

@@ -119,7 +119,7 @@ pd.DataFrame(robust2.compare(data, "y", ["bartps", "bartps_sloped"], resamples=1
 # ## What rests on the trend
 #
 # No method can know what was never observed. This one assumes that the outcome is missing at random ({term}`MAR`), and that beyond
-# the respondents it goes on much as a low-order polynomial would. So the interval doubts what the trend adds there, by a third
+# the respondents it goes on much as a low-order polynomial would. So the interval allows for an error in what the trend adds there, of a third
 # of its size. And where that matters, the result says how much it is.
 
 # %%
