@@ -226,6 +226,7 @@ imputed[0][ward["left"].isna()].head()
 #   `impute` warns of such a pair.
 # - **An outcome with uneven noise.** The compatible draws take the noise to have one spread, on
 #   the outcome's own scale or that of its normal scores. A count fits neither exactly, so its curves and products can come out too small.
+#   Give the formula, as `fit` does: a count or an amount then gets a log link, if that fits it better.
 # - **A curve that `impute(data)` does not find.** It looks for squares and products that explain much of a number. It misses a binary outcome, a hazard and
 #   a weak curve. Name the outcome, or give the formula, before you analyse the frames yourself.
 #

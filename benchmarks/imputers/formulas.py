@@ -40,7 +40,7 @@ DESIGNS = {
     ),
     "logistic": Design("binomial", "z + w + I(x**2 - 1)"),
     "ripple": Design("cox", "z + I(0.7 * np.tanh(2 * w)) + I(np.abs(x) * (g - 0.5))"),
-    # And not on these, though one sample of `counts` showed that counts needed their own rule.
+    # And not on these, but for the log link, which was developed on other samples of `counts`.
     "threshold": Design("gaussian", "z + g + w + I((x > 0.5) * w)", has_peer=False),
     "counts": Design("poisson", "g + I(0.3 * z) + I(0.3 * x) + I(0.3 * x * w)", has_peer=False),
     "hazards": Design("cox", "I(0.5 * z) + I(0.5 * x) + I(0.5 * x * w)", has_peer=False),
