@@ -80,7 +80,7 @@ def main() -> None:
     if not (Path(os.environ.get("ROBUST2_ACIC", "")) / "x.csv").exists():
         sys.exit(__doc__)
     units = [(str(s + 1), r, m) for r in REPLICATES for s in range(SETTINGS) for m in METHODS]
-    run_units("acic_estimates", measure, units, {"replicates": REPLICATES}, checks=4)
+    run_units("acic_estimates", measure, units, {"replicates": REPLICATES})
     ours = read_record(RESULTS / "acic_estimates.json")
     table = summarise(Path(os.environ["ROBUST2_ACIC"]), ours.table)
     write_record(RESULTS / "acic.json", table, ours.settings, ours.seconds)

@@ -19,6 +19,7 @@ from robust2.studies.records import changed_settings, read_record, write_record
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "results" / "benchmarks"
 QUIET: dict[str, Any] = {"n_jobs": 1, "progress": False}
+_DATA_SET = ("number", "replicate", "seed")  # the arguments that choose one
 Unit = tuple[Any, ...]
 Measure = Callable[..., pd.DataFrame]
 
@@ -38,12 +39,32 @@ def agree(stored: pd.DataFrame, again: pd.DataFrame) -> bool:
     return len(old) == len(new) and np.allclose(old, new, atol=1e-5, equal_nan=True)
 
 
+def _still_valid(
+    stored: pd.DataFrame, measure: Measure, units: Sequence[Unit], checks: int
+) -> pd.DataFrame:
+    """The stored rows, without each series in which a unit no longer gives its numbers."""
+    columns = list(inspect.signature(measure).parameters)
+    series = [name for name in columns if name not in _DATA_SET]
+    places = stored.groupby(columns).indices
+    asked = pd.DataFrame([unit for unit in units if unit in places], columns=columns)
+    sample = asked.sample(frac=1, random_state=0).groupby(series).head(checks)
+    work = (delayed(_timed)(measure, unit) for unit in sample.itertuples(index=False, name=None))
+    labels = stored.groupby(series).ngroup().to_numpy()
+    outdated = set()
+    for unit, table, _ in Parallel(-1)(work):
+        if not agree(stored.iloc[places[unit]], table):
+            print(f"Redoing a series, because {unit} differs.")
+            outdated.add(labels[places[unit][0]])
+    return stored[~np.isin(labels, list(outdated))]
+
+
 def run_units(
-    name: str, measure: Measure, units: Sequence[Unit], settings: Mapping[str, Any], checks: int = 8
+    name: str, measure: Measure, units: Sequence[Unit], settings: Mapping[str, Any], checks: int = 1
 ) -> None:
     """Store each `measure(*unit)` under `name`, with a column for each argument, every minute.
 
-    Stored units are kept if a random `checks` of them recompute. `--redo` keeps none.
+    A *series* is the units that differ only in their data set. A stored one is kept if a random
+    `checks` of its units recompute. `--redo` keeps none.
     """
     path, run = RESULTS / f"{name}.json", Parallel(-1, return_as="generator_unordered")
     columns, tables = list(inspect.signature(measure).parameters), []
@@ -51,16 +72,13 @@ def run_units(
     seconds, saved = 0.0, time.monotonic()
     if path.exists() and "--redo" not in sys.argv:
         record = read_record(path)
-        changes, seconds = changed_settings(record.settings, settings), record.seconds
-        done, tables = {} if changes else record.table.groupby(columns).indices, [record.table]
-        kept = [unit for unit in units if unit in done]
-        sample = [kept[i] for i in np.random.default_rng(0).permutation(len(kept))[:checks]]
-        for unit, table, _ in run(delayed(_timed)(measure, unit) for unit in sample):
-            if not agree(record.table.iloc[done[unit]], table):
-                changes.append(f"{unit} differs")
-        if changes:
+        if changes := changed_settings(record.settings, settings):
             print(f"{name}: redoing everything, because {changes[0]}.")
-            done, seconds, tables = {}, 0.0, []
+        else:
+            kept = _still_valid(record.table, measure, units, checks)
+            done = kept.groupby(columns).indices
+            tables = [kept]
+            seconds = record.seconds * len(kept) / len(record.table)
     work = [delayed(_timed)(measure, unit) for unit in units if unit not in done]
     places = {unit: place for place, unit in enumerate(units)}
     for count, (_, table, spent) in enumerate(tqdm(run(work), name, len(work)), 1):

@@ -1,6 +1,7 @@
 """The book's analyses of the antidepressant trial, stored so that it builds without the file."""
 
 import time
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from robust2.studies.records import write_record
 
 STRATEGIES = ["mar", "jump_to_reference", "copy_reference", "copy_increments", "last_mean"]
 ROLES = ["CHANGE", "PATIENT", "VISIT", "THERAPY"]
-OPTIONS = {"covariates": ["BASVAL"], "method": "mmrm"}
+OPTIONS: dict[str, Any] = {"covariates": ["BASVAL"], "method": "mmrm"}
 
 
 def measure() -> dict[str, pd.DataFrame]:

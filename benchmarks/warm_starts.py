@@ -33,7 +33,7 @@ def measure(case: str, n: int, number: int, chains: str) -> pd.DataFrame:
 def main() -> None:
     sets = [(n, number) for n, count in DATA_SETS.items() for number in range(count)]
     units = [(c, *each, k) for each in sets for c in datasets.SCENARIOS for k in ("warm", "cold")]
-    run_units("warm_starts", measure, units, {"resamples": RESAMPLES}, checks=1)
+    run_units("warm_starts", measure, units, {"resamples": RESAMPLES})
 
 
 if __name__ == "__main__":

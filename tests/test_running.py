@@ -61,6 +61,24 @@ def test_a_change_redoes_everything_and_says_so(run, capsys, change, reason):
     assert reason in capsys.readouterr().out
 
 
+def test_a_case_that_differs_leaves_the_others_alone(run, tmp_path):
+    measured = []
+    values = {"a": 1, "b": 1}
+
+    def measure(case, number):
+        measured.append(case)
+        return pd.DataFrame({"value": [values[case]]})
+
+    units = [(case, number) for number in range(5) for case in values]
+    with joblib.parallel_config(backend="sequential"):
+        running.run_units("toy", measure, units, {})
+        measured.clear()
+        values["b"] = 2
+        running.run_units("toy", measure, units, {})
+    assert (measured.count("a"), measured.count("b")) == (1, 1 + 5)
+    assert read_record(tmp_path / "toy.json").table["value"].tolist() == [1, 2] * 5
+
+
 def test_a_record_with_other_settings_and_columns_is_replaced(run, tmp_path):
     running.write_record(tmp_path / "toy.json", pd.DataFrame({"old": [1]}), {"n": 2}, 0.0)
     assert run(3)[0] == [0, 1, 2]

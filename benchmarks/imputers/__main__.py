@@ -49,7 +49,7 @@ def measure(case: str, method: str, number: int) -> pd.DataFrame:
 
 def main() -> None:
     settings = {"first_seed": FIRST_SEED, "imputations": IMPUTATIONS}
-    run_units("imputers_units", measure, UNITS, settings, checks=2)
+    run_units("imputers_units", measure, UNITS, settings)
     judged = read_record(RESULTS / "imputers_units.json").table
     seconds = judged.groupby(["case", "method", "number"])["seconds"].first().sum()
     write_record(RESULTS / "imputers.json", summarise(judged), settings, seconds)
