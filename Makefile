@@ -51,6 +51,7 @@ benchmark: $(READY)  ## compute what results/benchmarks lacks or has outdated; R
 check-site: $(READY)  ## open every built page, and every notebook in JupyterLab, in headless Chromium
 	$(BIN)/python -m book.check_site
 	$(BIN)/python -m book.check_lab
+	$(BIN)/python -m book.check_sizes
 
 check-install: $(READY)  ## build the wheel, and use it from a clean environment
 	$(BIN)/python tests/check_install.py

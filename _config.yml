@@ -43,7 +43,7 @@ sphinx:
     nb_merge_streams: true
     html_use_index: false
     html_context:
-      default_mode: light
+      default_mode: auto
     html_static_path: [book/static]
     html_css_files: [book.css]
     html_js_files: [book.js]

@@ -2,8 +2,8 @@
 
 python -m book.check_lab [FOLDER]
 
-The check also follows a link between notebooks, and runs a download. It leaves screenshots in
-FOLDER/screenshots. FOLDER is _build unless given.
+The check also follows a link between notebooks, runs downloads, and clicks the terms in one. It
+leaves screenshots in FOLDER/screenshots. FOLDER is _build unless given.
 """
 
 import json
@@ -24,9 +24,11 @@ from playwright.sync_api import Page, ViewportSize, expect
 
 from book import BUILD
 from book.browser import watched_page
+from book.links import TERMS
 
 LAPTOP = ViewportSize(width=1280, height=1000)
 DOWNLOAD = "quick_start.ipynb"
+TRIAL, TRIAL_DATA = "trials.ipynb", "antidepressant_data.rda"
 _SERVER = [
     *("--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"),
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -62,7 +64,7 @@ _INSPECT = """() => {
   return {
     links: all(".jp-RenderedMarkdown a[href]:not(.jp-InternalAnchorLink)")
       .map((a) => a.getAttribute("href")),
-    ids: all(".jp-InternalAnchorLink").map((a) => a.getAttribute("href").slice(1)),
+    ids: all("[data-jupyter-id]").map((e) => e.dataset.jupyterId),
     faults: [
       ...(prose.match(markup) ?? []).map((text) => `raw markup ${text}`),
       ...all("mjx-merror, mjx-mtext[style*='red']")
@@ -106,6 +108,13 @@ def jupyterlab(folder: Path, scratch: Path) -> Iterator[tuple[str, str]]:
         server.wait()
 
 
+def _enter(page: Page, address: str) -> None:
+    page.goto(address)
+    page.wait_for_selector(".jp-Launcher")
+    page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
+    page.wait_for_selector("#jupyterlab-splash", state="detached")
+
+
 def _inspect(page: Page) -> dict[str, Any]:
     """Mathematics is set some time after its text appears, so a fault has to last."""
     page.wait_for_function(_DRAWN)
@@ -122,7 +131,7 @@ def _broken_links(notebooks: dict[str, dict[str, Any]]) -> Iterator[str]:
             if link.scheme and link.hostname != "127.0.0.1":
                 continue
             target = notebooks.get(Path(link.path).name or name)
-            if not target or unquote(link.fragment) not in ["", *target["ids"]]:
+            if not target or link.fragment not in ["", *target["ids"]]:
                 yield f"{name}: broken link {Path(link.path).name}#{link.fragment}"
 
 
@@ -143,6 +152,41 @@ def _run(page: Page, path: str) -> list[str]:
     return [*_inspect(page)["faults"], *([] if ran else ["it does not run to its end"])]
 
 
+def _click_terms(page: Page, name: str) -> Iterator[str]:
+    """In a download, while another tab has the same terms."""
+    page.evaluate(_OPEN, [name, False])
+    # _OPEN closes the current tab, so give it another.
+    page.evaluate("jupyterapp.commands.execute('launcher:create').then(() => {})")
+    page.evaluate(_OPEN, [f"alone/{name}", False])
+    page.wait_for_function(_DRAWN)
+    panel = page.locator(f"[id='{page.evaluate('jupyterapp.shell.currentWidget.id')}']")
+    listed = panel.locator(f"h2:has-text('{TERMS}') ~ h4")
+    terms = [text.removesuffix("¶") for text in listed.all_text_contents()]
+    clicked = False
+    for link in panel.locator(".jp-RenderedMarkdown :is(p, li, td) > a[href*='#']").all():
+        anchor = unquote(urlsplit(link.get_attribute("href") or "").fragment)
+        for place, term in enumerate(terms):
+            if anchor == term.replace(" ", "-") and link.is_visible():
+                link.click()
+                clicked = True
+                try:
+                    expect(listed.nth(place)).to_be_in_viewport(timeout=10_000)
+                except AssertionError:
+                    yield f"a click on {term!r} does not show its definition"
+                page.keyboard.press("Escape")  # or JupyterLab holds the heading in view for a time
+    if not clicked:
+        yield "no term to click"
+
+
+def _downloads(names: list[str]) -> list[str]:
+    """Those to run. The trial's file is never fetched for a check."""
+    data = os.environ.get("ROBUST2_DATA")
+    if TRIAL in names and data and (Path(data).expanduser() / TRIAL_DATA).is_file():
+        return [DOWNLOAD, TRIAL]
+    print(f"{TRIAL} is not run: it needs {TRIAL_DATA} in ROBUST2_DATA.")
+    return [DOWNLOAD]
+
+
 def check(build: Path) -> list[str]:
     names = sorted(path.name for path in build.glob("notebooks/*.ipynb"))
     if not names:
@@ -151,24 +195,26 @@ def check(build: Path) -> list[str]:
     faults, notebooks = [], {}
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(shutil.copytree(build / "notebooks", Path(temporary) / "lab"))
-        (folder / "alone").mkdir()
-        shutil.copy(build / "html/_sources/notebooks" / DOWNLOAD, folder / "alone")
+        shutil.copytree(build / "html/_sources/notebooks", folder / "alone")
+        scratch = Path(temporary) / "server"
         with (
-            jupyterlab(folder, Path(temporary) / "server") as (home, token),
+            jupyterlab(folder, scratch) as (home, token),
             watched_page(home, seen, LAPTOP) as page,
         ):
-            page.goto(f"{home}lab?token={token}")
-            page.wait_for_selector(".jp-Launcher")
-            page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
-            page.wait_for_selector("#jupyterlab-splash", state="detached")
+            _enter(page, f"{home}lab?token={token}")
             for name in names:
                 page.evaluate(_OPEN, [name, False])
                 notebooks[name] = _inspect(page)
                 faults += [f"{name}: {fault}" for fault in notebooks[name]["faults"]]
                 page.screenshot(path=build / "screenshots" / name.replace(".ipynb", ".png"))
-            faults += [f"{DOWNLOAD}, run alone: {f}" for f in _run(page, f"alone/{DOWNLOAD}")]
-            page.screenshot(path=build / "screenshots/rerun.png")
+            for name in _downloads(names):
+                faults += [f"{name}, run alone: {f}" for f in _run(page, f"alone/{name}")]
+                page.screenshot(path=build / f"screenshots/rerun_{Path(name).stem}.png")
             _follow_link(page)
+            # A link's scrolling depends on how cells are drawn, so go back to a reader's setting.
+            shutil.rmtree(scratch / "lab/user-settings/@jupyterlab/notebook-extension")
+            _enter(page, f"{home}lab/workspaces/fresh")
+            faults += [f"{DOWNLOAD}, alone: {f}" for f in _click_terms(page, DOWNLOAD)]
     # JupyterLab's own console errors are not the book's.
     faults += [fault for fault in seen if fault.startswith("request")]
     return [*faults, *_broken_links(notebooks)]

@@ -38,6 +38,19 @@ _INSPECT = """async () => {
     .filter((th) => getComputedStyle(th).position == "sticky")
     .map((th) => th.offsetWidth / column.width));
   const name = (e) => (e.alt ?? e.textContent).trim().replace(/\\s+/g, " ").slice(0, 60);
+  const lines = (e) => new Set([...e.getClientRects()].map((box) => Math.round(box.top))).size;
+  const rgba = (colour) => colour.match(/[\\d.]+/g).map(Number);
+  const behind = (e) => {
+    const colour = e ? rgba(getComputedStyle(e).backgroundColor) : [255, 255, 255];
+    return (colour[3] ?? 1) > 0.5 ? colour : behind(e.parentElement);
+  };
+  const light = ([r, g, b]) => 0.05 + [[r, 0.2126], [g, 0.7152], [b, 0.0722]]
+    .reduce((sum, [value, share]) => sum + share * (value / 255) ** 2.2, 0);
+  const faint = (e) => {  // a contrast below 3, as WCAG measures it
+    const ratio = light(rgba(getComputedStyle(e).color)) / light(behind(e));
+    return e.textContent.trim() && Math.max(ratio, 1 / ratio) < 3;
+  };
+  const first = (found) => found.slice(0, 1);
   return {
     links: all("a[href]").map((a) => a.href),
     ids: all("[id]").map((e) => e.id),
@@ -57,6 +70,13 @@ _INSPECT = """async () => {
         .map((e) => `cut off on a phone, with no sign that it scrolls: ${name(e)}`),
       ...shown("table").filter((table) => fixedShare(table) > 0.6)
         .map((table) => `row names cover the table on a phone: ${name(table)}`),
+      ...first(all("article table code span.pre").filter((word) => lines(word) > 1))
+        .map((word) => `code broken within a word: ${name(word)}`),
+      ...shown(".cell_output table:not(.dataframe)").map((e) => `unstyled table: ${name(e)}`),
+      ...first(shown(":is(td, th, p, pre, summary, caption)").filter(faint))
+        .map((e) => `too faint in dark mode: ${name(e)}`),
+      ...(document.documentElement.dataset.theme == "light"
+        ? ["light on a phone set to dark"] : []),
       ...(document.documentElement.scrollWidth > document.documentElement.clientWidth
         ? [`wider than a phone: ${document.documentElement.scrollWidth} pixels`] : []),
     ],
@@ -74,7 +94,7 @@ class _QuietHandler(SimpleHTTPRequestHandler):
 
 
 @contextmanager
-def _served(site: Path) -> Iterator[str]:
+def served(site: Path) -> Iterator[str]:
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(_QuietHandler, directory=site)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/"
@@ -106,7 +126,8 @@ def check(site: Path) -> list[str]:
     names = [name for name in names if 'http-equiv="Refresh"' not in (site / name).read_text()]
     faults, pages = [] if names else [f"{site} has no pages: run make book"], {}
     seen: list[str] = []
-    with _served(site) as home, watched_page(home, seen, PHONE) as page:
+    with served(site) as home, watched_page(home, seen, PHONE) as page:
+        page.emulate_media(color_scheme="dark")
         for name in names:
             page.goto(home + name)
             pages[name] = page.evaluate(_INSPECT)

@@ -13,6 +13,8 @@ from textwrap import indent
 from docutils import nodes
 from docutils.nodes import Element, Node
 
+from book.links import landing
+
 _LEFTOVER = re.compile(r"\{[a-z]{2,}(:[a-z]+)?\}|:::|\{\{")  # MyST takes a mistyped role for text
 _SPECIAL = re.compile(r"[\\`*_\[\]<>|~]|&(?=#?\w+;)")
 _LIST_MARK = re.compile(r"^(\d*)([.)+#-])(?= )")
@@ -134,7 +136,8 @@ class Writer:
     def _definition_list_item(self, node: Element) -> str:
         *terms, meaning = map(self.write, node.children)
         if node.parent.parent.tagname == "glossary":  # a heading, so that a link can lead to it
-            return f"#### {terms[0]}\n\n{''.join(f'Or *{t}*. ' for t in terms[1:])}{meaning}"
+            others = "".join(f"Or *{term}*. " for term in terms[1:])
+            return f"#### {terms[0]}{landing(node[0].astext())}\n\n{others}{meaning}"
         gap = "\n\n" if meaning.startswith(("- ", "```")) else " "
         return f"**{', '.join(terms)}**:{gap}{meaning}"
 

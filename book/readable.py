@@ -9,7 +9,7 @@ from docutils.nodes import Element
 from nbformat import NotebookNode, v4
 
 from book.address import published
-from book.links import REFERENCES, TERMS, Links
+from book.links import REFERENCES, TERMS, Links, landing, notebook_name
 from book.needs import colab_set_up, instructions, needs_of
 from book.plain import Writer, folded
 
@@ -86,7 +86,8 @@ def _body(page: Element, executed: NotebookNode, writer: Writer) -> list[Noteboo
                     captions = map(writer.caption, node.findall(nodes.figure))
                     cells += map(v4.new_markdown_cell, captions)
         elif isinstance(node, nodes.title):
-            cells.append(v4.new_markdown_cell(f"{'#' * depth} {writer.line(node)}"))
+            title = writer.line(node) + landing(node.astext())
+            cells.append(v4.new_markdown_cell(f"{'#' * depth} {title}"))
         elif text := writer.write(node):
             if in_text:
                 cells[-1].source += f"\n\n{text}"
@@ -118,7 +119,8 @@ def readable(
         if links.folder == "":  # among the others, so most likely where all is ready
             binder = " and Binder" if published(address) else ""
             needed = folded(f"What this needs outside <code>make lab</code>{binder}", needed)
-        first = [v4.new_markdown_cell(f"{needed}\n\n{_AS_SAVED}")]
+        named = f"Links within it need the file's name to stay `{notebook_name(links.docname)}`."
+        first = [v4.new_markdown_cell(f"{needed}\n\n{_AS_SAVED} {named}")]
         if address and published(address):
             fetch = v4.new_code_cell(colab_set_up(needs, address))
             first.append(_collapsed(fetch, "Set-up on Colab"))

@@ -199,7 +199,7 @@ from robust2.reports.prose import hide_analysis_warnings
 hide_analysis_warnings()  # nearly every data set warns of extrapolation
 gaps = []
 for seed in range(10):
-    sample = robust2.datasets.simulate("quadratic", seed=seed, truth=True)
+    sample = robust2.datasets.simulate("quadratic", n=n, seed=seed, truth=True)
     estimated = robust2.estimate(
         sample, "y", ["x1", "x2"], method="bartps", inference="none"
     )

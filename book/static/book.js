@@ -19,6 +19,7 @@ window.addEventListener("load", () => {
   for (const table of document.querySelectorAll("article .cell_output table")) {
     const frame = document.createElement("div");
     frame.className = "table-frame";
+    table.classList.add("dataframe"); // the styles go by this class, which a pandas Styler omits
     table.replaceWith(frame);
     frame.append(table);
   }

@@ -9,9 +9,11 @@ import nbformat
 import pytest
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import v4
+from playwright.sync_api import expect
 
-from book import ROOT, check_lab
-from book.browser import find_browser
+from book import ROOT, check_lab, check_site
+from book.address import repository
+from book.browser import find_browser, watched_page
 from robust2.reports import prose
 
 ADDRESS = "https://github.com/owner/name"
@@ -27,6 +29,7 @@ TEXT = r"""# Start
 The bias is {glue:text}`bias:.2f` under {term}`MAR`, as {cite:t}`rubin1987`
 and {numref}`fig-dot` say.
 See {doc}`the words <../book/words>`, {ref}`later` and {eq}`mean`. It costs \$5 or \$6 for a_b \*.
+Pool by {term}`Rubin's rules`.
 
 ## The mean
 
@@ -60,6 +63,9 @@ WORDS = """# Words
 ```{glossary}
 MAR
   Missing at random.
+
+Rubin's rules
+  They assume {term}`MAR`, and are not {term}`unused`.
 
 unused
   Never cited.
@@ -140,6 +146,16 @@ def book(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("published")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROBUST2_REPOSITORY", f"{ADDRESS}.git")
+        done = build(folder, repository(ROOT))
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
 def test_the_text_is_the_pages(book):
     text = text_of(book / "notebooks/quick_start.ipynb")
     for expected in [
@@ -155,7 +171,9 @@ def test_the_text_is_the_pages(book):
         r"| $\vert y\vert $ | `a \| b` |",
         "**Fig. 1.** A *dot*.",
         "One pixel.",
-        "## Terms used here\n\n#### MAR\n\nMissing at random.\n## References\n\n- Donald B. Rubin.",
+        "## Terms used here\n\n#### MAR\n\nMissing at random.\n\n#### Rubin’s rules",
+        'They assume [MAR](quick_start.ipynb#MAR "Missing at random.")',
+        "and are not [unused](words.ipynb#unused).\n## References\n\n- Donald B. Rubin.",
     ]:
         assert expected in text.replace("\xa0", " ")
     assert "For authors" not in text
@@ -181,13 +199,12 @@ def test_without_an_address_there_are_no_buttons_and_a_download_names_other_page
     text = text_of(book / "html/_sources/notebooks/quick_start.ipynb")
     assert text.startswith("**To run this notebook**")
     assert "the words (see “Words”)" in text
-    assert "[1987](#References)" in text
-    assert ".ipynb" not in text
+    assert "and are not unused." in text
+    assert set(re.findall(r"\]\(([^#)]*)", text)) == {"quick_start.ipynb"}
 
 
-def test_with_an_address_buttons_and_links_lead_to_the_published_notebooks(tmp_path):
-    assert build(tmp_path, ADDRESS).returncode == 0
-    page = (tmp_path / "html/notebooks/quick_start.html").read_text()
+def test_with_an_address_buttons_and_links_lead_to_the_published_notebooks(published):
+    page = (published / "html/notebooks/quick_start.html").read_text()
     for link in [
         ADDRESS,
         "https://mybinder.org/v2/gh/owner/name/notebooks?urlpath=lab/tree/notebooks/quick_start.ipynb",
@@ -195,12 +212,28 @@ def test_with_an_address_buttons_and_links_lead_to_the_published_notebooks(tmp_p
     ]:
         assert f'href="{link}"' in page
     assert f"robust2 @ git+{ADDRESS}" in page
-    assert "mybinder" not in (tmp_path / "html/book/words.html").read_text()
-    download = tmp_path / "html/_sources/notebooks/quick_start.ipynb"
+    assert "mybinder" not in (published / "html/book/words.html").read_text()
+    download = published / "html/_sources/notebooks/quick_start.ipynb"
     assert f"[the words]({ADDRESS}/blob/notebooks/notebooks/words.ipynb)" in text_of(download)
     on_colab = TransformerManager().transform_cell(cells_of(download)[1].source)
     assert ADDRESS in on_colab
     exec(on_colab, {})  # anywhere else it does nothing
+
+
+@pytest.mark.skipif(find_browser() is None, reason="needs Chromium")
+def test_with_an_address_a_phone_shows_the_buttons_and_nothing_is_requested_from_it(published):
+    seen = []  # the browser blocks any request to another host, and lists it here
+    site = published / "html"
+    with check_site.served(site) as home, watched_page(home, seen, check_site.PHONE) as page:
+        page.goto(f"{home}notebooks/quick_start.html")
+        expect(page.locator(f"a[href='{ADDRESS}']")).to_be_in_viewport(ratio=1)
+        page.locator(".dropdown-launch-buttons button").click()
+        for service in ("mybinder.org", "colab.research.google.com"):
+            button = page.locator(f"a[href*='{service}']")
+            expect(button).to_be_in_viewport(ratio=1)
+            assert button.locator("img").evaluate("logo => logo.naturalWidth")
+    assert seen == []
+    assert check_lab.check(published) == []
 
 
 @pytest.mark.parametrize(
@@ -224,13 +257,15 @@ def test_jupyterlab_shows_the_book_well_and_the_check_finds_what_is_planted(book
         v4.new_notebook(cells=[v4.new_markdown_cell(text)]), copy / "notebooks/bad.ipynb"
     )
     download = copy / "html/_sources/notebooks/quick_start.ipynb"
-    download.write_text(download.read_text().replace("print(three)", "print(four)"))
+    broken = download.read_text().replace("print(three)", "print(four)")
+    download.write_text(broken.replace("[MAR](quick_start.ipynb#", "[MAR](#", 1))
     faults = check_lab.check(copy)
     expected = [
         "bad.ipynb: raw markup {doc}",
         "bad.ipynb: unrendered mathematics",
         "quick_start.ipynb, run alone: error or warning",
         "quick_start.ipynb, run alone: it does not run",
+        "quick_start.ipynb, alone: a click on 'MAR' does not show",
         "bad.ipynb: broken link absent.ipynb",
         "bad.ipynb: broken link words.ipynb#absent",
     ]

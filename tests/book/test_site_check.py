@@ -25,6 +25,14 @@ PAGES = {
         '<article><table><th style="position: sticky; width: 300px">a</th></table></article>',
         "row names cover",
     ),
+    "call": (
+        '<article><table width="30" style="overflow-wrap: anywhere">'
+        '<td><code><span class="pre">longitudinal(long,</span></code></td></table></article>',
+        "code broken within a word",
+    ),
+    "styler": (f'<article><div class="cell_output">{TABLE}</div></article>', "unstyled table"),
+    "pale": ('<article><p style="color: #ccc">a</p></article>', "too faint"),
+    "light": ('<html data-theme="light">', "light on a phone set to dark"),
 }
 
 
