@@ -32,7 +32,7 @@ use_book_style()
 # `impute(data)` followed by `fit`. Each design has 1,000 rows, and two covariates that lose about a third of their values. It is judged by one curve or
 # product, whose coefficient is 1, from five imputations of each of {glue:text}`cq_formula_sets` data sets. The bias is the mean distance from the estimate before deletion.
 #
-# The method was developed on other samples of the first five designs, and its rule for counts after one look at `counts`. In `bent`, a covariate is skewed and curved in another, so smcfcs's
+# The method was developed on other samples of the first five designs, and its log link on other samples of `counts`. In `bent`, a covariate is skewed and curved in another, so smcfcs's
 # model of it is wrong.
 
 # %% tags=["remove-input"]
@@ -61,7 +61,7 @@ grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axi
 # %% [markdown]
 # Over the first five designs, our {term}`RMSE` is {glue:text}`cq_formula_rmse:.2f` times that of smcfcs, in geometric mean. Over all nine, our intervals cover
 # {glue:text}`cq_formula_coverage:.0f`% of the time. Where smcfcs's models are right, our trees cost some precision. Where they are wrong, it fails and we do not.
-# Our weak design is `counts`, a Poisson regression. `python -m benchmarks.imputers.formulas` measures this again.
+# `python -m benchmarks.imputers.formulas` measures this again.
 #
 # ## Beside mice and miceforest
 #

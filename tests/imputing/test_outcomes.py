@@ -83,6 +83,15 @@ def test_a_formula_keeps_the_square_of_a_skewed_column(rng, left):
     assert square == pytest.approx(complete, rel=0.1)
 
 
+def test_a_square_places_a_value_far_beyond_those_observed(rng):
+    x = np.append(np.exp(0.7 * rng.normal(size=599)), 22)
+    full = pd.DataFrame({"x": x, "y": x**2 + rng.normal(size=600)})
+    data = holed(full, rng, "x")
+    data.loc[data["x"] > 9, "x"] = np.nan
+    drawn = [frame["x"].iloc[-1] for frame in impute(data, "y ~ I(x**2)")]
+    assert np.mean(drawn) == pytest.approx(22, rel=0.1)
+
+
 def test_a_formula_keeps_a_product_in_a_count_model(rng):
     full = pd.DataFrame(rng.normal(size=(1000, 2)), columns=["x", "z"])
     full["y"] = rng.poisson(np.exp(2 + 0.3 * full["x"] + 0.2 * full["x"] * full["z"]))

@@ -19,6 +19,7 @@ from robust2.inputs.row_formulas import plain_values
 
 _CONTINUOUS = 30  # distinct values, not all whole
 _TAIL_REACH = 3.0  # in standard deviations
+_FAR_REACH = 3.0  # in lengths of the highest twentieth of the values
 _TAIL_STEPS = 60  # values beyond the observed ones
 _FINE_STEPS = 400  # for a column of the formula, whose outcome can place a value closely
 _WALLS = np.array([0.0, 1.0, 100.0])  # amounts, shares and percentages stop at these
@@ -93,10 +94,11 @@ def read_support(
     notes: list[Note],
     further: Floats | None = None,
     fine: bool = False,
+    far: bool = False,
 ) -> Support:
     """`column` is the `given` one with its text interpreted.
 
-    It may take `further` values too, or else those of its tails, which may be `fine`.
+    It may take `further` values too, or else those of its tails, which may be `fine` and `far`.
     """
     numbers = column.numbers
     ordered = column.kind != "nominal"
@@ -108,7 +110,7 @@ def read_support(
         further = np.empty(0)
         if given.dtype.kind == "f" and len(values) >= _CONTINUOUS and (values % 1).any():
             further = np.append(
-                -_tail(-numbers[seen], -low, fine), _tail(numbers[seen], high, fine)
+                -_tail(-numbers[seen], -low, fine, far), _tail(numbers[seen], high, fine, far)
             )
     elif given.dtype.kind in "iu":
         limits = np.iinfo(getattr(given.dtype, "numpy_dtype", given.dtype))
@@ -164,10 +166,12 @@ def read_bounds(column: pd.Series, bounds: Any) -> tuple[float, float]:
     return low, high
 
 
-def _tail(numbers: Floats, bound: float, fine: bool) -> Floats:
+def _tail(numbers: Floats, bound: float, fine: bool, far: bool) -> Floats:
     """Values above the largest, to its decimal places. None if the values end abruptly.
 
     A `fine` tail reaches further, and also fills the spaces between the highest values.
+    A `far` one reaches further still, the longer it is: a skewed column's largest value may be
+    missing, and a square of it cut short would be given too large a coefficient.
     """
     inner, outer, largest = np.quantile(numbers, [0.85, 0.95, 1])
     if largest - outer <= outer - inner or np.mean(numbers == largest) > 0.01 + 1 / len(numbers):
@@ -175,6 +179,8 @@ def _tail(numbers: Floats, bound: float, fine: bool) -> Floats:
     walls = np.concatenate([_WALLS[:1], np.sign(largest) * _WALLS[1:]])
     start = outer if fine else largest
     reach = _TAIL_REACH * numbers.std() + largest - start
+    if far:
+        reach += _FAR_REACH * (largest - outer)
     end = min(largest + reach, bound, *walls[walls >= largest])
     tail = np.linspace(start, end, _FINE_STEPS if fine else _TAIL_STEPS)
     some = numbers[:200]

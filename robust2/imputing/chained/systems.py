@@ -212,8 +212,9 @@ def read_system(
             further = closeness.reachable_values(column, mates[name][0], learnt)
         bounds = structure.bounds.get(name)
         fine = structure.formula is not None and name in structure.formula.sources
+        far = fine and structure.event is None  # a hazard says too little to place a value there
         supports[name] = read_support(
-            table.frame[name], column, learnt, bounds, table.notes, further, fine
+            table.frame[name], column, learnt, bounds, table.notes, further, fine, far
         )
     for cells in [*also, *design.values()]:
         supports[cells.name] = plain_support(cells, learnt)
