@@ -53,24 +53,11 @@ def _executed_path(script: Path, package: str) -> Path:
     return EXECUTED / f"{'-'.join(parts)}.ipynb"
 
 
-def _runnable(script: Path) -> nbformat.NotebookNode:
-    """If a file cannot be had, each cell tagged needs-data is shown and not run."""
-    notebook = jupytext.read(script)
-    places = [
-        k for k, cell in enumerate(notebook.cells) if "needs-data" in cell.metadata.get("tags", [])
-    ]
-    for place in places if places and not _has_crash_files() else []:
-        text = "*The data file was not available when this page was made, so this did not run.*"
-        code = f"```python\n{notebook.cells[place].source}\n```"
-        notebook.cells[place] = nbformat.v4.new_markdown_cell(f"{code}\n\n{text}")
-    return notebook
-
-
 def _execute(script: Path, executed: Path) -> None:
     print(f"Executing {script.relative_to(ROOT)}", flush=True)
     with tempfile.TemporaryDirectory() as empty:  # where a download would run
         running = Path(empty) / executed.name
-        jupytext.write(_runnable(script), running)
+        jupytext.write(jupytext.read(script), running)
         notebook = papermill.execute_notebook(
             running, running, cwd=empty, progress_bar=False, request_save_on_cell_execute=False
         )

@@ -60,7 +60,7 @@ grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axi
 
 # %% [markdown]
 # Over the first five designs, our {term}`RMSE` is {glue:text}`cq_formula_rmse:.2f` times that of smcfcs, in geometric mean. Over all nine, our intervals cover
-# {glue:text}`cq_formula_coverage:.0f`% of the time. Where smcfcs's models are right, our trees cost some precision. Where they are wrong, it fails and we do not.
+# {glue:text}`cq_formula_coverage:.0f`% of the time. Where smcfcs's models are right, our trees cost some precision. In `bent`, where they are wrong, it is badly biased and we are not.
 # `python -m benchmarks.imputers.formulas` measures this again.
 #
 # ## Beside mice and miceforest
@@ -72,7 +72,7 @@ grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axi
 #
 # Every imputer had the same data sets. The *ratio* is the first row's error over that row's, so below 1 the first row is better.
 # {term}`Monte Carlo errors <Monte Carlo error>` are in brackets. The machine had {glue:text}`cq_hardware`.
-# These figures are from robust2 {glue:text}`cq_version`. That version ran five rounds, and found no outcome for itself.
+# These figures are from robust2 {glue:text}`cq_version`, with five rounds and no search for an outcome.
 #
 # **Regressions.** `interactions` is the design of {cite:t}`deng2024`: 10,000 rows, a square and four
 # interactions, and seven covariates that go missing according to the outcome. `curves` has 4,000 rows, and

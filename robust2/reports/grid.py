@@ -30,7 +30,7 @@ _QUANTITIES = {
     "shifted_fit": "shifted coefficient",
     "hazard": "Cox coefficient",
     "school": "a cluster's slope",
-    "slope": "slope, 150 rows",
+    "slope": "a small sample's slope",
     "dropout": "dropout",
     "dropout_test": "dropout, no effect",
 }
