@@ -59,12 +59,12 @@ glue_all(
 # | Fatality Analysis Reporting System (FARS) 2015: {doc}`bac` | `findat_FARS.RData`, likewise {cite:p}`tan2019scripts,nhtsa_fars`. |
 # | The numbers printed in Tables 1 to 5 | {cite:t}`tan2018`, quoted with credit in the package. |
 # | American National Election Study 1996: {doc}`quick_start` | {cite:t}`anes1996`, through statsmodels. Public domain. |
-# | NHANES I Epidemiologic Followup Study (NHEFS): {doc}`nhefs`, {doc}`effects`, benchmarks | {cite:t}`cox1997`, as prepared by {cite:t}`hernan2020`, through causaldata. A public-use file. |
+# | NHANES I Epidemiologic Followup Study (NHEFS): {doc}`nhefs`, {doc}`survival`, {doc}`effects`, benchmarks | {cite:t}`cox1997`, as prepared by {cite:t}`hernan2020`, through causaldata. A public-use file. |
 # | Current Population Survey: benchmarks | The controls of {cite:t}`dehejia1999`, through causaldata. Public domain. |
 # | National Longitudinal Survey of Young Men: benchmarks | The extract of {cite:t}`card1995`, through causaldata. Public domain. |
 # | RAND Health Insurance Experiment: benchmarks | {cite:t}`manning1987`, through statsmodels. Public domain. |
 # | A survey of married women: benchmarks | {cite:t}`fair1978`, through statsmodels, which has the author's permission. |
-# | The 2016 Atlantic Causal Inference Conference's contest: {doc}`effects` | {cite:t}`dorie2019`, in the GitHub repository `vdorie/aciccomp`. It is under the GPL, and we store only summaries and our own estimates. |
+# | The 2016 Atlantic Causal Inference Conference's contest: {doc}`contest` | {cite:t}`dorie2019`, in the GitHub repository `vdorie/aciccomp`. It is under the GPL, and we store only summaries and our own estimates. |
 # | A trial of an antidepressant: {doc}`trials` | Made public by the DIA's working group on missing data, and downloaded from R's rbmi (Apache 2.0) like the crash files. |
 # | Simulated data | Made from seeds, by the package or by the chapter. |
 #
@@ -120,7 +120,7 @@ HTML("".join(f'<p style="overflow-wrap: anywhere">{entry}</p>' for entry in entr
 # | reference values, in `tests/reference` | survey 4.1-1, mice 3.15.0, mitml 0.4-4, mgcv 1.8-41, nlme 3.1-162, dbarts 0.9-34 |
 # | sample files, in `tests/files/samples` | haven, bit64, data.table, hms, tibble |
 # | {doc}`the sampler's speed <speed>` | dbarts, whose version is stored with each timing |
-# | {doc}`the comparison of imputers <chained>` | mice 3.15.0, with rpart and nnet |
+# | {doc}`the comparison of imputers <imputers>` | mice 3.15.0, with rpart and nnet; smcfcs 1.7.1 |
 #
 # **Randomness.** The studies' seed is {glue:text}`seed:.0f`, and each data set or resample derives its own from that and its
 # number. So neither the order of work nor the number of cores changes a result, and the sampler gives the
@@ -198,7 +198,7 @@ sentences(pd.DataFrame(rows, columns=["Part", "Processor hours"]))
 # | Table 5 | `bac` | {doc}`bac` |
 # | Web Appendix C | `simulations` | {doc}`appendix_c` |
 # | Web Appendix D | `delta_v`, `bac` | {doc}`appendix_d` |
-# | Not in the paper | `benchmarks` | {doc}`speed`, {doc}`choosing`, {doc}`coverage`, {doc}`chained`, {doc}`nhefs`, {doc}`trials`, {doc}`effects` |
+# | Not in the paper | `benchmarks` | {doc}`speed`, {doc}`coverage`, {doc}`imputers`, {doc}`contest`, {doc}`trials` |
 #
 # Every figure is drawn by the notebook of the page that shows it, when `make book` runs.
 #

@@ -53,7 +53,8 @@ def check(folder, source):
     assert abs(result["estimate"] - 9.994320726) < 1e-5  # R's value
     run(command, "impute", *analysis, "--imputations", "2", "--output", "out.xlsx")
     run(python, "-c", "import robust2; robust2.diagnose(robust2.read('linear.csv'), 'y').plot()")
-    assert '".[pymc]"' in run(command, "estimate", *analysis, "--backend", "pymc", status=2)
+    by_pymc = ["--method", "bartps", "--backend", "pymc"]
+    assert '".[pymc]"' in run(command, "estimate", *analysis, *by_pymc, status=2)
     study = ["simulate", "--output=study", "--sizes=100", "--data-sets=1", "--methods=mlr"]
     assert '".[dask]"' in run(command, *study, "--scheduler", "127.0.0.1:1", status=2)
     assert "both_wrong" in run(command, *study)
