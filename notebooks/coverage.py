@@ -61,7 +61,7 @@ pd.concat(table, axis=1).rename(columns=names).round().astype("Int64").astype("s
 # ## The settings
 #
 # A *setting* takes one level of each factor. The settings were chosen so that pairs of levels meet. Of them, {glue:text}`cv_full:.0f` have {glue:text}`cv_most:.0f` data sets each.
-# The others have fewer, down to {glue:text}`cv_sets:.0f`, and so give only a rough coverage. Some that looked low after the first 40 were given more. `benchmarks/grid` defines them.
+# The others have fewer, down to {glue:text}`cv_sets:.0f`, and their yardsticks fewer still. `benchmarks/grid` defines them.
 #
 # | factor | levels |
 # |---|---|
@@ -91,7 +91,7 @@ short = shown.loc[cells["coverage"].nsmallest(5).index, ["covers, %", "data sets
 short.rename(index=cells["label"])
 
 # %% [markdown]
-# Among so many settings, some will look this low by chance. But with so few data sets, a true coverage of 88% cannot be ruled out.
+# Among so many settings, some will look this low by chance. But with so few data sets, a true coverage a little under 90% cannot be ruled out.
 #
 # One yardstick fails. On *complete* survey data with some 20 events, the joint test of four coefficients rejects a true null hypothesis about one time in six. So `test` warns if a survey has
 # under five events for each coefficient.

@@ -90,7 +90,7 @@ round(robust2.effect(data, "gain", "quit", method="mlr", mean=terms, inference="
 
 # %%
 result = robust2.effect(data, outcome="gain", treatment="quit", covariates=confounders)
-result
+print(result)
 
 # %% tags=["remove-cell"]
 crude = robust2.effect(data, "gain", "quit", method="complete_case", inference="none")

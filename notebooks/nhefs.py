@@ -106,7 +106,7 @@ formula = (
     " + weight + cigarettes + cholesterol + price"
 )
 table = imputed.fit(formula)
-table[["estimate", "low", "high", "fmi", "mc_error"]].round(2)
+print(table[["estimate", "low", "high", "fmi", "mc_error"]].round(2))
 
 # %% tags=["remove-cell"]
 dropped = imputed.fit(formula, complete_cases=True).loc["quit[T.yes]"]

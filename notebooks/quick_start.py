@@ -87,6 +87,7 @@ assert seen < result.interval[0] < truth < result.interval[1]
 # %% [markdown]
 # The interval holds the whole poll's share, and excludes that of the observed votes. In a program, use
 # `result.estimate`, `result.std_error` and `result.interval`, or `result.summary()` for a table.
+# A notebook shows the last value of each cell. In a script, write `print(result)`.
 #
 # The slopes are our addition. For the paper's own method, give `method="bartps"`. {doc}`The next page <choosing>` says which call suits your task.
 

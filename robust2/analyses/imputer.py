@@ -1,4 +1,4 @@
-"""`Imputer`: learn from one table, and fill the gaps of others."""
+"""`Imputer`: learn from one table, and fill the missing values of others."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
@@ -43,7 +43,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
     derived columns; for those, use `impute`.
 
     Args:
-        fill: What `transform` puts in a gap. "mean" is a number's conditional mean and a
+        fill: What `transform` fills in. "mean" is a number's conditional mean and a
             category's likeliest level, which suits prediction. "draw" is one imputation.
         chains: How many to learn. Each gives two posterior draws of every column's equation.
         seed: The same seed gives the same numbers, on any cores.
@@ -81,7 +81,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
         self.keep_skipped = keep_skipped
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn an equation for every column of a frame or an array, whether it has gaps or not.
+        """Learn an equation for every column of a frame or an array, complete or not.
 
         A `y` only shows that the imputer is a step of a pipeline. It then keeps scikit-learn's
         rule that a new frame has the same columns in the same order.
@@ -118,7 +118,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
         model can take it, a column that was empty in training gets 0, or "missing" if it is text.
 
         Under "mean", a row's values do not depend on the other rows, and a column of integers
-        that has gaps becomes floats. Under "draw", the same frame always gets the same draws, and
+        with a blank becomes floats. Under "draw", the same frame always gets the same draws, and
         one that differs in any value or index label gets others.
         """
         frame = self._named(X)
@@ -239,7 +239,7 @@ class Imputer(*_BASES):  # type: ignore[misc]
             notes.append(warn(Note("unseen_level", text, *new.unseen)))
         others = frame.columns.intersection(self.names_).difference(learnt, sort=False)
         if left := [name for name in others if frame[name].hasnans]:
-            text = f"{listing(left)} was not learnt, so its gaps stay. `notes_` says why."
+            text = f"{listing(left)} was not learnt, so it is not filled. `notes_` says why."
             notes.append(warn(Note("not_imputed", text, *left)))
         return new, notes
 
@@ -295,6 +295,6 @@ def _filled_with_a_constant(column: pd.Series) -> pd.Series:
     if not column.hasnans or column.dtype.kind in "mM":
         return column
     constant, dtype = (0.0, float) if is_numeric(column) else ("missing", object)
-    text = f"{column.name!r} was empty in training, so its gaps were filled with {constant!r}."
+    text = f"{column.name!r} was empty in training, so its blanks were filled with {constant!r}."
     warn(Note("all_missing", text, column.name))
     return column.astype(dtype).fillna(constant)

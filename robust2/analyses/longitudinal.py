@@ -55,7 +55,7 @@ class Longitudinal(Result):
     Attributes:
         visits: For each visit: each arm's mean, and then its contrast with the reference arm's.
         arms: Their labels, with the reference first.
-        strategies: How many of the subjects with a gap after treatment followed each.
+        strategies: Of the subjects who missed a visit after treatment, how many followed each.
         variance: "anchored" or "sampling".
         contrast: "difference", "ratio" or "odds_ratio".
     """
@@ -188,7 +188,7 @@ def longitudinal(
         resamples: For the "sampling" variance. "bart" takes 200 bootstrap resamples. "mmrm" takes
             a jackknife, over at most 300 random groups of subjects.
         options: `covariates` is needed if other columns have one value for each subject: a list of
-            those measured at the baseline, [] or "all". Their gaps are imputed. The others are
+            those measured at the baseline, [] or "all". Missing ones are imputed. The others are
             `as_is`, `level`, `seed`, `n_jobs` and `progress`.
 
     Returns:

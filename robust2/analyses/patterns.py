@@ -93,7 +93,7 @@ def patterns(
         columns: Those to look at; by default all.
         subject: With `visit` and perhaps `arm`, as in `longitudinal`: find the dropout in a long
             table. `columns` is then its one outcome, and an absent row counts as missing.
-        as_is: Columns in which a value such as -99 is no code for a gap.
+        as_is: Columns in which a value such as -99 is real, and no missing code.
 
     Returns:
         `Patterns`: each pattern with its number of rows, and a `plot` method.

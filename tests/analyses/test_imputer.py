@@ -327,7 +327,7 @@ def test_a_column_that_was_empty_gets_a_constant_for_prediction_but_no_imputatio
     with pytest.warns(AnalysisWarning, match="was empty in training"):
         filled = imputer.transform(new)
     assert filled[["assay", "remark"]].to_numpy().tolist() == [[0, "fine"], [7.5, "missing"]]
-    with pytest.warns(AnalysisWarning, match="its gaps stay"):
+    with pytest.warns(AnalysisWarning, match="is not filled"):
         assert imputer.impute(new, 2)[0]["assay"].hasnans
 
 
