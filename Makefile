@@ -58,7 +58,8 @@ check-install: $(READY)  ## build the wheel, and use it from a clean environment
 
 # Old libraries warn of what newer ones have deprecated, which is no fault of ours.
 check-lower-bounds: $(LOWEST)/.ready  ## run some tests on the oldest versions allowed, with lifelines
-	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba $(LOWEST)/bin/python -m pytest -p no:cacheprovider \
+	PYTHONPATH="$(CURDIR)" NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba \
+		$(LOWEST)/bin/python -m pytest -p no:cacheprovider \
 		-W ignore::DeprecationWarning $(sort $(LOWEST_FILES)) -k "$(LOWEST_TESTS)"
 
 lock:  ## pin the newest versions that pyproject.toml allows; needs uv
