@@ -1,10 +1,11 @@
 """A record: a measured table, stored as JSON with the settings, versions and hardware behind it."""
 
 import json
+import math
 import os
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -19,6 +20,8 @@ from robust2.files.writing import replacing
 FORMAT = 1  # of records, and of a study's folder
 DAMAGED = "is damaged. Delete it, and it will be computed again"
 _STACK = ("numba", "numpy", "pandas", "scipy")
+# JSON has no word for infinity, but its readers take a number this large for it.
+_INFINITIES = {math.inf: "1e999", -math.inf: "-1e999"}
 
 
 @dataclass(frozen=True)
@@ -48,12 +51,21 @@ def write_record(
 ) -> None:
     head = {"format": FORMAT, "settings": settings, **machine(), "seconds": round(seconds, 2)}
     head["columns"] = list(table.columns)
-    rows = json.loads(table.to_json(orient="values", double_precision=6))
-    # One row to a line, so that a change reads well in a diff.
-    body = ",\n".join(json.dumps(row, separators=(",", ":")) for row in rows)
+    body = ",\n".join(_lines(table))
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as temporary:
         temporary.write_text(f'{json.dumps(head)[:-1]}, "rows": [\n{body}\n]}}\n')
+
+
+def _lines(table: pd.DataFrame) -> Iterator[str]:
+    """A JSON array for each row, so that a change reads well in a diff."""
+    rounded = json.loads(table.to_json(orient="values", double_precision=6))  # infinity is null
+    for values, row in zip(table.to_numpy(object), rounded, strict=True):
+        cells = [
+            _INFINITIES.get(value, "null") if cell is None else json.dumps(cell)
+            for value, cell in zip(values, row, strict=True)
+        ]
+        yield f"[{','.join(cells)}]"
 
 
 def read_record(path: str | Path) -> StoredTable:

@@ -289,3 +289,18 @@ def test_a_record_reads_back(tmp_path):
     record = records.read_record(tmp_path / "record.json")
     pd.testing.assert_frame_equal(record.table, table)
     assert record.settings == {"rounds": 2}
+
+
+def test_a_record_keeps_infinite_values_in_valid_json(tmp_path):
+    table = pd.DataFrame(
+        {
+            "length": [np.inf, -np.inf, np.nan, 1.5],
+            "unbounded": np.inf,
+            "label": ["Infinity", "1e999", "null", "inf"],
+            "count": [1, 2, 3, 4],
+        }
+    )
+    path = tmp_path / "record.json"
+    records.write_record(path, table.astype({"length": "float32"}), {}, 0)
+    pd.testing.assert_frame_equal(records.read_record(path).table, table)
+    json.loads(path.read_text(), parse_constant=pytest.fail)  # at a bare Infinity or NaN
