@@ -88,7 +88,9 @@ class Arms(Fits):
         roughly, and its posterior mean is (k - 1) / (k - 3) times its estimate. The pooled draws
         already hold 1 - 1/k of it.
         """
-        k = CHAINS
+        k = len(self.chains)
+        if k == 1:
+            return 1.0
         effects = np.array([np.diff(self._drawn(draw) @ self.weights) for draw in self.draws])
         effects = effects.reshape(k, -1)  # (chains, draws of each)
         by_chance = effects.var(axis=1, ddof=1).mean() / effects.shape[1]
@@ -242,6 +244,7 @@ def fit_arms(
     treated: Bools,
     target: str,
     conditional: bool,
+    chains: int,
     keep: int,
     refits: int,
 ) -> Arms:
@@ -249,9 +252,9 @@ def fit_arms(
     job = recipe.outcome
     design = sample.design
     settings = replace(sample.table.settings, cluster_effects=False)
-    check_feasible(sample, [recipe], 2 * keep, 2 * count_tree_fits([recipe], CHAINS + refits))
+    check_feasible(sample, [recipe], 2 * keep, 2 * count_tree_fits([recipe], chains + refits))
     if job.model.trees:  # the chains share the draws, and each also discards as many as it keeps
-        draws = -(-settings.draws // CHAINS)
+        draws = -(-settings.draws // chains)
         settings = replace(settings, burn=settings.burn + draws, draws=draws)
     # Sampling fractions act through `known_share`, and not through the design as for a mean.
     fractions = np.where(design.sizes > 1, design.fractions, 0.0)  # by stratum
@@ -292,5 +295,5 @@ def fit_arms(
     full.values(recipe)  # now, so that other threads find the propensities
     full.chance(for_balance)
     if job.model.trees or keep:
-        full.chains += run_all(run_chain, CHAINS - 1, "Chains", settings)
+        full.chains += run_all(run_chain, chains - 1, "Chains", settings)
     return full

@@ -44,8 +44,8 @@ def read_case(sample: Sample, recipe: Recipe, kind: str | None) -> Case:
     return Case(recipe, kind)
 
 
-def kept_draws(sample: Sample, case: Case, imputes: bool = False) -> int:
-    """How many posterior draws the full data's fits keep.
+def kept_draws(sample: Sample, case: Case, imputes: bool = False, completions: int = 1) -> int:
+    """How many posterior draws the full data's fits keep, on each completion of the covariates.
 
     A method that has its own posterior keeps them under any interval, or that would move its fit.
     """
@@ -55,7 +55,8 @@ def kept_draws(sample: Sample, case: Case, imputes: bool = False) -> int:
     if imputes or case.kind.startswith("mi_"):
         return settings.imputations
     if "posterior" in (case.kind, case.recipe.inference):
-        return max(2, min(_POSTERIOR_DRAWS, settings.draws, KEPT_VALUES // len(sample)))
+        share = _POSTERIOR_DRAWS // completions
+        return max(2, min(share, settings.draws, KEPT_VALUES // len(sample)))
     return 0
 
 
@@ -88,7 +89,7 @@ class Analysis:
         self.full, self.recipes = self._fit(self.samples[0])
 
     def fit(self, sample: Sample, recipes: list[Recipe], refits: int) -> Fits:
-        keep = max(kept_draws(sample, case, self.imputes) for case in self.cases)
+        keep = max(kept_draws(sample, case, self.imputes, len(self.samples)) for case in self.cases)
         return fit_all(sample, recipes, keep, refits, keep if "mi_draw" in self.kinds else 0)
 
     def check(self, recipe: Recipe) -> list[Note]:

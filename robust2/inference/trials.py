@@ -9,7 +9,7 @@ import pandas as pd
 from robust2.common.arrays import Bools
 from robust2.common.errors import InputError, Note, check_choice, listing
 from robust2.common.settings import EFFECT_INFERENCES
-from robust2.fitting.arms import DRAWS_PER_CHAIN, Arms, fit_arms
+from robust2.fitting.arms import CHAINS, DRAWS_PER_CHAIN, Arms, fit_arms
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.notes import outcome_notes
 from robust2.inference.analysis import Analysis, read_case
@@ -84,7 +84,11 @@ class Trial(Analysis):
     def fit(self, sample: Sample, recipes: list[Recipe], refits: int) -> Arms:
         (recipe,) = recipes
         keep = DRAWS_PER_CHAIN if "posterior" in (*self.kinds, recipe.inference) else 0
-        return fit_arms(sample, recipe, self.treated, self.target, self.conditional, keep, refits)
+        # Each completion has a chain of its own, so Rubin's rules count how chains differ.
+        chains = CHAINS if len(self.samples) == 1 else 1
+        return fit_arms(
+            sample, recipe, self.treated, self.target, self.conditional, chains, keep, refits
+        )
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
