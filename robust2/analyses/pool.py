@@ -46,6 +46,8 @@ def pool(
         df_complete: The degrees of freedom had nothing been missing. Given this, those of the
             result are Barnard and Rubin's (1999); without it, Rubin's for a large sample. A fit
             gives its own, which count the clusters of a mixed model, GEE or clustered Cox fit.
+            In a table, missing information never takes them below 3, as it would with few
+            clusters. For one quantity they have no such floor, and equal those of mice.
         level: The interval's confidence level.
 
     Returns:

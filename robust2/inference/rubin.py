@@ -14,6 +14,8 @@ from robust2.common.errors import InputError, check_between
 from robust2.common.spreads import Spread
 
 _LEAST_LAMBDA = 1e-4  # as in mice: keeps the degrees of freedom finite when imputations agree
+# As in von Hippel and Bartlett's R package mlmi. With 2 or fewer, t has no variance.
+LEAST_DF = 3
 
 
 class Combined(NamedTuple):
@@ -26,12 +28,20 @@ class Combined(NamedTuple):
 
 
 def combine(
-    estimates: Floats, within: Spread, df_complete: Floats, capped: bool = False
+    estimates: Floats,
+    within: Spread,
+    df_complete: Floats,
+    capped: bool = False,
+    least_df: float = LEAST_DF,
 ) -> Combined:
     """From (imputations, quantities) estimates, and their mean covariance within an imputation.
 
     The degrees of freedom are Barnard and Rubin's, or Rubin's own `capped` at the complete data's.
-    With few clusters and much missing, the former can fall below 1.
+
+    Barnard and Rubin take a share lambda of the complete data's degrees of freedom to be lost. But
+    missing rows seldom take a whole cluster with them, and with few clusters that rule falls
+    towards 0, where an interval has no bound. So it stops at `least_df`, or at what the complete
+    data and so few imputations allow, if that is less.
     """
     m = len(estimates)
     added = Spread.between(estimates) * (1 + 1 / m)
@@ -45,7 +55,9 @@ def combine(
     else:
         with np.errstate(invalid="ignore", divide="ignore"):  # df_complete may be 0 or infinite
             df_observed = (df_complete + 1) / (df_complete + 3) * df_complete * (1 - floored)
-            df = np.where(df_observed > 0, df * df_observed / (df + df_observed), df)
+            df_if_none_lost = 1 / (1 / df + 1 / df_complete)
+            df = np.where(df_observed > 0, 1 / (1 / df + 1 / df_observed), df)
+        df = np.fmax(df, df_if_none_lost.clip(max=least_df))
     fmi = differ * (lambda_ + (1 - lambda_) * 2 / (df + 3))
     return Combined(np.nanmean(estimates, axis=0), total, df, fmi)
 
@@ -81,13 +93,14 @@ class Pooled:
 def rubins_rules(
     estimates: ArrayLike, variances: ArrayLike, df_complete: float | None, level: float
 ) -> Pooled:
-    """`combine`, for one quantity whose estimates and variances come from the user."""
+    """For one quantity whose estimates and variances come from the user: mice's `pool.scalar`."""
     q, u = _checked(estimates, variances)
     check_between("level", level, 0, 1)
     if df_complete is not None and not (isinstance(df_complete, Real) and df_complete > 0):
         raise InputError(f"df_complete must be positive, not {df_complete!r}.")
     within = float(u.mean())
-    combined = combine(q[:, None], Spread.of(np.c_[within]), np.r_[df_complete or math.inf])
+    df_given = np.r_[df_complete or math.inf]
+    combined = combine(q[:, None], Spread.of(np.c_[within]), df_given, least_df=0)
     estimate = combined.estimates.item()
     std_error = math.sqrt(combined.total.variances.item())
     df = combined.df.item()

@@ -76,9 +76,9 @@ def _factors(term: str) -> set[str]:
 def _degrees_of_freedom(k: int, m: int, riv: float, df_complete: float) -> float:
     """Reiter's (2007) for a finite sample. Where they are undefined, the large sample's, capped."""
     t = k * (m - 1)
-    complete = df_complete * (df_complete + 1) / (df_complete + 3)
     if t <= 4:
-        return min(t * (1 + 1 / k) * (1 + 1 / riv) ** 2 / 2, complete)
+        return min(t * (1 + 1 / k) * (1 + 1 / riv) ** 2 / 2, df_complete)
+    complete = df_complete * (df_complete + 1) / (df_complete + 3)
     a = riv * t / (t - 2)
     u = 1 + a
     b = complete - 2 * u

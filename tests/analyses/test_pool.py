@@ -176,3 +176,13 @@ def test_a_table_has_the_covariance_of_rubins_rules():
     names = ["b", "a"]
     named = pool([pd.Series(q, names) for q in estimates], [pd.Series({"a": 1e-12, "b": 1})] * 3)
     np.testing.assert_allclose(named["std_error"], table["std_error"])
+
+
+def test_missing_information_leaves_a_table_three_degrees_of_freedom():
+    estimates = np.random.default_rng(0).normal(size=20)
+    variances = np.full(20, 0.02)
+    assert pool(estimates, variances, 7).df < 0.2  # as in mice
+    assert pool(estimates[:, None], variances[:, None], 7)["df"].item() == 3
+    # But no more than two clusters allow, or two imputations.
+    assert 0.9 < pool(estimates[:, None], variances[:, None], 1)["df"].item() < 1
+    assert 0.8 < pool([[0.0], [1.0]], [[0.02], [0.02]], 7)["df"].item() < 1

@@ -203,3 +203,17 @@ def test_the_tipping_point_of_a_ratio_is_at_1(people, rng):
     assert -3 < logs["tipping_point"] < 3
     assert ratios["tipping_point"] == pytest.approx(logs["tipping_point"])
     assert ratios["heading"] == "Logistic regression: odds ratios"  # each shift has its own events
+
+
+def test_few_clusters_with_much_missing_give_a_usable_interval(rng):
+    x = rng.normal(size=300)
+    school = np.arange(300) % 6
+    y = x + rng.normal(0, 0.4, 6)[school] + rng.normal(size=300)
+    data = pd.DataFrame({"y": np.where(rng.random(300) < 0.15, y, np.nan), "x": x})
+    imputed = robust2.impute(data.assign(school=school), "y", 20, method="mlr", cluster="school")
+    for table in (imputed.fit("y ~ x"), imputed.margins("y ~ x", "x")):
+        slope = table.iloc[-1]
+        assert slope["fmi"] > 0.7
+        assert slope["df"] == 3
+        assert slope["low"] < 1 < slope["high"] < slope["low"] + 6.4 * slope["std_error"]
+    assert 3 <= imputed.test("y ~ x", "x")["df2"] <= 5
