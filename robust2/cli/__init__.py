@@ -74,19 +74,14 @@ def _flushing() -> Iterator[None]:
 
 def _run(argv: Sequence[str] | None, interrupt: Callable[..., None]) -> int:
     from concurrent.futures import BrokenExecutor
+    from functools import cache
 
     from robust2.cli.advice import as_flags
     from robust2.cli.arguments import parse
     from robust2.cli.loading import load_libraries
     from robust2.common.errors import AnalysisWarning, DataUnavailableError, InputError
 
-    said: set[str] = set()
-
-    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            _say(f"warning: {message}")
-
+    say_once = cache(_say)
     if hasattr(sys.stdout, "reconfigure"):  # a name may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -97,8 +92,8 @@ def _run(argv: Sequence[str] | None, interrupt: Callable[..., None]) -> int:
             from robust2.cli import commands
         with _flushing(), _on_ctrl_c(interrupt), warnings.catch_warnings():
             warnings.simplefilter("always", AnalysisWarning)
-            warnings.showwarning = show_warning
-            getattr(commands, arguments.pop("run"))(**arguments)
+            warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
+            commands.run(**arguments)
     except (InputError, DataUnavailableError) as error:
         _say(as_flags(str(error)))
         return 2

@@ -2,6 +2,8 @@
 
 import json
 import runpy
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,102 +11,105 @@ import pandas as pd
 
 import robust2
 from robust2.cli.arguments import names
-from robust2.cli.output import check_plot, plain, save_plot, whole_text
+from robust2.cli.output import PICTURES, plain, save_plot, whole_text
 from robust2.common.errors import InputError, check_choice
 from robust2.files.codebooks import Codebook
-from robust2.files.headers import Layout
+from robust2.files.disk import check_destination
 from robust2.files.read import load
-from robust2.files.writing import check_destination, check_place, check_writable, write_table
+from robust2.files.writing import WRITERS, check_writable, write_table
 from robust2.inputs.columns import find_column, matching_names
 
-_READING = ("missing", "text", "sheet", "encoding", "separator", "decimal", "labels")
+_READING = {
+    "missing", "text", "sheet", "encoding", "separator", "decimal", "labels",
+    "skip", "header", "footer",
+}  # fmt: skip
+_LISTS_OF_COLUMNS = {"covariates", "by", "columns", "auxiliary"}
 
 
-def _read(file: str, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
+def run(verb: str, **options: Any) -> None:
+    _COMMANDS.get(verb, partial(_report, verb))(**options)
+
+
+def _read(file: Path, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
     """Takes the options for reading out of `options`, and splits the lists of columns."""
-    layout = Layout(*(options.pop(name, None) for name in ("skip", "header", "footer")))
-    reading = {name: options.pop(name) for name in _READING if name in options}
-    reading["as_is"] = [name for given in options.get("as_is", []) for name in names(given)]
-    data, codebook = load(file, layout, **reading)
-    options.pop("as_is", None)  # the frame now carries it
+    reading = {name: options.pop(name) for name in _READING.intersection(options)}
+    as_is = names(",".join(options.pop("as_is", [])))  # which the frame then carries
+    data, codebook = load(file, as_is=as_is, **reading)
     if "," in (given := options.get("replicate_weights", "")) and "{" not in given:
-        options["replicate_weights"] = [name.strip() for name in given.split(",")]
-    for option in options.keys() & {"covariates", "by", "columns", "auxiliary"}:
-        options[option] = [
-            name.strip()
-            for given in options[option]
-            for name in ([given] if matching_names(data, given) else given.split(","))
-            if name.strip()
-        ]
-    for option in ("covariates", "columns"):
-        if options.get(option) == ["all"]:
-            options[option] = "all"
+        options["replicate_weights"] = names(given)
+    for option in _LISTS_OF_COLUMNS.intersection(options):
+        columns = []
+        for given in options[option]:  # a column's own name may have a comma
+            columns += (
+                [given.strip()] if "," in given and matching_names(data, given) else names(given)
+            )
+        is_all = columns == ["all"] and option in ("covariates", "columns")
+        options[option] = "all" if is_all else columns
     return data, codebook
 
 
-def report(
-    verb: str, file: str, as_json: bool = False, plot: Path | None = None, **options: Any
+def _report(
+    verb: str, file: Path, as_json: bool = False, plot: Path | None = None, **options: Any
 ) -> None:
-    """Run a verb that analyses a file."""
-    if verb == "impute":
-        return _impute(file, **options)
-    if plot is not None:
-        check_plot(plot := plot.expanduser())
+    """Run a verb that analyses a file, and print its result."""
+    if plot:
+        check_destination(plot, PICTURES, file)
     data, _ = _read(file, options)
-    if len(options.get("by", ())) > 1 and "versus" in options:
-        options["versus"] = options["versus"].split(",")
-    if verb == "compare" and len(options.get("inference", ())) == 1:
-        options["inference"] = options["inference"][0]
-    if options.keys() & {"control_deltas", "treated_deltas"}:
-        both = options.get("deltas", [0])
-        options["deltas"] = {a: options.pop(f"{a}_deltas", both) for a in ("control", "treated")}
+    match options:
+        case {"by": [_, _, *_], "versus": group}:
+            options["versus"] = group.split(",")
+        case {"inference": [only]}:
+            options["inference"] = only
+        case {"control_deltas": _} | {"treated_deltas": _}:
+            both = options.get("deltas", [0])
+            options["deltas"] = {
+                arm: options.pop(f"{arm}_deltas", both) for arm in ("control", "treated")
+            }
     result = getattr(robust2, verb)(data, **options)
     print(json.dumps(plain(result), allow_nan=False) if as_json else whole_text(result))
-    if plot is not None:
+    if plot:
         save_plot(result, plot)
 
 
-def _impute(file: str, output: Path, imputations: int = 20, **options: Any) -> None:
-    output = output.expanduser()
-    check_destination(output, Path(file).expanduser())
+def _impute(file: Path, output: Path, imputations: int = 20, **options: Any) -> None:
+    check_destination(output, WRITERS, file)
     data, codebook = _read(file, options)
-    options["derived"] = dict(options["derived"]) if "derived" in options else None
-    if "bounds" in options:
-        options["bounds"] = {name: _ends(text) for name, text in options["bounds"]}
-    if "shifts" in options:
-        options["shifts"] = {
-            name: pd.to_numeric(text, "coerce") for name, text in options["shifts"]
-        }
+    readers: dict[str, Any] = {
+        "derived": str,
+        "bounds": _ends,
+        "shifts": partial(pd.to_numeric, errors="coerce"),
+    }
+    for option in readers.keys() & options:
+        options[option] = {name: readers[option](text) for name, text in options[option]}
     check_writable(data, output, codebook, copies=imputations + 1)
     imputed = robust2.impute(data, imputations=imputations, **options)
     write_table(imputed.long(), output, codebook)
     print(f"{imputed}\nWritten to {output}")
 
 
-def learn(file: str, output: Path, **options: Any) -> None:
-    check_place(output := output.expanduser())
-    if output.suffix.lower() != ".zip" or output.resolve() == Path(file).expanduser().resolve():
-        raise InputError(f"The output {output} must end in .zip, and not be the input file.")
+def _learn(file: Path, output: Path, **options: Any) -> None:
+    check_destination(output, [".zip"], file)
     data, _ = _read(file, options)
     if (columns := options.pop("columns", "all")) != "all":
         data = data[[find_column(data, name, "learnt").name for name in columns]]
     imputer = robust2.Imputer(**options).fit(data)
     imputer.save(output)
-    print("".join(f"Note: {note}\n" for note in imputer.notes_), end="")
+    for note in imputer.notes_:
+        print(f"Note: {note}")
     print(f"Written to {output}. It holds labels and blurred values, so share it with care.")
 
 
-def apply(file: str, imputer: Path, output: Path, **options: Any) -> None:
-    check_destination(output := output.expanduser(), Path(file).expanduser())
-    if not isinstance(fitted := robust2.load(imputer), robust2.Imputer):
+def _apply(file: Path, imputer: Path, output: Path, **options: Any) -> None:
+    check_destination(output, WRITERS, file)
+    fitted = robust2.load(imputer)
+    if not isinstance(fitted, robust2.Imputer):
         raise InputError(f"{imputer} holds imputations, not an imputer.")
     data, codebook = _read(file, options)
-    done = (
-        fitted.impute(data, **options).long()
-        if "imputations" in options
-        else fitted.transform(data)
-    )
-    write_table(done, output, codebook)
+    if "imputations" in options:
+        completed = fitted.impute(data, **options).long()
+    else:
+        completed = fitted.transform(data)
+    write_table(completed, output, codebook)
     print(f"Written to {output}")
 
 
@@ -113,7 +118,7 @@ def _ends(text: str) -> list[str | None]:
     return [end.strip() or None for end in text.split("," if "," in text else ":")]
 
 
-def simulate(output: Path, **options: Any) -> None:
+def _simulate(output: Path, **options: Any) -> None:
     from robust2 import studies
     from robust2.studies.summaries import with_errors
 
@@ -129,7 +134,7 @@ def simulate(output: Path, **options: Any) -> None:
     print(f"Monte Carlo errors are in brackets. The results are in {output}.")
 
 
-def replicate(output: Path, **options: Any) -> None:
+def _replicate(output: Path, **options: Any) -> None:
     from robust2 import studies
 
     studies.replicate(output, **options)
@@ -144,8 +149,17 @@ def _scenario(given: str) -> Any:
     if not Path(file).is_file():
         raise InputError(f"There is no file {file}.")
     defined = runpy.run_path(file)
-    found = {n: v for n, v in defined.items() if isinstance(v, robust2.datasets.Scenario)}
-    if not found:
+    scenarios = [name for name in defined if isinstance(defined[name], robust2.datasets.Scenario)]
+    if not scenarios:
         raise InputError(f"{file} defines no robust2.datasets.Scenario.")
-    check_choice(f"scenario in {file},", variable, found)
-    return found[variable]
+    check_choice(f"scenario in {file},", variable, scenarios)
+    return defined[variable]
+
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "impute": _impute,
+    "learn": _learn,
+    "apply": _apply,
+    "simulate": _simulate,
+    "replicate": _replicate,
+}

@@ -6,17 +6,15 @@ from typing import Any
 import pandas as pd
 
 from robust2.common.display import Report, plain_value
-from robust2.common.errors import InputError
-from robust2.files.writing import check_place, replacing, reporting
+from robust2.files.disk import replacing, reporting
 
-_PICTURES = (".png", ".pdf", ".svg")
+PICTURES = (".png", ".pdf", ".svg")
 
 
 def whole_text(result: object) -> str:
     """With no row or column of a table left out."""
-    limits = ["max_rows", "max_columns", "max_colwidth"]
-    options = [part for name in limits for part in (f"display.{name}", None)]
-    with pd.option_context(*options, "display.expand_frame_repr", False):
+    unlimited = "display.max_rows", None, "display.max_columns", None, "display.max_colwidth", None
+    with pd.option_context(*unlimited, "display.expand_frame_repr", False):
         return str(result)
 
 
@@ -24,18 +22,11 @@ def plain(result: Any) -> dict[str, Any]:
     """What JSON can hold. A table is a list of rows, and NaN is None."""
     if isinstance(result, pd.DataFrame):
         return {"table": plain_value(result), **result.attrs}
+    fields = Report.to_dict(result).items()
     tables = {
-        n: v
-        for n, v in Report.to_dict(result).items()
-        if isinstance(getattr(result, n), pd.DataFrame)
+        name: rows for name, rows in fields if isinstance(getattr(result, name), pd.DataFrame)
     }
     return result.to_dict() | tables
-
-
-def check_plot(path: Path) -> None:
-    if path.suffix.lower() not in _PICTURES:
-        raise InputError(f"The plot {path} must end in one of {', '.join(_PICTURES)}.")
-    check_place(path)
 
 
 def save_plot(result: Any, path: Path) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from robust2.datasets.downloads import load_pooch, locate
-from robust2.files.writing import replacing
+from robust2.files.disk import replacing
 
 SOURCE = (
     "https://raw.githubusercontent.com/yaoyuanvincent/jssam_robust_squared/"

@@ -20,7 +20,7 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.errors import InputError, Note
 from robust2.common.version import VERSION
-from robust2.files.writing import check_place, replacing, reporting
+from robust2.files.disk import check_place, replacing, reporting
 
 FORMAT = 2
 _CONTENTS = "robust2.json"

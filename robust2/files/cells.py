@@ -1,10 +1,16 @@
 """Columns of text from a file, given their types."""
 
+import re
 from collections.abc import Collection
+from contextlib import suppress
 
+import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow import compute
 
 from robust2.common.errors import InputError
+from robust2.files.grids import Grid
 from robust2.files.values import unescape
 from robust2.inputs.numerals import (
     Numerals,
@@ -20,10 +26,57 @@ _ADVICE = (
     "Correct them, give them as `missing`, or list the column under `text`. Rows that are not "
     "data can be counted in `header` or `footer`."
 )
+_HEAD = 30  # rows, which show at little cost that a column is not of plain numbers
+_GAPS = ["", "NA", "N/A", "NULL", ".", "?"]  # the commonest spellings
+_GAP_SET = compute.SetLookupOptions(pyarrow.array(_GAPS))
+_PLAIN = re.compile(r"(?:-?\d+(?:\.\d+)?(?:e[+-]\d+)?\n)*")  # a cell on each line
+_SURE_POINT = re.compile(r"\b0\.|\.(?!\d{3}\n)")  # which is no thousands mark
+_LONG = 1e15  # a whole number with more digits than a float is sure to keep
+
+
+def to_frame(
+    grid: Grid, text: Collection[str], decimal: str | None, usual_decimal: str | None
+) -> tuple[pd.DataFrame, set[str]]:
+    """The cells by line, and the decimal marks seen so far.
+
+    Columns of numbers as a program writes them are converted at once, which is several times as
+    quick as the full reading. The others are left to `type_columns`, as trimmed text.
+    """
+    columns = {}
+    marks = set()
+    for name, head in grid.cells[:_HEAD].to_pydict().items():
+        sample = "".join(f"{cell}\n" for cell in head if cell not in _GAPS)
+        mark = "." if "." in sample else ""
+        is_sure = not mark or usual_decimal in marks or _SURE_POINT.search(sample)
+        if is_sure and decimal != "," and name not in text and _PLAIN.fullmatch(sample):
+            with suppress(ValueError):
+                columns[name] = _plain_numbers(grid.cells[name], "float64" if mark else "int64")
+                marks.add(mark)
+                continue
+        columns[name] = grid.column(name).array
+    return pd.DataFrame(columns, pd.Index(grid.lines, name="line"), copy=False), marks
+
+
+def _plain_numbers(cells: pyarrow.ChunkedArray, dtype: str) -> np.ndarray:
+    """Raises `ValueError` if any cell is something else."""
+    is_given = compute.invert(compute.is_in(cells, options=_GAP_SET))
+    given = cells.filter(is_given)
+    numbers = np.array(given.cast(dtype))
+    from_zero = given.filter(compute.starts_with(given, "0"))
+    is_padded = compute.greater_equal(from_zero, "00")  # as text, 0 and 0.7 come before it
+    is_short = -_LONG < numbers.min(initial=0) <= numbers.max(initial=0) < _LONG
+    if compute.any(is_padded).as_py() or not is_short:
+        raise ValueError("These are codes, whose digits must be kept.")
+    if len(given) == len(cells):
+        return numbers
+    with_gaps = np.full(len(cells), np.nan)
+    with_gaps[np.asarray(is_given)] = numbers
+    return with_gaps
 
 
 def type_columns(
-    table: pd.DataFrame,
+    frame: pd.DataFrame,
+    marks: set[str],
     text: Collection[str],
     decimal: str | None,
     usual_decimal: str | None,
@@ -34,22 +87,24 @@ def type_columns(
     columns = {}
     numerals = {}
     pairs = []  # columns of cells such as 1,2, which may be a number or two choices
-    for name, cells in table.items():
-        columns[name] = cells.mask(cells == "") if name in text else mask_missing(cells)
+    for name, cells in frame.select_dtypes(exclude="number").items():
         if name in text:
+            columns[name] = cells.mask(cells == "")
             continue
-        choices = longest_list(columns[name])
+        columns[name] = cells = mask_missing(cells)
+        choices = longest_list(cells)
         if choices > 2:
             categories.append(name)
         elif choices == 2 and decimal != ",":
             pairs.append(name)
-        elif found := read_numerals(columns[name], _ADVICE, decimal):
-            numerals[name] = found
+        elif column := read_numerals(cells, _ADVICE, decimal):
+            numerals[name] = column
+            marks = marks | {column.decimals}
 
-    marks = {column.decimals for column in numerals.values()}  # as each column allows them
     has_points = decimal == "." or "." in marks or (usual_decimal and ".," in marks)
     if "," in marks or not (has_points or usual_decimal):
         numerals |= {name: Numerals(columns[name], ",") for name in pairs}
+        marks = marks | {"," for _ in pairs}
     elif has_points:
         categories += pairs
     elif pairs:
@@ -60,24 +115,22 @@ def type_columns(
             "under `text`."
         )
 
-    settled = {column.decimals for column in numerals.values()} & {".", ","}
+    settled = marks & {".", ","}
     if decimal is None and len(settled) == 1:
         [decimal] = settled
     for name, cells in columns.items():
         if name in numerals and not numerals[name].are_codes:
-            columns[name] = _numbers(numerals[name], decimal, usual_decimal)
+            cells = _numbers(numerals[name], decimal, usual_decimal)
             notes += numerals[name].notes()
         else:
-            columns[name] = _as_text(cells) if name in text else _not_numbers(cells)
-    typed = pd.DataFrame(columns, copy=False).reset_index(drop=True)
-    typed[categories] = typed[categories].astype("category")
-    return typed
+            cells = _as_text(cells) if name in text else _not_numbers(cells)
+        frame[name] = cells.astype("category") if name in categories else cells
+    return frame.reset_index(drop=True)
 
 
 def _as_text(cells: pd.Series) -> pd.Series:
-    escaped = cells.str.startswith("'", na=False)
-    if escaped.any():
-        cells = cells.mask(escaped, cells[escaped].map(unescape))
+    if compute.any(compute.starts_with(pyarrow.array(cells), "'")).as_py():
+        cells = cells.map(unescape, na_action="ignore")
     text = cells.astype("str")  # under pandas 2, that spells out the gaps
     return text.where(cells.notna()) if text.dtype == object else text
 

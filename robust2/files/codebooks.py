@@ -12,6 +12,7 @@ from robust2.common.errors import InputError, listed, listing
 from robust2.files.values import past_floats
 from robust2.inputs.columns import find_column, matching_names
 from robust2.inputs.labels import fold
+from robust2.inputs.numerals import MISSING
 
 _REASONS = "|".join(  # why a survey has no answer
     [
@@ -67,18 +68,23 @@ def read_codes(table: pd.DataFrame, missing: Any) -> Codes:
 
 def blank_codes(table: pd.DataFrame, codes: Codes, codebook: Codebook) -> set[str]:
     """Make missing each code, given by its value or by its label. Returns those that occur."""
-    found = set()
+    matched = set()
     for name, code in codes:
         column = table[name]
         coded = _is_code(column, code, codebook.get(name, Entry()).labels)
         if not coded.any():
             continue
-        found.add(code)
+        matched.add(code)
         if column.dtype == "category":
             table[name] = column.cat.remove_categories(list(column[coded].unique()))
         else:
             table[name] = (column.convert_dtypes() if past_floats(column) else column).mask(coded)
-    return found
+    return matched
+
+
+def note_unmatched(codes: Codes, matched: set[str], notes: list[str]) -> None:
+    if unmatched := sorted({code for _, code in codes if code.lower() not in MISSING} - matched):
+        notes.append(f"These codes in `missing` match no value: {', '.join(unmatched)}.")
 
 
 def _is_code(column: pd.Series, code: str, labels: Mapping[Any, str]) -> pd.Series:
@@ -106,10 +112,11 @@ def ask_of_labels(table: pd.DataFrame, codebook: Codebook, as_is: Collection[str
     evidence = []
     codes = []
     names: dict[Any, None] = {}  # in order, each once
-    for name, column in table.select_dtypes("number").items():
-        labels = {} if name in as_is else codebook.get(name, Entry()).labels
-        for value, label in labels.items():
-            if _NO_ANSWER.search(fold(label)) and (count := column.isin([value]).sum()):
+    for name, entry in codebook.items():
+        if name in as_is or table[name].dtype.kind not in "iuf":
+            continue
+        for value, label in entry.labels.items():
+            if _NO_ANSWER.search(fold(label)) and (count := table[name].isin([value]).sum()):
                 evidence.append(f"{name!r} is {value:.15g} ({label!r}) in {count:,} rows")
                 codes.append(f"{name}={value:.15g}")
                 names[name] = None

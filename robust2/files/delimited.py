@@ -3,16 +3,20 @@
 import csv
 import math
 import re
-from collections import Counter
+from dataclasses import replace
+from itertools import zip_longest
+from statistics import mode
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import pyarrow
+from pyarrow import compute
 
 from robust2.common import limits
+from robust2.common.arrays import Ints
 from robust2.common.errors import InputError
+from robust2.files.grids import Grid, Row
 from robust2.files.headers import FIXED_WIDTH, Layout
-from robust2.inputs.numerals import TEXT
 
 _ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # Bytes that are valid UTF-8 are that, even if they look odd: the library would make Â£ of £.
@@ -59,69 +63,71 @@ def _preference(reading: Any) -> tuple[bool, bool, int]:
     return "\0" not in text[:8], "\n" in text, _PREFERRED.get(reading.encoding, 0)
 
 
-def read_grid(text: str, separator: str | None, layout: Layout) -> tuple[pd.DataFrame, str]:
-    """Trimmed cells, indexed by line, and the separator. A short row ends in missing values."""
+def read_grid(text: str, separator: str | None, layout: Layout) -> tuple[Grid, str]:
+    """The cells, and the separator."""
     csv.field_size_limit(max(csv.field_size_limit(), _BLOCK_BYTES))
     skip = layout.skip or 0
     text = "".join(text.split("\n", skip)[skip:])
-    sample = [line.strip(" \r") for line in text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
-    sample = [line for line in sample if line]
+    first_lines = text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    sample = [trimmed for line in first_lines if (trimmed := line.strip(" \r"))]
     if not sample:
         raise InputError("`skip` leaves nothing of it." if skip else "It is empty.")
-    shapes = {choice: _shape(sample, choice) for choice in separator or _SEPARATORS}
-    separator = separator or _best_separator(shapes)
-    width, _ = shapes[separator]
+    separator = separator or _find_separator(sample)
+    width, _ = _shape(sample, separator)
     if (width == 1 or separator == " ") and not layout.header and _PACKED_FIELDS.search(sample[0]):
         raise InputError(f"{FIXED_WIDTH} If line {skip + 1} does hold names, give `header=1`.")
 
     grid = _records(_without_padding(text, separator), separator, width)
-    grid.index += skip
-    if text.count("\n", 0, -1) >= len(grid):  # so some cells hold line breaks
-        breaks = grid.apply(lambda cells: cells.str.count("\n")).sum(axis=1).astype(int)
-        grid.index += breaks.cumsum() - breaks
-        _check_quotes(grid, separator, width)
-    if not text.isascii() or any(space in text for space in " \t"):  # which saves time
-        grid = pd.DataFrame({place: cells.str.strip() for place, cells in grid.items()}, copy=False)
-    return grid.rename_axis("line"), separator
+    lines = grid.lines + skip
+    if text.count("\n", 0, -1) >= len(lines):  # so some cells hold line breaks
+        breaks = _count(grid, "\n")
+        lines += breaks.cumsum() - breaks
+        whole_line = rf"\n(?:.*{re.escape(separator)}){{{min(width - 1, 100)}}}"
+        swallows = _count(grid, whole_line) > 0
+        if swallows.any():
+            raise InputError(
+                f"A quotation mark on line {lines[swallows][0]} is not closed, and takes in the "
+                "lines after it. Close it or remove it."
+            )
+    return replace(grid, lines=lines), separator
 
 
 def _shape(lines: list[str], separator: str) -> tuple[int, float]:
     """The commonest number of cells, and the share of lines that have so many."""
-    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    widths = [len(cells) for cells in rows]
-    [(width, count)] = Counter(widths).most_common(1)
+    widths = list(map(len, csv.reader(lines, delimiter=separator, skipinitialspace=True)))
+    width = mode(widths)
     if width == 1 or (separator == " " and widths[0] == 1):
         return 1, 0.0
-    return width, count / len(widths)
+    return width, widths.count(width) / len(widths)
 
 
-def _best_separator(shapes: dict[str, tuple[int, float]]) -> str:
-    best = max(share for _, share in shapes.values())
-    good = (separator for separator, (_, share) in shapes.items() if share >= max(0.9 * best, 0.5))
-    return next(good, ",")
+def _find_separator(lines: list[str]) -> str:
+    """The first that cuts most lines alike, and nearly as many as the best one does."""
+    shares = {separator: _shape(lines, separator)[1] for separator in _SEPARATORS}
+    enough = max(0.9 * max(shares.values()), 0.5)
+    return next((separator for separator, share in shares.items() if share >= enough), ",")
 
 
 def _without_padding(text: str, separator: str) -> str:
     """Spaces that align columns would make empty cells, and those before a quote would hide it."""
     if separator == " ":
         return re.sub(rf"(?m)({_QUOTED})|^ +| +(?= |\r?$)", r"\1", text)
-    if '"' in text and f'{separator} "' in text:
+    if '"' in text and re.search(f'"(?<={re.escape(separator)} ")', text):  # which saves time
         return re.sub(rf"(?<![^\n{re.escape(separator)}]) *({_QUOTED})", r"\1", text)
     return text
 
 
-def _records(text: str, separator: str, width: int) -> pd.DataFrame:
+def _records(text: str, separator: str, width: int) -> Grid:
     """Numbered from 1. pyarrow sets aside those that have more or fewer than `width` cells."""
     from pyarrow import csv as arrow_csv
 
-    def set_aside(row: Any) -> str:
-        [cells] = csv.reader([row.text], delimiter=separator)
-        others[row.number] = dict(enumerate(cells))
+    def set_aside(record: Any) -> str:
+        [ragged[record.number]] = csv.reader([record.text], delimiter=separator)
         return "skip"
 
-    others: dict[int, dict[int, str]] = {}
+    ragged: dict[int, Row] = {}
     limits.check_size("The table", 1, width)
-    names = [str(place) for place in range(width)]
+    names = [f"f{place}" for place in range(width)]
     reader = arrow_csv.open_csv(
         pyarrow.py_buffer(text.encode()),
         arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
@@ -131,7 +137,7 @@ def _records(text: str, separator: str, width: int) -> pd.DataFrame:
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
     )
     batches = []
     count = 0
@@ -139,21 +145,21 @@ def _records(text: str, separator: str, width: int) -> pd.DataFrame:
         limits.check_size("The table", count, width, "Take a sample, or keep fewer columns.")
         batches.append(batch)
         count += batch.num_rows
-    grid = pyarrow.Table.from_batches(batches, reader.schema).to_pandas(types_mapper=lambda _: TEXT)
-    grid.columns = pd.RangeIndex(width)
-    grid.index = pd.RangeIndex(1, 1 + count + len(others)).difference(list(others))
-    if others:
-        limits.check_size("The table", count, max(map(len, others.values())))
-        grid = pd.concat([grid, pd.DataFrame(list(others.values()), list(others), dtype=TEXT)])
-    return grid.sort_index()
+    cells = pyarrow.Table.from_batches(batches, reader.schema)
+    numbers = np.arange(count + len(ragged)) + 1
+    widths = np.full_like(numbers, width)
+    if ragged:
+        is_ragged = np.isin(numbers, list(ragged))
+        widths[is_ragged] = list(map(len, ragged.values()))
+        limits.check_size("The table", count, widths.max())
+        columns = enumerate(zip_longest(*ragged.values()))
+        extra = pyarrow.table({f"f{place}": column for place, column in columns})
+        cells = pyarrow.concat_tables([cells, extra], promote_options="default")
+        cells = cells.take(is_ragged.argsort(kind="stable").argsort())  # back in the file's order
+        cells = pyarrow.table([column.fill_null("") for column in cells], cells.column_names)
+    return Grid(cells, numbers, widths)
 
 
-def _check_quotes(grid: pd.DataFrame, separator: str, width: int) -> None:
-    """A stray quotation mark swallows the lines after it, as though they were one cell."""
-    whole_line = rf"\n(?:.*{re.escape(separator)}){{{min(width - 1, 100)}}}"
-    swallows = grid.apply(lambda cells: cells.str.contains(whole_line)).any(axis=1)
-    if swallows.any():
-        raise InputError(
-            f"A quotation mark on line {swallows.idxmax()} is not closed, and takes in the lines "
-            "after it. Close it or remove it."
-        )
+def _count(grid: Grid, pattern: str) -> Ints:
+    """How often it occurs in each row."""
+    return np.sum([compute.count_substring_regex(cells, pattern) for cells in grid.cells], axis=0)

@@ -53,14 +53,15 @@ def _value(value: Any, name: Any) -> Any:
         return str(value)
     if not isinstance(value, str):
         return value
-    if found := _FORBIDDEN.search(value):
+    if match := _FORBIDDEN.search(value):
         raise InputError(
-            f"{name!r} holds the control character U+{ord(found[0]):04X}, which Excel forbids. "
-            "Use .csv or .parquet"
+            f"{name!r} holds the control character U+{ord(match[0]):04X}, which Excel forbids. "
+            "Use .csv or .parquet."
         )
-    text = _CODED.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value, formulas=False))
+    text = _CODED.sub(lambda match: f"_x{ord(match[0]):04X}_", escape(value, formulas=False))
     if len(text) > _LONGEST:
         raise InputError(
-            f"{name!r} has text over Excel's limit of {_LONGEST:,} characters. Use .csv or .parquet"
+            f"{name!r} has text over Excel's limit of {_LONGEST:,} characters. "
+            "Use .csv or .parquet."
         )
     return text

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from robust2.common.errors import InputError, check_count
+from robust2.files.grids import Grid, Row, filled
 from robust2.inputs.numerals import is_number
 
 _SAMPLE_ROWS = 50  # among which the header is sought
@@ -16,8 +16,6 @@ _YEAR = re.compile(r"(?:19|20)\d\d")  # the one kind of number that often names 
 FIXED_WIDTH = (
     "A fixed-width file needs its codebook: read it with pandas.read_fwf, or get it as CSV."
 )
-
-Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -34,23 +32,20 @@ class Layout:
                 check_count(f"`{name}`, a number of rows,", count, least)
 
 
-def find_header(grid: pd.DataFrame, layout: Layout, notes: list[str]) -> tuple[list[str], int]:
-    """The columns' names, and the header's last line. The grid has no empty rows."""
-    sample = grid.head(_SAMPLE_ROWS + (layout.header or 0))
-    rows = as_lists(sample)
-    lengths = sample.count(axis=1).to_numpy()
-    for row, is_odd in zip(rows, lengths != np.median(lengths), strict=True):
+def find_header(grid: Grid, layout: Layout, notes: list[str]) -> tuple[Row, int]:
+    """The columns' names, and how many rows come before the data. The grid has no empty rows."""
+    height = layout.header or 1
+    sample = grid[: _SAMPLE_ROWS + height]
+    rows = sample.rows()
+    for row, is_odd in zip(rows, sample.widths != np.median(sample.widths), strict=True):
         if is_odd and row[0].startswith("#"):  # a comment
             row[:] = [""] * len(row)
-    height = layout.header or 1
-    start = _find_names(rows) if layout.skip is None else 0
-    start = _find_top(rows, start, height)
-    end = min(start + height, len(rows))
-    line = sample.index[end - 1]
-    columns = zip(*rows[start:end], strict=True)
-    names = _joined(list(map(list, columns)))[: lengths[start:end].max()]
+    start = _find_top(rows, _find_names(rows), height) if layout.skip is None else 0
+    header = slice(start, start + height)
+    line = sample.lines[header].max()
+    names = _joined(rows[header])[: sample.widths[header].max()]
 
-    numbers = [name for name in names if is_number(name)]
+    numbers = list(filter(is_number, names))
     if start and not all(map(_YEAR.fullmatch, numbers)):
         raise InputError(
             f"Line {line} has numbers, and the lines above it have few names. Say where the names "
@@ -67,16 +62,8 @@ def find_header(grid: pd.DataFrame, layout: Layout, notes: list[str]) -> tuple[l
             "names are: `skip` counts the lines above the header, and `header` its rows."
         )
     if start:
-        notes.append(f"The lines above line {sample.index[start]} were passed over.")
-    return names, line
-
-
-def as_lists(cells: pd.DataFrame) -> list[Row]:
-    return cells.to_numpy(object, na_value="").tolist()
-
-
-def filled(cells: Row) -> int:
-    return sum(map(bool, cells))
+        notes.append(f"The lines above line {sample.lines[start]} were passed over.")
+    return names, header.stop
 
 
 def _has_numbers(cells: Row) -> bool:
@@ -85,14 +72,13 @@ def _has_numbers(cells: Row) -> bool:
 
 def _find_names(rows: list[Row]) -> int:
     """The first row that is neither a short title nor a heading over a fuller row."""
-    width = sorted(map(filled, rows))[len(rows) * 9 // 10]
-    data = next(
-        (at for at, row in enumerate(rows) if _has_numbers(row) and filled(row) >= width), 0
-    )
-    for place, (cells, following) in enumerate(pairwise(rows)):
-        fuller_row_follows = width <= max(map(filled, rows[place + 1 : data]), default=0)
-        half = 2 * filled(cells) + _has_numbers(following) > width  # just half will do over data
-        if filled(cells) >= width or (half and not fuller_row_follows):
+    counts = list(map(filled, rows))
+    width = np.quantile(counts, 0.9, method="higher")
+    is_full = [count >= width for count in counts]
+    data = next((at for at, row in enumerate(rows) if is_full[at] and _has_numbers(row)), 0)
+    for place, following in enumerate(rows[1:]):
+        is_half = 2 * counts[place] + _has_numbers(following) > width  # just half will do over data
+        if is_full[place] or (is_half and not any(is_full[place:data])):
             return place
     return 0
 
@@ -107,11 +93,12 @@ def _find_top(rows: list[Row], names: int, height: int) -> int:
     return top
 
 
-def _joined(columns: list[Row]) -> list[str]:
+def _joined(header: list[Row]) -> Row:
     """The first row if it tells the columns apart. Otherwise each heading with those under it."""
+    columns = list(map(list, zip(*header, strict=True)))
     tops = [column[0] for column in columns if any(column)]
-    if all(tops) and len(set(tops)) == len(tops):
-        return [column[0] for column in columns]
+    if len(set(tops) - {""}) == len(tops):
+        return header[0]
     for left, column in pairwise(columns):
         blanks = next((at for at, cell in enumerate(column) if cell), 0)
         column[:blanks] = left[:blanks]  # a heading spans the empty cells to its right

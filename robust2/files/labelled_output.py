@@ -63,13 +63,9 @@ def write_labelled(table: pd.DataFrame, path: Path, codebook: Codebook, kind: st
         for option, value in described.items():
             if value:
                 options[option][name] = value
-    try:
-        if kind == "sav":
-            pyreadstat.write_sav(pd.DataFrame(columns), path, **options)
-        else:
-            pyreadstat.write_dta(pd.DataFrame(columns), path, version=_STATA_VERSION, **options)
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-        raise InputError(str(error)) from None
+    if kind == "dta":
+        options["version"] = _STATA_VERSION
+    getattr(pyreadstat, f"write_{kind}")(pd.DataFrame(columns), path, **options)
 
 
 def _cut(text: str, size: int) -> str:
@@ -162,7 +158,7 @@ def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
     if column.dtype.kind in "iufb":
         column = column.astype(float)
         if np.isinf(column).any():
-            raise InputError(f"{column.name!r} has infinite values. Use .csv or .parquet")
+            raise InputError(f"{column.name!r} has infinite values. Use .csv or .parquet.")
         # Only Stata's own missing values, .a to .z, are labelled by text.
         entry.labels = {
             code if isinstance(code, str) else float(code): label
@@ -170,8 +166,10 @@ def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
             if (kind == "dta" and code in _STATA_GAPS) or _can_label_number(code, kind)
         }
     elif pd.api.types.infer_dtype(column.dropna()) in ("string", "empty"):
-        if any(len(text.encode()) > _TEXT_BYTES[kind] or "\0" in text for text in column.dropna()):
-            raise InputError(f"{column.name!r} has text that .{kind} cannot hold. Use .parquet")
+        if any(
+            len(text.encode()) > _TEXT_BYTES[kind] or "\0" in text for text in set(column.dropna())
+        ):
+            raise InputError(f"{column.name!r} has text that .{kind} cannot hold. Use .parquet.")
         entry.labels = {
             k: v for k, v in entry.labels.items() if isinstance(k, str) and kind == "sav"
         }

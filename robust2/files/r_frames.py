@@ -13,7 +13,7 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.errors import InputError, warn
 from robust2.files.codebooks import Codebook, Entry
-from robust2.files.packed import unpacked
+from robust2.files.disk import unpacked
 from robust2.files.workbooks import choose_table
 
 # R's numbers for an object's flags and types, as in "R Internals", section 1.1.

@@ -1,25 +1,26 @@
 """`read`: a table from a file of any usual format."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from robust2.common.errors import AnalysisWarning, InputError, check_choice, listed, warning_once
+from robust2.common.errors import InputError, check_choice, listed, warning_once
 from robust2.files import delimited, edges, typed, workbooks
-from robust2.files.cells import type_columns
+from robust2.files.cells import to_frame, type_columns
 from robust2.files.codebooks import (
     Codebook,
     Entry,
     apply_labels,
     ask_of_labels,
     blank_codes,
+    note_unmatched,
     read_codes,
 )
+from robust2.files.disk import check_unpacked, reporting, unpacked
+from robust2.files.grids import Grid
 from robust2.files.headers import Layout
-from robust2.files.packed import check_unpacked, unpacked
 from robust2.files.r_frames import read_r
 from robust2.files.tables import find_table
 from robust2.files.values import past_floats
@@ -95,29 +96,45 @@ def read(
     ...     read(file, missing=-99)["score"].tolist()
     [1.5, nan]
     """
-    layout = Layout(skip, header, footer)
-    table, _ = load(path, layout, missing, text, sheet, encoding, separator, decimal, labels, as_is)
-    for name, column in table.items():  # other libraries cannot take pandas' nullable numbers
-        plain = getattr(column.dtype, "numpy_dtype", None)
-        if plain is None or plain.kind not in "iufb" or (column.hasnans and past_floats(column)):
-            continue
-        table[name] = column.astype(float if column.hasnans else plain)
+    table, _ = load(
+        path,
+        missing=missing,
+        text=text,
+        as_is=as_is,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        labels=labels,
+        skip=skip,
+        header=header,
+        footer=footer,
+    )
+    for name, dtype in table.dtypes.items():  # other libraries cannot take pandas' nullable numbers
+        if dtype.kind in "iufb" and hasattr(dtype, "numpy_dtype"):
+            column = table[name]
+            if not column.hasnans:
+                table[name] = column.astype(dtype.numpy_dtype)
+            elif not past_floats(column):
+                table[name] = column.astype(float)
     return table
 
 
 def load(
     path: str | Path,
-    layout: Layout,
+    *,
     missing: Any = (),
     text: str | Iterable[str] = (),
+    as_is: str | Iterable[str] = (),
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     labels: bool = True,
-    as_is: str | Iterable[str] = (),
+    **counts: int | None,
 ) -> tuple[pd.DataFrame, Codebook]:
     """As `read`, with what else the file says about its columns."""
+    layout = Layout(**counts)
     if decimal is not None:
         check_choice("decimal mark", decimal, ".,")
     separator = "\t" if separator in ("tab", r"\t") else separator
@@ -125,63 +142,60 @@ def load(
         raise InputError(f"The separator must be one ASCII character, or 'tab', not {separator!r}.")
     path = Path(path).expanduser()
     notes: list[str] = []
-    with _reporting(path):
+    with reporting(path, "read"):
         kind = _kind(path)
-        grid = None  # of text, if the format does not store types
         if kind == "text":
             content = delimited.decode(unpacked(path), encoding, notes)
             grid, separator = delimited.read_grid(content, separator, layout)
-        elif kind == "workbook":
-            grid = workbooks.read_grid(path, sheet)
-        elif layout != Layout():
-            raise InputError("`skip`, `header` and `footer` are for text and Excel files only.")
-
-        if grid is None:
-            table, codebook = _read_typed(path, kind, sheet, encoding, notes)
-        else:
-            found = find_table(grid, layout, notes)
-            table = found.cells
+            table = _from_grid(grid, layout, missing, text, decimal, separator, notes)
             codebook = {}
-        text = _columns(table, text, "text")
-        as_is = _columns(table, as_is, "`as_is`")
-        codes = read_codes(table, missing)
-        matched = blank_codes(table, codes, codebook)
-
-        if grid is None:
+        elif kind == "workbook":
+            grid = workbooks.read_grid(path, sheet)[layout.skip :]
+            table = _from_grid(grid, layout, missing, text, decimal, separator, notes)
+            dated = [
+                name for name in table if is_text(table[name]) and all_match(table[name], _DATE)
+            ]
+            codebook = dict.fromkeys(dated, Entry(dates=True))
+        elif layout == Layout():
+            table, codebook = _read_typed(path, kind, sheet, encoding, notes)
+            codes = read_codes(table, missing)
+            note_unmatched(codes, blank_codes(table, codes, codebook), notes)
             if labels:
                 apply_labels(table, codebook)
-            table = table.astype(dict.fromkeys(text, "category"))
-            ask_of_labels(table, codebook, as_is)
+            table = table.astype(dict.fromkeys(_columns(table, text, "text"), "category"))
         else:
-            if layout.header is None:
-                edges.check_first_rows(found, text)
-            if layout.footer != 0:
-                edges.check_last_rows(found, text)
-            usual_decimal = None if separator == ";" else "."
-            table = type_columns(table, text, decimal, usual_decimal, notes)
-            matched |= blank_codes(table, codes, codebook)  # by value too: -99 finds -99.00
-            if layout.footer != 0:
-                edges.check_totals(found, table)
-    if kind == "workbook":
-        dated = [name for name in table if is_text(table[name]) and all_match(table[name], _DATE)]
-        codebook = dict.fromkeys(dated, Entry(dates=True))
-    if unmatched := sorted({code for _, code in codes} - matched):
-        notes.append(f"These codes in `missing` match no value: {', '.join(unmatched)}.")
+            raise InputError("`skip`, `header` and `footer` are for text and Excel files only.")
+        as_is = _columns(table, as_is, "`as_is`")
+        ask_of_labels(table, codebook, as_is)
     table.attrs = {"notes": notes, "as_is": as_is}
     return table, codebook
 
 
-@contextmanager
-def _reporting(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    except (MemoryError, AnalysisWarning):
-        raise
-    except Exception as error:  # each reader has its own exceptions for a damaged file
-        cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:200]
-        raise InputError(f"Cannot read {path}: {cause or type(error).__name__}.") from error
+def _from_grid(
+    grid: Grid,
+    layout: Layout,
+    missing: Any,
+    text: Any,
+    decimal: str | None,
+    separator: str | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    table = find_table(grid, layout, notes)
+    text = _columns(pd.DataFrame(columns=table.grid.cells.column_names, dtype=float), text, "text")
+    usual_decimal = None if separator == ";" else "."
+    frame, marks = to_frame(table.grid, text, decimal, usual_decimal)
+    codes = read_codes(frame, missing)
+    matched = blank_codes(frame, codes, {})
+    if layout.header is None:
+        edges.check_first_rows(table, frame, text)
+    if layout.footer != 0:
+        edges.check_last_rows(table, frame, text)
+    frame = type_columns(frame, marks, text, decimal, usual_decimal, notes)
+    matched |= blank_codes(frame, codes, {})  # by value too: -99 finds -99,00
+    note_unmatched(codes, matched, notes)
+    if layout.footer != 0:
+        edges.check_totals(table, frame)
+    return frame
 
 
 def _kind(path: Path) -> str:

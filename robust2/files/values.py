@@ -3,6 +3,7 @@
 import datetime
 import json
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from numbers import Integral
 from typing import Any
@@ -26,11 +27,6 @@ def past_floats(column: pd.Series, largest: int = 2**53) -> bool:
     return column.dtype.kind in "iu" and not column.dropna().between(-largest, largest).all()
 
 
-def as_text(column: pd.Series) -> pd.Series:
-    cells = [None if gap else text_of(c) for c, gap in zip(column, column.isna(), strict=True)]
-    return pd.Series(cells, column.index, dtype=object, name=column.name)
-
-
 def text_of(cell: Any) -> str:
     """Lists and records as JSON, bytes in hexadecimal, and durations as hours:minutes:seconds."""
     if isinstance(cell, _CONTAINERS):
@@ -49,6 +45,19 @@ def _for_json(cell: Any) -> Any:
     return list(cell) if isinstance(cell, set) else text_of(cell)
 
 
+def as_text(
+    column: pd.Series, convert: Callable[[Any], str] = text_of, gap: str | None = None
+) -> pd.Series:
+    """Stacked imputations repeat their values, so each is made text once."""
+    if column.dtype == object or isinstance(column.dtype, pd.ArrowDtype):  # which may hold lists
+        codes = np.where(column.isna(), -1, np.arange(len(column)))
+        values = column
+    else:
+        codes, values = column.array.factorize()
+    texts = np.array([*map(convert, values.astype(object)), gap], object)
+    return pd.Series(texts[codes], column.index, dtype=object, name=column.name)
+
+
 def simplified(column: pd.Series, largest: int = 2**53) -> pd.Series:
     """As numbers, truth values, times or text, for a format that holds numbers as floats.
 
@@ -63,7 +72,9 @@ def simplified(column: pd.Series, largest: int = 2**53) -> pd.Series:
             return column.astype(float)
         if kind in ("date", "time"):
             return column
-        if any(isinstance(cell, Integral) and abs(int(cell)) > largest for cell in given):
+        if "integer" in kind and any(
+            isinstance(n, Integral) and abs(int(n)) > largest for n in given
+        ):
             return as_text(column)
         column = column.convert_dtypes()
     if column.dtype.kind == "M":

@@ -8,13 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-import pandas as pd
+import numpy as np
+import pyarrow
 
 from robust2.common import limits
 from robust2.common.errors import InputError, check_choice, listing
-from robust2.files.packed import check_unpacked
+from robust2.files.disk import check_unpacked
+from robust2.files.grids import Grid
 from robust2.files.values import text_of
-from robust2.inputs.numerals import TEXT, is_number, is_word
+from robust2.inputs.numerals import is_number, is_word
 
 Table = TypeVar("Table")
 # A formula with no stored result. One whose result is empty text has the type "str".
@@ -33,8 +35,8 @@ def choose_table(tables: Mapping[str, Table], sheet: str | None) -> Table:
     return table
 
 
-def read_grid(path: Path, sheet: str | None) -> pd.DataFrame:
-    """Trimmed cells, indexed by line. An error is its text, such as #DIV/0!."""
+def read_grid(path: Path, sheet: str | None) -> Grid:
+    """An error is its text, such as #DIV/0!."""
     import python_calamine
 
     uncalculated = _uncalculated(path)
@@ -57,25 +59,26 @@ def read_grid(path: Path, sheet: str | None) -> pd.DataFrame:
         )
     limits.check_size("The table", chosen.height - 1, chosen.width)
     rows = chosen.to_python(skip_empty_area=False, preserve_errors=True)
-    grid = pd.DataFrame([map(_text, row) for row in rows]).to_numpy(object, copy=True)
+    cells = np.array([list(map(_text, row)) for row in rows], object)
     for (top, left), (bottom, right) in chosen.merged_cell_ranges:
-        value = grid[top : top + 1, left : left + 1]
-        among_data = any(map(is_number, grid[top : bottom + 1, right + 1 :].flat))
-        among_data |= any(map(is_number, grid[top : bottom + 1, :left].flat))
-        last = right if among_data else left  # a heading is not spread across its columns
-        grid[top : bottom + 1, left : last + 1] = value
-    return pd.DataFrame(grid, pd.RangeIndex(1, len(grid) + 1, name="line"), dtype=TEXT)
+        covered = cells[top : bottom + 1]  # the rows that it covers, whole
+        beside = [*covered[:, :left].flat, *covered[:, right + 1 :].flat]
+        last = right if any(map(is_number, beside)) else left  # a heading is not spread sideways
+        covered[:, left : last + 1] = covered[:1, left : left + 1]
+    height, width = cells.shape
+    table = pyarrow.table({f"f{place}": column for place, column in enumerate(cells.T)})
+    return Grid(table, np.arange(height) + 1, np.full(height, width))
 
 
 def _uncalculated(path: Path) -> dict[int, re.Match[bytes] | None]:
     """By each sheet's number, such a formula. calamine would return it as an empty cell."""
-    found = {}
+    formulas = {}
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         check_unpacked(sum(member.file_size for member in archive.filelist))
         for name in archive.namelist():
             if number := re.fullmatch(r"xl/worksheets/sheet(\d+)\.xml", name):
-                found[int(number[1])] = _UNCALCULATED.search(archive.read(name))
-    return found
+                formulas[int(number[1])] = _UNCALCULATED.search(archive.read(name))
+    return formulas
 
 
 def _is_remarks(sheet: Any) -> bool:

@@ -19,9 +19,9 @@ from pyarrow import parquet
 import robust2
 from robust2.cli import main
 from robust2.files.codebooks import Entry
-from robust2.files.headers import Layout
+from robust2.files.disk import replacing
 from robust2.files.read import load
-from robust2.files.writing import replacing, write_table
+from robust2.files.writing import write_table
 
 ROWS = 24
 X = np.random.default_rng(0).normal(size=ROWS)
@@ -202,7 +202,7 @@ def test_forbidden_names_are_changed_and_kept_as_labels(tmp_path, kind):
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "sav", "dta"])
 @pytest.mark.parametrize("name", ["columns.rds", "char_missing.rds", "duration_over_24h.sav"])
 def test_any_sample_can_be_written(tmp_path, name, suffix):
-    table, codebook = load(Path(__file__).parent / "samples" / name, Layout())
+    table, codebook = load(Path(__file__).parent / "samples" / name)
     write_table(table, tmp_path / f"out.{suffix}", codebook)
     np.testing.assert_array_equal(robust2.read(tmp_path / f"out.{suffix}").isna(), table.isna())
 
@@ -301,5 +301,5 @@ def test_a_full_disk_under_standard_output_is_reported_in_one_line(tmp_path, wor
 def test_a_workbooks_empty_and_text_columns_are_no_dates(tmp_path):
     table = BASE.assign(empty=np.nan, day="2020-02-29", ok=[True, None] * 12)
     table.to_excel(tmp_path / "in.xlsx", index=False)
-    assert load(tmp_path / "in.xlsx", Layout(), text="day")[1] == {}
-    assert list(load(tmp_path / "in.xlsx", Layout())[1]) == ["day"]
+    assert load(tmp_path / "in.xlsx", text="day")[1] == {}
+    assert list(load(tmp_path / "in.xlsx")[1]) == ["day"]
