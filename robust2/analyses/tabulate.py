@@ -12,7 +12,8 @@ import pandas as pd
 
 from robust2.common.display import Report, Section
 from robust2.common.errors import InputError, Note, listed
-from robust2.files.writing import replacing, reporting, write_table
+from robust2.files.disk import replacing, reporting
+from robust2.files.writing import write_table
 
 # What `tabulate` leaves as it is, but pdflatex would refuse or take for an option of a line break.
 _LATEX = {

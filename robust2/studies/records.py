@@ -15,7 +15,7 @@ import pandas as pd
 
 import robust2
 from robust2.common.errors import InputError
-from robust2.files.writing import replacing
+from robust2.files.disk import replacing
 
 FORMAT = 1  # of records, and of a study's folder
 DAMAGED = "is damaged. Delete it, and it will be computed again"

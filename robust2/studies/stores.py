@@ -19,7 +19,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from robust2.common.errors import InputError
-from robust2.files.writing import replacing
+from robust2.files.disk import replacing
 from robust2.studies.records import DAMAGED, FORMAT, changed_settings, read_json, write_record
 
 DATA_SET = ["scenario", "n", "number"]
