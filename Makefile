@@ -42,7 +42,8 @@ notebooks: $(READY)  ## rewrite each .ipynb from its .py twin
 
 benchmark: $(READY)  ## compute what results/benchmarks lacks or has outdated; REDO=--redo for all
 	-$(BIN)/python -m pip install --quiet --constraint requirements.lock --requirement benchmarks/peers.txt
-	for name in speed waits imputers.large imputers.prediction warm_starts accuracy trial grid; do \
+	-$(BIN)/python -m pip install --quiet --no-deps lifelines autograd autograd-gamma  # it asks for pandas 2
+	for name in calls speed imputers.prediction warm_starts accuracy trial grid; do \
 		$(BIN)/python -m benchmarks.$$name $(REDO) || exit 1; done
 	test -z "$$MICEFOREST_PYTHON" || $(BIN)/python -m benchmarks.imputers
 	! Rscript -e 'library(smcfcs)' 2>/dev/null || $(BIN)/python -m benchmarks.imputers.formulas $(REDO)

@@ -27,14 +27,14 @@ METHODS = ["bartps_sloped"]  # any others come after the default
 ANSWER = ["estimate", "low", "high"]
 
 
-def read(folder: Path, case: str, replicate: int) -> pd.DataFrame:
-    data = pd.read_csv(folder / case / f"zymu_{replicate}.csv")
+def read(folder: Path, setting: str, replicate: int) -> pd.DataFrame:
+    data = pd.read_csv(folder / setting / f"zymu_{replicate}.csv")
     return data.assign(y=data["y1"].where(data["z"] == 1, data["y0"]))
 
 
-def measure(case: str, replicate: int, method: str) -> pd.DataFrame:
+def measure(setting: str, replicate: int, method: str) -> pd.DataFrame:
     folder = Path(os.environ["ROBUST2_ACIC"])
-    data = pd.read_csv(folder / "x.csv").join(read(folder, case, replicate)[["z", "y"]])
+    data = pd.read_csv(folder / "x.csv").join(read(folder, setting, replicate)[["z", "y"]])
     options = {"covariates": "all", "as_is": list(data), "conditional": True, **QUIET}
     result = robust2.effect(data, "y", "z", "treated", method=method, **options)
     return pd.DataFrame([[result.estimate, *result.interval]], columns=ANSWER)
@@ -48,11 +48,11 @@ def summarise(folder: Path, own: pd.DataFrame) -> pd.DataFrame:
     answers = {name: rows[ANSWER].to_numpy() for name, rows in own.groupby("method", sort=False)}
     ours = own[own["method"] == own["method"].iloc[0]]
     truth, spread = np.empty((2, len(ours)))
-    for place, (case, replicate) in enumerate(ours[["case", "replicate"]].to_numpy()):
-        data = read(folder, case, replicate)
+    for place, (setting, replicate) in enumerate(ours[["setting", "replicate"]].to_numpy()):
+        data = read(folder, setting, replicate)
         truth[place] = (data["mu1"] - data["mu0"])[data["z"] == 1].mean()
         spread[place] = data["y"].std()
-    places = ours["case"].astype(int) - 1 + SETTINGS * (ours["replicate"] - 1)
+    places = ours["setting"].astype(int) - 1 + SETTINGS * (ours["replicate"] - 1)
     for path in sorted(folder.glob("*.rds")):
         answers[path.stem] = rdata.parser.parse_file(path).object.value.reshape(3, -1).T[places]
     rows, our_squares = [], ((ours["estimate"].to_numpy() - truth) / spread) ** 2

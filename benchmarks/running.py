@@ -19,7 +19,7 @@ from robust2.studies.records import changed_settings, read_record, write_record
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = ROOT / "results" / "benchmarks"
 QUIET: dict[str, Any] = {"n_jobs": 1, "progress": False}
-_DATA_SET = ("number", "replicate", "seed")  # the arguments that choose one
+_DATA_SET = ("number", "replicate", "seed", "setting")  # the arguments that choose one
 Unit = tuple[Any, ...]
 Measure = Callable[..., pd.DataFrame]
 

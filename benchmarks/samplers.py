@@ -2,10 +2,9 @@
 
 Each function returns the processor seconds that it took, with compilation left out, the posterior
 means of the propensity and of the unseen outcomes, and the draws of the first few of those.
-`speed.py` runs this file in a process of its own, also with the first release of robust2.
+`speed.py` runs this file in a process of its own.
 """
 
-import os
 import pickle
 import shutil
 import subprocess
@@ -20,7 +19,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
-from threadpoolctl import threadpool_limits
 
 Array = NDArray[Any]
 Fits = tuple[Array, Array, Array]
@@ -132,13 +130,9 @@ def installed_version(name: str) -> str | None:
 
 def main(path: Path) -> None:
     """Replace the arguments in the file by the sampler's answer."""
-    if hasattr(os, "sched_setaffinity"):  # JAX heeds no other limit on its threads
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     name, *arguments = pickle.loads(path.read_bytes())
-    with threadpool_limits(1):
-        path.write_bytes(pickle.dumps(SAMPLERS[name](*arguments)))
+    path.write_bytes(pickle.dumps(SAMPLERS[name](*arguments)))
 
 
 if __name__ == "__main__":
-    sys.path.pop(0)  # this folder's coverage.py would hide the one that numba looks for
     main(Path(sys.argv[1]))

@@ -9,26 +9,24 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from benchmarks import cases, samplers
-from benchmarks.timing import run_python, run_timings, source
+from benchmarks.timing import run_python, run_timings
 from robust2 import datasets
 
-ROUNDS = {"kang_schafer_1000": 15, "kang_schafer_10000": 2, "friedman_50000": 1, "fars": 3}
+ROUNDS = {"kang_schafer_1000": 15, "kang_schafer_10000": 2, "friedman_50000": 1, "fars": 2}
 SMALL = "kang_schafer_1000"
-OURS = {"robust2": "now", "first release": "first release"}
 # The slow peers get one data set of each case, and a tenth of the sweeps on all but the smallest.
 SLOW, SHORTER = ("bartz", "stochtree", "pymc_bart"), 10
 
 
 def measure(case: str, seed: int, sampler: str) -> pd.DataFrame:
-    data, name = cases.load(case, seed), "robust2" if sampler in OURS else sampler
+    data = cases.load(case, seed)
     shorter = SHORTER if sampler in SLOW and case != SMALL else 1
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "fits"
-        path.write_bytes(pickle.dumps((name, data.x, data.y, data.seen, seed, shorter)))
-        version = OURS.get(sampler, "now")
-        run_python(version, samplers.__file__, str(path), PYTHONPATH=str(source(version)))
+        path.write_bytes(pickle.dumps((sampler, data.x, data.y, data.seen, seed, shorter)))
+        run_python(folder, 1, samplers.__name__, str(path))
         seconds, propensity, mean, draws = pickle.loads(path.read_bytes())
-    row = {"version": samplers.installed_version(name), "seconds": seconds}
+    row = {"version": samplers.installed_version(sampler), "seconds": seconds}
     row |= {"sweeps": 2 * (samplers.BURN + samplers.DRAWS) // shorter}
     if shorter == 1:
         row["propensity_error"] = np.sqrt(np.mean((propensity - data.propensity) ** 2))
@@ -38,10 +36,9 @@ def measure(case: str, seed: int, sampler: str) -> pd.DataFrame:
 
 
 def _chosen(case: str, seed: int) -> list[str]:
-    ours = [name for name, version in OURS.items() if source(version)]
     slow = SLOW if case == SMALL else SLOW[:-1]  # pymc-bart would take hours
     peers = ["dbarts", *(slow if seed == 1 else [])]
-    return [*ours, *filter(samplers.installed_version, peers)]
+    return ["robust2", *filter(samplers.installed_version, peers)]
 
 
 def main() -> None:
@@ -53,7 +50,7 @@ def main() -> None:
         del rounds["fars"]
     sets = [(case, seed + 1) for case, count in rounds.items() for seed in range(count)]
     units = [(*each, sampler) for each in sets for sampler in _chosen(*each)]
-    run_timings("speed", measure, units, watched=samplers.WATCHED)
+    run_timings("speed", measure, units, "robust2/bart", watched=samplers.WATCHED)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The book's analyses of the antidepressant trial, stored so that it builds without the file."""
 
 import time
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -18,15 +19,14 @@ def measure() -> dict[str, pd.DataFrame]:
     """By record: the arms' means, and the effect by strategy and by pair of shifts."""
     trial = robust2.datasets.antidepressant()
     rows = []
-    for strategy in STRATEGIES:
-        anchored, sampling = (
-            robust2.longitudinal(trial, *ROLES, strategy=strategy, variance=variance, **OPTIONS)
-            for variance in ["anchored", "sampling"]
-        )
+    analyse = partial(robust2.longitudinal, trial, *ROLES, **OPTIONS)
+    results = {strategy: analyse(strategy=strategy) for strategy in STRATEGIES}
+    for strategy, anchored in results.items():
+        sampling = analyse(strategy=strategy, variance="sampling")
         errors = {"anchored": anchored.std_error, "sampling": sampling.std_error}
         rows.append({"strategy": strategy, "estimate": anchored.estimate, **errors})
 
-    result = robust2.longitudinal(trial, *ROLES, **OPTIONS)
+    result = results["mar"]
     ends = ["estimate", "low", "high"]
     means = result.visits.groupby(level=0).head(len(result.arms))[ends]
     shifts = result.tipping_map().table[ends]

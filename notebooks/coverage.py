@@ -32,7 +32,7 @@ glue_all(cv_cells=len(cells), cv_sets=cells["data_sets"].min(), cv_held=len(held
 glue_all(cv_held_mean=held_out["coverage"].mean(), cv_held_least=held_out["coverage"].min())
 glue_all(cv_mean=cells["coverage"].mean())
 glue_all(cv_full=(cells["data_sets"] == cells["data_sets"].max()).sum(), cv_most=cells["data_sets"].max())
-assert (cells["verdict"] == "covers").all()
+assert cells["covers"].all()
 worst_test = tests.loc[tests["coverage"].idxmin()]
 glue_all(cv_size=100 - worst_test["coverage"], cv_size_error=worst_test["coverage_error"])
 
@@ -48,7 +48,7 @@ grid.every_cell(cells);
 # The table sorts the same settings by the call that they test.
 
 # %% tags=["remove-input"]
-calls = {"mean": "estimate", "effect": "effect", "shifted": "sensitivity", "coefficient": "impute, fit", "test": "impute, test"}
+calls = {"mean": "estimate", "costs": "estimate", "effect": "effect", "auxiliary": "effect", "shifted": "sensitivity", "coefficient": "impute, fit", "test": "impute, test"}
 calls |= dict.fromkeys(["school", "slope", "family", "shifted_fit"], "impute, fit") | {"hazard": "impute, fit (Cox)"} | {"margin": "impute, margins"}
 calls |= dict.fromkeys(["dropout", "dropout_test"], "longitudinal")
 call = cells["quantity"].map(calls).fillna("describe").rename(None)
@@ -72,7 +72,7 @@ pd.concat(table, axis=1).rename(columns=names).round().astype("Int64").astype("s
 # | rows | 125 or 1,000, and 10,000 in a few |
 # | truth | linear; curved, with an interaction; or outside what the model holds, with a wave and a diagonal step |
 #
-# Further settings try a margin, and {doc}`dropout over visits <trials>`. Others fit a regression after {doc}`chained equations <chained>`: each family of `fit`, a shifted fit,
+# Further settings try a margin, a skewed outcome in 40 clusters, an effect with an auxiliary column, and {doc}`dropout over visits <trials>`. Others fit a regression after {doc}`chained equations <chained>`: each family of `fit`, a shifted fit,
 # curves in a Cox model, a slope on a cluster's column, and a slope in 150 rows.
 #
 # Most settings have two yardsticks. The *parametric* analysis is a linear or logistic
@@ -105,7 +105,7 @@ folded({"Every held-out setting": shown[is_held_out], "Every other setting": sho
 # %% tags=["remove-cell"]
 right = cells.query("outcome in ['gaussian', 'binary', 'rare'] and gaps in ['outcome', 'overlap'] and quantity != 'test'")
 longer = right.query("truth == 'linear'")["longer"]
-sound = cells.query("verdict == 'covers' and outcome != 'rare'")
+sound = cells.query("outcome != 'rare'")
 poor = sound["gaps"] == "overlap"
 glue_all(cv_longer=100 * (longer.median() - 1), cv_longest=100 * (longer.max() - 1))
 glue_all(cv_curved=100 * (right.query("truth != 'linear'")["longer"].median() - 1))
@@ -116,10 +116,9 @@ glue_all(cv_warns=sound["warned"][~poor].mean(), cv_warns_poor=sound["warned"][p
 #
 # **Length.** Where a linear or logistic model is right, our interval is {glue:text}`cv_longer:.0f`% longer than that model's in the median
 # setting, and {glue:text}`cv_longest:.0f`% at most. Where the truth is not linear, and the parametric analysis is told its form, the median
-# is {glue:text}`cv_curved:.0f`%. With clusters both are cautious, and often cover 98% or more. A pooled coefficient from few clusters with
-# poor overlap has a uselessly long interval, because its degrees of freedom fall towards 0.
+# is {glue:text}`cv_curved:.0f`%. With clusters both are cautious, and often cover 98% or more.
 #
-# **Warnings.** Rare events apart, the settings that cover warn on {glue:text}`cv_warns:.0f`% of their data sets if overlap is good, and
+# **Warnings.** Rare events apart, the settings warn on {glue:text}`cv_warns:.0f`% of their data sets if overlap is good, and
 # on {glue:text}`cv_warns_poor:.0f`% if it is poor. So a warning says that the answer rests on an assumption, not that it is wrong.
 #
 # (dropout-evidence)=

@@ -13,7 +13,7 @@
 # # How good are the imputations?
 #
 # We delete values whose truth we know, impute them, and see what becomes of an analysis. Each section compares
-# {doc}`our chained equations <chained>` with the tools in common use for one job.
+# {doc}`our chained equations <chained>` with the tools in common use for one job. The chapter {doc}`speed` has their times.
 
 # %% tags=["remove-cell"]
 import numpy as np
@@ -65,14 +65,13 @@ grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axi
 #
 # ## Beside mice and miceforest
 #
-# Is this better than the tools in common use? We compare it with R's mice 3.15 {cite:p}`vanbuuren2011`, by its default
+# Is this better than the tools in common use? We compare it with R's mice 3.19 {cite:p}`vanbuuren2011`, by its default
 # methods and by its classification and regression trees (`cart`), and with Python's miceforest 6.0.5. They ran at their
-# defaults, with five rounds, and all on one core. Where its default matching stopped with an error, miceforest got its
+# defaults, with five rounds. Where its default matching stopped with an error, miceforest got its
 # `fast` matching for categories.
 #
 # Every imputer had the same data sets. The *ratio* is the first row's error over that row's, so below 1 the first row is better.
-# {term}`Monte Carlo errors <Monte Carlo error>` are in brackets. The machine had {glue:text}`cq_hardware`.
-# These figures are from robust2 {glue:text}`cq_version`, with five rounds and no search for an outcome.
+# {term}`Monte Carlo errors <Monte Carlo error>` are in brackets.
 #
 # **Regressions.** `interactions` is the design of {cite:t}`deng2024`: 10,000 rows, a square and four
 # interactions, and seven covariates that go missing according to the outcome. `curves` has 4,000 rows, and
@@ -83,30 +82,21 @@ grouped(with_errors(judged, {"bias": 3, "RMSE": 3, "coverage, %": 0}).rename_axi
 # %% tags=["remove-input"]
 comparison = load_comparison()
 tables = ["earnings", "visits", "health", "marriage"]
-real, timed = comparison.loc[tables], read_record(results() / "benchmarks/imputers_large.json")
-large, seconds = timed.table.set_index("figure")["value"], real["seconds"].unstack()
+real = comparison.loc[tables]
 over_cart = real["ratio"].xs("mice_cart", level="method")
 glue_all(
-    cq_hardware=read_record(results() / "benchmarks/imputers.json").hardware,
-    cq_version=read_record(results() / "benchmarks/imputers.json").versions["robust2"],
-    cq_large_hardware=timed.hardware,
     cq_coverage=100 * comparison.loc[("interactions", "compatible"), "coverage"],
     cq_curves=100 * comparison.loc[("curves", "compatible"), "coverage"],
     cq_unseen=np.exp(np.log(over_cart[["health", "marriage"]]).mean()),
     cq_cart=np.exp(np.log(over_cart).mean()),
     cq_mice=np.exp(np.log(real["ratio"].xs("mice", level="method")).mean()),
-    cq_faster=(seconds["mice_cart"] / seconds["chained"]).min(),
-    cq_clock=large["seconds_100000"],
-    cq_memory=large["gigabytes_100000"],
-    cq_growth=large["processor_seconds_100000"] / large["processor_seconds_10000"],
 )
 grouped(comparison_table(comparison, ["interactions", "curves"], "bias"))
 
 # %% [markdown]
 # Having an outcome is what matters: without one, robust2 too leaves the coefficients biased. With it, little
 # bias is left. The {term}`coverage` of the 95% intervals averages {glue:text}`cq_coverage:.0f`% in `interactions`, but
-# {glue:text}`cq_curves:.0f`% in `curves`, where they may be too short. So few data sets measure it only roughly. Naming the outcome also takes longer
-# than mice's default.
+# {glue:text}`cq_curves:.0f`% in `curves`, where they may be too short. So few data sets measure it only roughly.
 #
 # **Real tables.** We drew 1,000 rows from each of four surveys:
 #
@@ -126,21 +116,15 @@ grouped(comparison_table(comparison, tables, "added error"))
 # %% [markdown]
 # On the two tables that it was not tuned on, robust2 adds {glue:text}`cq_unseen:.2f` times the error of cart, which is a tie. Over all four it adds
 # {glue:text}`cq_cart:.2f` times cart's error, and {glue:text}`cq_mice:.2f` times that of mice's default.
-# Much of that error is the deleted values' own noise, which no imputer can recover. robust2 is at least
-# {glue:text}`cq_faster:.1f` times as fast as cart.
-#
-# Five imputations of 100,000 rows by 30 columns take {glue:text}`cq_clock:.0f` seconds and {glue:text}`cq_memory:.1f` GB,
-# on {glue:text}`cq_large_hardware`. That is {glue:text}`cq_growth:.1f` times the processor time for
-# 10,000 rows. `python -m benchmarks.imputers` and `python -m benchmarks.imputers.large` measure all this again.
+# Much of that error is the deleted values' own noise, which no imputer can recover.
+# `python -m benchmarks.imputers` measures this again.
 # Each data set's scores are in `results/benchmarks/imputers_units.json`.
 
 # %% tags=["remove-cell"]
 trial = read_record(results() / "benchmarks/prediction.json").table
-errors = trial.dropna(subset="error").groupby(["case", "measure", "method"])["error"].mean().unstack()
+errors = trial.groupby(["case", "measure", "method"])["error"].mean().unstack()
 ratios = errors.pop("robust2") / errors.min(axis=1)
-times = trial.dropna(subset="seconds").pivot(index="case", columns="measure", values="seconds")
-glue_all(nh_ratio=ratios.median(), nh_worst=ratios.max(), nh_one=1000 * times["one"].max())
-glue_all(nh_many=100 * (times["many"] / times["fit"]).max())
+glue_all(nh_ratio=ratios.median(), nh_worst=ratios.max())
 
 # %% [markdown]
 # ## For prediction
@@ -149,4 +133,3 @@ glue_all(nh_many=100 * (times["many"] / times["fit"]).max())
 # new rows. The peers were scikit-learn's `IterativeImputer` and `KNNImputer`, and miceforest.
 #
 # Our error was {glue:text}`nh_ratio:.3f` times the best peer's in the median case, and {glue:text}`nh_worst:.2f` times in the worst. So the choice of imputer hardly mattered.
-# One new row took at most {glue:text}`nh_one:.0f` ms. Filling 10,000 took at most {glue:text}`nh_many:.0f`% of the time to learn from as many.

@@ -12,8 +12,8 @@
 # %% [markdown]
 # # Speed
 #
-# The paper's three main tables need 1.4 million {term}`BART` fits, and one bootstrap interval needs hundreds.
-# So the package has its own sampler. This page shows the measurements that `make benchmark` stored.
+# How long does each call take, and how does that compare with what you would run instead?
+# This page shows the measurements that `make benchmark` stored.
 
 # %% tags=["remove-cell"]
 import pandas as pd
@@ -21,61 +21,77 @@ import pandas as pd
 from robust2.reports.prose import glue, glue_all, grouped, results
 from robust2.studies.records import read_record
 
-speed, waits, warm = (
-    read_record(results() / f"benchmarks/{name}.json") for name in ("speed", "waits", "warm_starts")
+speed, calls, warm = (
+    read_record(results() / f"benchmarks/{name}.json") for name in ("speed", "calls", "warm_starts")
 )
-now = waits.table.query("version == 'now'").groupby("task")[["seconds", "gigabytes"]].median()
-seconds = now["seconds"]
-glue_all(
-    sp_hardware=waits.hardware, sp_python=waits.versions["python"], sp_numba=waits.versions["numba"]
+timed = calls.table.set_index(["call", "rows", "side"])
+order = timed.index.droplevel("side").unique()
+seconds = timed["seconds"].unstack().reindex(order)
+first_use = seconds.query("call.str.endswith('first use')")["command"].droplevel("rows")
+figures = seconds.dropna(subset="python").assign(
+    ratio=seconds["python"] / seconds["peer"],
+    gigabytes=timed["gigabytes"].xs("python", level="side"),
+    peer=timed["peer"].xs("python", level="side"),
 )
-glue_all(**{f"sp_{task.replace(' ', '_')}": value for task, value in seconds.items()})
-glue_all(
-    sp_share=seconds["bartps_sloped"] / seconds["bartps"],
-    sp_two=seconds["fit 200000 1"] / seconds["fit 200000 2"],
-    sp_version=waits.versions["robust2"],
-    sp_growth=seconds["fit 300000 1"] / seconds["fit 30000 1"],
-    sp_gigabytes=now.loc["fit 1000000 2", "gigabytes"],
-)
+usual, large = (figures.groupby("call", sort=False).nth(size).reset_index("rows") for size in (0, 1))
+large["growth"] = large["python"] / usual["python"]
+start = (usual["command"] - usual["python"]).median()
+glue_all(sp_hardware=calls.hardware, sp_python=calls.versions["python"], sp_version=calls.versions["robust2"])
+glue_all(sp_first_estimate=first_use["estimate, first use"], sp_first_impute=first_use["impute, first use"])
+glue_all(sp_start=start, sp_two=large.loc["estimate, two cores", "ratio"])
+
+
+def shown(table, titles):
+    """Numbers to two significant digits, and nothing where there is none."""
+    numbers = table.select_dtypes("number").drop(columns="rows")
+    text = numbers.map(lambda x: f"{x:.0f}" if x >= 10 else f"{x:#.2g}", na_action="ignore")
+    text = text.assign(rows=table["rows"].map("{:,}".format), peer=table["peer"])
+    return text[[*titles]].fillna("").rename(columns=titles).rename_axis(index=None, columns=None)
+
 
 # %% [markdown]
 # ## What you wait for
 #
-# These are clock times of version {glue:text}`sp_version` on {glue:text}`sp_hardware`, with Python {glue:text}`sp_python` and numba
-# {glue:text}`sp_numba`. Most are the median of several runs. The first use compiles the sampler for your
-# processor, says so, and keeps the result on disk.
-#
-# | 1,000 rows | first use, from the start of Python | afterwards |
-# |---|---|---|
-# | `bartps` with 200 resamples | {glue:text}`sp_first_bartps:.0f` s | {glue:text}`sp_bartps:.1f` s |
-# | `bartps_sloped` with its interval | {glue:text}`sp_first_bartps_sloped:.0f` s | {glue:text}`sp_bartps_sloped:.1f` s |
-#
-# So trees with slopes take {glue:text}`sp_share:.2f` times as long as the bootstrap. Imputing every column has
-# compiled code of its own, and its first use takes {glue:text}`sp_first_impute:.0f` s. From a shell,
-# `robust2 estimate` on a small file takes {glue:text}`sp_command_line:.1f` s besides its resamples.
-#
-# ## Large data
-#
-# Here are the seconds for one continuous fit to 20 columns, with 200 trees and 100 + 1,000 sweeps.
+# These are clock times of version {glue:text}`sp_version` on {glue:text}`sp_hardware`, with Python {glue:text}`sp_python`.
+# Each call is held to one core, unless its name says otherwise. A quick call is the median of up to five runs.
+# The *ratio* is our time over the peer's, so below 1 we are faster. Where the peer is a call of ours, the ratio shows what an option costs.
 
 # %% tags=["remove-input"]
-fits = seconds.filter(like="fit ")
-fits.index = pd.MultiIndex.from_tuples([tuple(map(int, task.split()[1:])) for task in fits.index])
-fits = fits.unstack().map("{:.1f}".format, na_action="ignore").fillna("")
-fits.set_axis(["one thread", "two threads"], axis=1).rename(index="{:,} rows".format)
+shown(usual, {"rows": "rows", "python": "seconds", "command": "from a shell", "peer": "peer", "ratio": "ratio"})
 
 # %% [markdown]
-# On one thread, 300,000 rows take {glue:text}`sp_growth:.1f` times as long as 30,000: the trees grow more
-# leaves, and the rows no longer fit in the processor's cache. A million rows need {glue:text}`sp_gigabytes:.1f` GB.
+# The peers do not always do the same work:
 #
-# From 100,000 rows, threads share one chain. At 200,000 rows, two are {glue:text}`sp_two:.2f` times as fast as
-# one. Up to eight take part, with at least 50,000 rows each, though we could time only two. Sharing is compiled on
-# its first use too. It does not apply on Windows, to trees with slopes, or to chained equations; and
-# resamples get a thread each instead. A chain goes back to one thread when other work keeps the cores busy.
+# - Boosted AIPW is the rival of {doc}`coverage`. It makes no checks of overlap.
+# - mice and smcfcs run at their defaults, and like `impute` they make five imputations.
+# - statsmodels and lifelines fit each of five frames, with a factor of 40 levels. They pool nothing.
+# - For `longitudinal`, statsmodels fits a mixed model with a random slope. The rows there are subjects.
+# - pandas does not look for missing codes or for numbers typed as text, and scikit-learn's imputer fits only straight lines.
+#
+# `benchmarks/calls/table.py` has each call and its data.
+#
+# The command takes about {glue:text}`sp_start:.1f` s more than the call, to start Python and load the package.
+# The very first use also compiles the sampler for your processor, and keeps the result on disk. Then `estimate` takes
+# {glue:text}`sp_first_estimate:.0f` s, and `impute` {glue:text}`sp_first_impute:.0f` s.
+#
+# ## Ten times the rows
+#
+# The *growth* is how many times as long the call now takes. The memory is the whole process's at its peak, with Python and the data.
+
+# %% tags=["remove-input"]
+shown(large, {"rows": "rows", "python": "seconds", "growth": "growth", "command": "from a shell", "ratio": "ratio", "gigabytes": "GB"})
+
+# %% [markdown]
+# Time can grow faster than the rows. The trees grow more leaves, and the rows no longer fit in the processor's cache.
+#
+# Resamples and imputations get a thread each. On large data, threads also share one chain. With two cores, `estimate` on 200,000 rows takes
+# {glue:text}`sp_two:.2f` of its time on one. Up to eight take part, though we could time only two. A chain keeps to one thread on Windows, and
+# when other work keeps the cores busy.
 #
 # ## Beside other samplers
 #
-# Each sampler makes a pair of fits: probit BART for the propensity, and continuous BART that predicts the
+# The paper's three main tables need 1.4 million {term}`BART` fits, so the package has its own sampler.
+# Each sampler here makes a pair of fits: probit BART for the propensity, and continuous BART that predicts the
 # missing outcomes. Each fit has 200 trees and 100 + 1,000 sweeps, on one thread. Times are processor seconds
 # with compilation left out, and the samplers take turns in one run. Peers keep their own default priors.
 # "Times ours" is how many times as long a sweep takes.
@@ -85,7 +101,7 @@ fits.set_axis(["one thread", "two threads"], axis=1).rename(index="{:,} rows".fo
 # divided by the pair's time. The errors are root mean square distances from the truth.
 
 # %% tags=["remove-input"]
-runs = speed.table.query("sampler != 'first release'").set_index(["case", "seed"]).sort_index()
+runs = speed.table.set_index(["case", "seed"]).sort_index()
 runs["sweeps a second"] = runs["sweeps"] / runs["seconds"]
 runs["effective a second"] = runs["effective"] / runs["seconds"]
 ours = runs.query("sampler == 'robust2'")

@@ -31,6 +31,6 @@ def test_a_ratio_is_the_first_methods_bias_over_this_ones():
     judged = pd.DataFrame(
         {"method": list("aaabbb"), "number": [0, 1, 2] * 2, "error": [1, 1, 7, 4, 4, 4]}
     )
-    summary = summarise(judged.assign(case="c", term="t", covers=True, seconds=1.0))
+    summary = summarise(judged.assign(case="c", term="t", covers=True))
     assert summary[["miss", "ratio"]].to_numpy().tolist() == [[3, 1], [4, 0.75]]
     assert summary["miss_error"][0] == pytest.approx(np.std([1, 1, 7], ddof=1) / 3**0.5)

@@ -73,6 +73,33 @@ def slope(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) ->
     return *_fitted(data, "y ~ a + b + c + d", {}, **options), 0.5
 
 
+def costs(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) -> Answer:
+    """The mean of a lognormal outcome, whose 40 clusters differ by a factor."""
+    cluster = np.arange(cell.rows) % 40
+    a, b, noise = rng.normal(size=(3, cell.rows))
+    sizes = np.array([0.5, 0.3, 0.5, 0.8])  # of the four standard normal parts of log y
+    y = np.exp(sizes @ [a, b, rng.normal(size=40)[cluster], noise])
+    data = pd.DataFrame({"clinic": cluster, "a": a, "b": b, "y": y})
+    if analysis == "robust2":
+        data["y"] = data["y"].where(rng.random(cell.rows) < expit(0.8 - 0.6 * a + 0.3 * b))
+    result = robust2.estimate(data, "y", cluster="clinic", **options)
+    return result.to_frame().iloc[-1], result.notes, np.exp(sizes @ sizes / 2)
+
+
+def auxiliary(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) -> Answer:
+    """An effect, where an earlier measurement of the outcome decides who drops out."""
+    a, b, early_noise, noise = rng.normal(size=(4, cell.rows))
+    treated = rng.binomial(1, expit(0.4 * a))
+    early = 0.5 * a + 0.3 * b**2 + 0.5 * treated + early_noise
+    y = 0.8 * early + 0.4 * b + 0.6 * treated + noise
+    data = pd.DataFrame({"a": a, "b": b, "treated": treated, "early": early, "y": y})
+    if analysis == "robust2":
+        data["y"] = data["y"].where(rng.random(cell.rows) < expit(1.2 - 0.8 * early * treated))
+    options |= {"covariates": ["a", "b"], "auxiliary": "early"}
+    result = robust2.effect(data, "y", "treated", **options)
+    return result.to_frame().iloc[-1], result.notes, 0.8 * 0.5 + 0.6
+
+
 def dropout(cell: Any, rng: np.random.Generator, analysis: str, **options: Any) -> Answer:
     """The last visit's difference, under the strategy in `gaps`. A test has no effect to find."""
     effect = float(cell.quantity == "dropout")
@@ -106,6 +133,8 @@ KINDS = {
     "hazard": hazard,
     "school": school,
     "slope": slope,
+    "costs": costs,
+    "auxiliary": auxiliary,
     "dropout": dropout,
     "dropout_test": dropout,
 }

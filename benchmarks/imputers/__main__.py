@@ -3,9 +3,6 @@
 The peers need R with mice, rpart and nnet, and a Python with miceforest in MICEFOREST_PYTHON.
 """
 
-import time
-from typing import Any
-
 import pandas as pd
 
 import robust2
@@ -29,30 +26,26 @@ UNITS = [
 ]
 
 
-def _run(method: str, holes: pd.DataFrame, count: int, seed: int) -> tuple[Any, float]:
+def _impute(method: str, holes: pd.DataFrame, count: int, seed: int) -> list[pd.DataFrame]:
     if method in PEERS:
-        return run_peer(method, holes, count, seed)
+        return run_peer(method, holes, count, seed)[0]
     outcome = "y" if method == "compatible" else None
-    robust2.impute(holes.head(200), outcome, 1, rounds=1, **QUIET)  # loads the code
-    start = time.process_time()
-    frames = list(robust2.impute(holes, outcome, count, seed, **QUIET))
-    return frames, time.process_time() - start
+    return list(robust2.impute(holes, outcome, count, seed, **QUIET))
 
 
 def measure(case: str, method: str, number: int) -> pd.DataFrame:
-    seed, regression = FIRST_SEED + number, REGRESSIONS.get(case)
+    seed = FIRST_SEED + number
+    regression = REGRESSIONS.get(case)
     full, holes = regression.draw(seed) if regression else tables.draw(case, seed)
-    frames, seconds = _run(method, holes, IMPUTATIONS[case], seed)
-    judged = regression.judge(frames) if regression else tables.judge(case, full, frames)
-    return judged.assign(seconds=seconds)
+    frames = _impute(method, holes, IMPUTATIONS[case], seed)
+    return regression.judge(frames) if regression else tables.judge(case, full, frames)
 
 
 def main() -> None:
     settings = {"first_seed": FIRST_SEED, "imputations": IMPUTATIONS}
     run_units("imputers_units", measure, UNITS, settings)
-    judged = read_record(RESULTS / "imputers_units.json").table
-    seconds = judged.groupby(["case", "method", "number"])["seconds"].first().sum()
-    write_record(RESULTS / "imputers.json", summarise(judged), settings, seconds)
+    units = read_record(RESULTS / "imputers_units.json")
+    write_record(RESULTS / "imputers.json", summarise(units.table), settings, units.seconds)
 
 
 if __name__ == "__main__":

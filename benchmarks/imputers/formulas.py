@@ -4,7 +4,6 @@ Two covariates each lose about a third of their values, at random given a third 
 Each design is judged by its last coefficient, which is 1. The peer needs R with smcfcs.
 """
 
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -51,17 +50,17 @@ DESIGNS = {
 }
 
 
-def draw(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def draw(name: str, seed: int, rows: int = ROWS) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table before and after deletion."""
     design = DESIGNS[name]
     rng = np.random.default_rng(seed)
-    z, x_noise, w_noise = rng.normal(size=(3, ROWS))
+    z, x_noise, w_noise = rng.normal(size=(3, rows))
     full = pd.DataFrame({"z": z, "x": design.x(z, x_noise), "w": 0.3 * z + w_noise})
-    full["g"] = rng.integers(2, size=ROWS)
+    full["g"] = rng.integers(2, size=rows)
     mean = model_matrix(f"0 + {design.terms}", full).sum(axis=1).to_numpy()
     if design.family == "cox":
         ends = rng.exponential(np.exp(1 - mean))
-        leaves = rng.exponential(2, ROWS)
+        leaves = rng.exponential(2, rows)
         full["y"] = np.minimum(ends, leaves)
         full["event"] = 1 * (ends < leaves)
     elif design.family == "binomial":
@@ -72,7 +71,7 @@ def draw(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         full["y"] = rng.normal(mean)
     is_high = full["event"] if "event" in full else full["y"] > full["y"].mean()
     chance = expit(-1.1 + 0.8 * is_high + 0.5 * z)
-    return full, full.assign(**{c: full[c].mask(rng.random(ROWS) < chance) for c in "xw"})
+    return full, full.assign(**{c: full[c].mask(rng.random(rows) < chance) for c in "xw"})
 
 
 def _last_coefficient(design: Design, data: pd.DataFrame, seed: int) -> pd.Series:
@@ -88,18 +87,16 @@ def measure(case: str, method: str, number: int) -> pd.DataFrame:
     full, holes = draw(case, seed)
     if method == "smcfcs":
         model = f"{_IN_R[design.family]} ~ {design.terms}".replace("np.", "").replace("**", "^")
-        frames, seconds = run_peer(method, holes, IMPUTATIONS, seed, model)
+        frames, _ = run_peer(method, holes, IMPUTATIONS, seed, model)
         fits = pd.DataFrame([_last_coefficient(design, frame, seed) for frame in frames])
         pooled = robust2.pool(list(fits["estimate"]), list(fits["std_error"] ** 2))
         estimate = pooled.estimate
         low, high = pooled.interval
     else:
-        start = time.process_time()
         estimate, low, high = _last_coefficient(design, holes, seed)[["estimate", "low", "high"]]
-        seconds = time.process_time() - start
     before = _last_coefficient(design, full, seed)["estimate"]
     row = {"error": estimate - 1, "moved": estimate - before, "covers": low < 1 < high}
-    return pd.DataFrame([row | {"seconds": seconds}])
+    return pd.DataFrame([row])
 
 
 def main() -> None:
@@ -110,7 +107,7 @@ def main() -> None:
         for method in ["robust2", "smcfcs"][: 1 + design.has_peer]
     ]
     settings = {"first_seed": FIRST_SEED, "rows": ROWS, "imputations": IMPUTATIONS}
-    run_units("imputers_formulas", measure, units, settings, checks=2)
+    run_units("imputers_formulas", measure, units, settings)
 
 
 if __name__ == "__main__":

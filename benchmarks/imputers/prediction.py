@@ -1,4 +1,4 @@
-"""An imputer that is fitted once: the error of a model built on it, and how fast it fills new rows.
+"""An imputer that is fitted once: the error of a model that is built on it.
 
 Each table is cut into 1,000 rows to train on and up to 2,000 to test on, and a quarter of the
 covariates' cells are deleted. miceforest takes part if MICEFOREST_PYTHON names a Python with it.
@@ -6,7 +6,6 @@ covariates' cells are deleted. miceforest takes part if MICEFOREST_PYTHON names 
 
 import os
 import subprocess
-import time
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -29,7 +28,10 @@ from benchmarks import problems
 from benchmarks.imputers import tables
 from benchmarks.running import run_units
 
-FIRST_SEED, DATA_SETS, TRAIN, TEST, LARGE = 9_000_000, 5, 1000, 2000, 10_000
+FIRST_SEED = 9_000_000
+DATA_SETS = 5
+TRAIN = 1000
+TEST = 2000
 CASES = [*tables.TABLES, "wages"]
 _FOREST = """
 import sys, miceforest, pandas as pd
@@ -41,16 +43,14 @@ pd.concat([kernel.complete_data(), kernel.impute_new_data(test).complete_data()]
 """
 
 
-def draw(case: str, rows: int, seed: int) -> tuple[pd.DataFrame, pd.Series]:
+def draw(case: str, seed: int) -> tuple[pd.DataFrame, pd.Series]:
     """Categories are indicators, which every imputer can take. The outcome decides no gap."""
     if case == "wages":
         whole, outcome = problems.real_table(case).drop(columns="propensity"), "y_complete"
     else:
         whole, outcome = tables.table(case), tables.TABLES[case][1]
     rng = np.random.default_rng(seed)
-    whole = whole.iloc[
-        np.resize(rng.permutation(len(whole)), rows or min(len(whole), TRAIN + TEST))
-    ]
+    whole = whole.iloc[rng.permutation(len(whole))[: TRAIN + TEST]]
     x = pd.get_dummies(whole.drop(columns=outcome), drop_first=True, dtype=float).astype(float)
     x = x.set_axis([f"x{j}" for j in range(x.shape[1])], axis=1).reset_index(drop=True)
     chance = expit(-1.2 + 2 * x["x0"].rank(pct=True).to_numpy()[:, None] - 1)
@@ -75,19 +75,7 @@ def _filled(method: str, train: pd.DataFrame, test: pd.DataFrame) -> Any:
 
 
 def measure(case: str, method: str, number: int) -> pd.DataFrame:
-    if method == "timing":
-        x, _ = draw(case, 2 * LARGE, FIRST_SEED)
-        imputer = robust2.Imputer(n_jobs=1)
-        imputer.fit(x[:200]).transform(x[:9])  # loads the code
-        work = {"fit": lambda: imputer.fit(x[:LARGE]), "many": lambda: imputer.transform(x[LARGE:])}
-        work["one"] = lambda: imputer.transform(x.iloc[[x.isna().sum(axis=1).argmax()]])
-        rows = []
-        for name, call in work.items():
-            start = time.process_time()
-            call()
-            rows.append((name, time.process_time() - start))
-        return pd.DataFrame(rows, columns=["measure", "seconds"])
-    x, y = draw(case, 0, FIRST_SEED + number)
+    x, y = draw(case, FIRST_SEED + number)
     filled = _filled(method, x[:TRAIN], x[TRAIN:])
     models = {
         "linear": make_pipeline(StandardScaler(), Ridge()),
@@ -107,8 +95,7 @@ def main() -> None:
     if "MICEFOREST_PYTHON" in os.environ:
         methods.append("miceforest")
     units = [(case, m, number) for number in range(DATA_SETS) for case in CASES for m in methods]
-    units += [(case, "timing", 0) for case in CASES]
-    run_units("prediction", measure, units, {"first_seed": FIRST_SEED}, checks=0)
+    run_units("prediction", measure, units, {"first_seed": FIRST_SEED})
 
 
 if __name__ == "__main__":

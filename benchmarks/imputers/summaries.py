@@ -32,12 +32,10 @@ def _row(units: pd.DataFrame, ours: pd.DataFrame) -> dict[str, Any]:
     def by_set(table: pd.DataFrame, name: str) -> Floats:
         return table.pivot(index="number", columns="term", values=name).to_numpy(float)
 
-    errors, covers, count = (
-        by_set(units, column),
-        by_set(units, "covers"),
-        units["number"].nunique(),
-    )
-    own, seconds = by_set(ours, column), by_set(units, "seconds")[:, 0]
+    errors = by_set(units, column)
+    covers = by_set(units, "covers")
+    count = len(errors)
+    own = by_set(ours, column)
     return {
         "sets": count,
         **_with_error("miss", count, lambda k: score(errors[k])),
@@ -45,7 +43,6 @@ def _row(units: pd.DataFrame, ours: pd.DataFrame) -> dict[str, Any]:
         **_with_error("coverage", count, lambda k: covers[k].mean()),
         "least_coverage": covers.mean(axis=0).min(),
         "length": units["length"].mean(),
-        **_with_error("seconds", count, lambda k: seconds[k].mean()),
     }
 
 

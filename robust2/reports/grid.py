@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FACTORS = ["quantity", "outcome", "design", "gaps", "rows", "truth"]
-LEAST_COVERAGE, GREATEST_SIZE, LEAST_WARNED = 92, 7, 80  # in percent
+LEAST_COVERAGE = 92  # in percent
+GREATEST_SIZE = 7
 _QUANTITIES = {
     "mean": "mean",
     "quantile": "quantile",
@@ -31,6 +32,8 @@ _QUANTITIES = {
     "hazard": "Cox coefficient",
     "school": "a cluster's slope",
     "slope": "a small sample's slope",
+    "costs": "a skewed mean in clusters",
+    "auxiliary": "effect with an auxiliary",
     "dropout": "dropout",
     "dropout_test": "dropout, no effect",
 }
@@ -69,10 +72,10 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def load_grid() -> pd.DataFrame:
-    """robust2's summary of each cell, with its factors, label, verdict and peers' coverage.
+    """robust2's summary of each cell, with its factors, label and peers' coverage.
 
-    `longer` is the median over data sets of its interval's length over the parametric one's,
-    and `nearer` the ratio of their RMSEs.
+    `covers` says that its coverage is not clearly too low. `longer` is the median over data sets of
+    its interval's length over the parametric one's, and `nearer` the ratio of their RMSEs.
     """
     table = read_record(results() / "benchmarks/grid.json").table
     summary = summarise(table)
@@ -91,11 +94,7 @@ def load_grid() -> pd.DataFrame:
     cells["nearer"] = np.sqrt(paired["robust2"] / paired["parametric"])
     least = np.where(cells["quantity"].str.endswith("test"), 100 - GREATEST_SIZE, LEAST_COVERAGE)
     least = least - _ERRORS * np.sqrt(least * (100 - least) / cells["data_sets"])
-    verdicts = {
-        "covers": cells["coverage"] >= least,
-        "warns": cells["warned_if_missed"] >= LEAST_WARNED,
-    }
-    return cells.assign(verdict=np.select([*verdicts.values()], [*verdicts], "fails"))
+    return cells.assign(covers=cells["coverage"] >= least)
 
 
 def every_cell(cells: pd.DataFrame) -> "Figure":

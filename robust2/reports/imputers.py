@@ -26,6 +26,5 @@ def comparison_table(comparison: pd.DataFrame, cases: list[str], miss: str) -> p
     table = with_errors(rows.assign(**percents), {"miss": 3, "ratio": 2, "coverage": 0})
     table.loc[rows["ratio_error"] == 0, "ratio"] = ""
     table.insert(0, "sets", rows["sets"])
-    table["seconds"] = rows["seconds"].round(1)
     names = {"sets": "data sets", "miss": miss, "coverage": "coverage, %"}
     return table.rename(index=_METHODS, columns=names).rename_axis([None, None])
