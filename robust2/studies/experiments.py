@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -68,16 +68,17 @@ def run_data_set(scenario: Scenario, n: int, number: int, protocol: Protocol) ->
         "progress": False,
     }
     cases = list(product(SITUATIONS, protocol.methods))
-    after = {case: choice(scenario, *case) for case in cases if BEFORE_DELETION not in case}
-    before = {case: {"method": "complete_case"} for case in cases if case not in after}
-    kinds = list(protocol.intervals)
-    figures = _analyse(data.drop(columns=["y_complete", "propensity"]), "y", after, kinds, options)
-    figures |= _analyse(data[["y_complete"]], "y_complete", before, kinds, options)
+    before = [case for case in cases if BEFORE_DELETION in case]
+    after = [case for case in cases if BEFORE_DELETION not in case]
+    observed = data.drop(columns=["y_complete", "propensity"])
+    complete = pd.DataFrame({"y": data["y_complete"]})
+    figures = _analyse(observed, scenario, after, protocol.intervals, options)
+    figures |= _analyse(complete, scenario, before, protocol.intervals, options)
 
     seconds = time.thread_time() - start
     rows = [
         (scenario.name, n, number, *case, kind, *figures[case, kind], seconds)
-        for case, kind in product(cases, kinds)
+        for case, kind in product(cases, protocol.intervals)
     ]
     table = pd.DataFrame(rows, columns=[*ROW, *FIGURES, "failure", "seconds"])
     return table.astype(dict.fromkeys([*FIGURES, "seconds"], "float32"))
@@ -85,6 +86,8 @@ def run_data_set(scenario: Scenario, n: int, number: int, protocol: Protocol) ->
 
 def choice(scenario: Scenario, situation: str, method: str) -> dict[str, str]:
     """A method with the formulas of a situation."""
+    if method == BEFORE_DELETION:
+        return {"method": "complete_case"}
     propensity, mean = SITUATIONS[situation]
     return {
         "method": method,
@@ -95,29 +98,29 @@ def choice(scenario: Scenario, situation: str, method: str) -> dict[str, str]:
 
 def _analyse(
     data: pd.DataFrame,
-    outcome: str,
-    choices: Mapping[Any, dict[str, str]],
-    kinds: list[str],
+    scenario: Scenario,
+    cases: Sequence[tuple[str, str]],
+    kinds: Sequence[str],
     options: dict[str, Any],
 ) -> dict[tuple[Any, str], tuple[Any, ...]]:
     """All together, so that they share their fits. If that fails, each alone, to find which."""
-    keys = list(product(choices, kinds))
+    keys = list(product(cases, kinds))
     if not keys:
         return {}
-    methods = dict(enumerate(choices.values()))
+    methods = {place: choice(scenario, *case) for place, case in enumerate(cases)}
     try:
         # Poor overlap is part of the design, and thousands of data sets would each report it.
         # A simulated column means what it says, so there is nothing to ask about it.
         with warning_once(quiet=True):
             table = robust2.compare(
-                data, outcome, methods, inference=kinds, as_is=data.columns, **options
+                data, "y", methods, inference=kinds, as_is=data.columns, **options
             )
     except (ArithmeticError, ValueError) as error:  # InputError and LinAlgError are ValueErrors
         if len(keys) == 1:
             return {keys[0]: (np.nan, np.nan, np.nan, f"{type(error).__name__}: {error}")}
         figures: dict[tuple[Any, str], tuple[Any, ...]] = {}
         for case, kind in keys:
-            figures |= _analyse(data, outcome, {case: choices[case]}, [kind], options)
+            figures |= _analyse(data, scenario, [case], [kind], options)
         return figures
     figures = {}
     for (case, kind), row in zip(keys, table[FIGURES].to_numpy(), strict=True):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -25,8 +25,6 @@ from robust2.studies.stores import (
     Store,
     Study,
     as_stored,
-    describe_study,
-    join_data_sets,
     load,
 )
 
@@ -72,7 +70,7 @@ def run_study(
     >>> len(study.table)  # 2 data sets, 4 situations, 4 intervals
     32
     """
-    protocol = _read_protocol(settings)
+    protocol = _read_protocol(**settings)
     chosen = {scenario.name: scenario for scenario in map(_read_scenario, listed(scenarios))}
     sizes = list(dict.fromkeys(listed(sizes)))
     for size in sizes:
@@ -94,12 +92,11 @@ def run_study(
         bar = {"initial": len(wanted) - len(units), "smoothing": 0.02}
         try:
             for table, worker in progress_bar(results, "Data sets", len(wanted), progress, **bar):
-                _add_machine(store, study, worker)
-                part = "{scenario}-{n}-{number}.parquet".format(**table.iloc[0])
-                store.write(store.parts / part, table)
+                store.describe(study, worker)
+                store.add_data_set(table)
         finally:
             results.close()
-            join_data_sets(store)
+            store.join_data_sets()
     return load(folder)
 
 
@@ -119,41 +116,43 @@ def _open_study(store: Store, scenarios: dict[str, Any]) -> Study:
     ]
     # An option that is newer than the study had, in effect, its default value.
     store.check(_all_settings(Protocol()) | study.settings, redefined)
-    describe_study(store.folder, study)
-    _add_machine(store, study, machine())
+    store.describe(study, machine())
     return study
 
 
-def _add_machine(store: Store, study: Study, worker: dict[str, Any]) -> None:
-    if worker not in study.machines:
-        study.machines.append(worker)
-        describe_study(store.folder, study)
-
-
-def _read_protocol(settings: dict[str, Any]) -> Protocol:
-    choices = {"methods": (experiments.BEFORE_DELETION, *ESTIMATORS), "intervals": INFERENCES}
-    for name in choices.keys() & settings:
-        known = choices[name]
-        given = listed(settings[name])
-        for choice in given or [None]:
-            check_choice(name.removesuffix("s"), choice, known)
-        settings[name] = tuple(choice for choice in known if choice in given)
-    own = {f.name: settings.pop(f.name) for f in fields(Protocol) if f.name in settings}
-    for name in _PER_DATA_SET & settings.keys():
+def _read_protocol(
+    methods: Any = experiments.METHODS,
+    intervals: Any = experiments.INTERVALS,
+    resamples: int = Protocol.resamples,
+    large_resamples: int = Protocol.large_resamples,
+    seed: int = Protocol.seed,
+    **options: Any,
+) -> Protocol:
+    methods = _in_order("method", methods, (experiments.BEFORE_DELETION, *ESTIMATORS))
+    if intervals is not experiments.INTERVALS:  # which keep the stored study's order
+        intervals = _in_order("interval", intervals, INFERENCES)
+    for name in _PER_DATA_SET.intersection(options):
         raise InputError(f"A study takes its {name} from each scenario, so it cannot be set.")
-    own["options"] = settings
-    protocol = Protocol(**own)
-    check_count("large_resamples", protocol.large_resamples, 2)
-    check_count("seed", protocol.seed, 0)
-    return protocol
+    check_count("large_resamples", large_resamples, 2)
+    check_count("seed", seed, 0)
+    return Protocol(methods, intervals, resamples, large_resamples, seed, options)
+
+
+def _in_order(what: str, given: Iterable[str], known: tuple[str, ...]) -> tuple[str, ...]:
+    """So that the order in which they were named is no part of the settings."""
+    names = listed(given)
+    for name in names or [None]:
+        check_choice(what, name, known)
+    return tuple(sorted(set(names), key=known.index))
 
 
 def _all_settings(protocol: Protocol) -> dict[str, Any]:
     """With the defaults added, so that a changed default counts as a changed setting."""
     models = asdict(read_settings(resamples=protocol.resamples, **protocol.model_options))
-    own = asdict(protocol) | {"intervals": sorted(protocol.intervals)}
-    del own["options"]
-    return {name: value for name, value in models.items() if name not in _PER_DATA_SET} | own
+    settings = {name: value for name, value in models.items() if name not in _PER_DATA_SET}
+    settings |= {**vars(protocol), "intervals": sorted(protocol.intervals)}
+    del settings["options"]
+    return settings
 
 
 def _read_scenario(scenario: str | Scenario) -> Scenario:

@@ -55,17 +55,33 @@ class Store:
                 "Use those settings, or another folder."
             )
 
-    def write(
-        self, path: Path, table: pd.DataFrame, seconds: float = 0, parts: Iterable[Path] = ()
-    ) -> None:
-        """Store a table, and then remove the `parts` from which it was joined."""
+    def write(self, path: Path, table: pd.DataFrame, seconds: float = 0) -> None:
         if path.suffix == ".json":
             write_record(path, table, self.settings, seconds)
         else:
             with replacing(path) as temporary:
                 table.to_parquet(temporary, index=False, compression="zstd")
-        for part in parts:
-            part.unlink()
+
+    def describe(self, study: "Study", machine: dict[str, Any]) -> None:
+        """Write all of a study but its table, with a `machine` that is adding to it."""
+        if machine not in study.machines:
+            study.machines.append(machine)
+        head = {"format": FORMAT, **vars(study)}
+        del head["table"]
+        with replacing(self.folder / "study.json") as temporary:
+            temporary.write_text(f"{json.dumps(head, indent=2)}\n")
+
+    def add_data_set(self, table: pd.DataFrame) -> None:
+        self.write(self.parts / "{scenario}-{n}-{number}.parquet".format(**table.iloc[0]), table)
+
+    def join_data_sets(self) -> None:
+        """From SCENARIO-N-NUMBER.parquet in parts/ to SCENARIO-N.parquet."""
+        for name in {part.stem.rpartition("-")[0] for part in self.parts.glob("[!.]*.parquet")}:
+            whole = self.folder / f"{name}.parquet"
+            parts = list(self.parts.glob(f"{name}-*.parquet"))
+            self.write(whole, _read_rows(filter(Path.exists, [whole, *parts])))
+            for part in parts:
+                part.unlink()
 
 
 def as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,22 +130,6 @@ def load(folder: str | Path) -> Study:
     head = read_json(path)
     table = _read_rows([*folder.glob("[!.]*.parquet"), *folder.glob("parts/[!.]*.parquet")])
     return Study(table, head["settings"], head["scenarios"], head["machines"])
-
-
-def describe_study(folder: Path, study: Study) -> None:
-    """Write all of it but its table."""
-    head = {"format": FORMAT, **vars(study)}
-    del head["table"]
-    with replacing(folder / "study.json") as temporary:
-        temporary.write_text(f"{json.dumps(head, indent=2)}\n")
-
-
-def join_data_sets(store: Store) -> None:
-    """From SCENARIO-N-NUMBER.parquet in parts/ to SCENARIO-N.parquet."""
-    for name in {part.stem.rpartition("-")[0] for part in store.parts.glob("[!.]*.parquet")}:
-        whole = store.folder / f"{name}.parquet"
-        parts = list(store.parts.glob(f"{name}-*.parquet"))
-        store.write(whole, _read_rows(filter(Path.exists, [whole, *parts])), parts=parts)
 
 
 def _read_rows(paths: Iterable[Path]) -> pd.DataFrame:

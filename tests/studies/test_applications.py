@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,8 @@ import statsmodels.formula.api as smf
 from robust2 import InputError, studies
 from robust2.cli import main
 from robust2.common.parallel import single_threaded_algebra
-from robust2.studies.applications import APPLICATIONS, delta_v, run_stage
-from robust2.studies.applications.stages import Stage
+from robust2.studies.applications import APPLICATIONS, delta_v
+from robust2.studies.applications.stages import Stage, run_stage
 from robust2.studies.applications.tabulation import rao_scott
 from robust2.studies.records import read_record
 
@@ -52,7 +53,7 @@ def test_odds_ratios_match_a_logistic_regression():
 SLOW_STEP = """
 import sys, time, pandas as pd
 from pathlib import Path
-from robust2.studies.applications import Stage, run_stage
+from robust2.studies.applications.stages import Stage, run_stage
 
 def work(unit):
     time.sleep(0.05 if unit < 5 else 600)
@@ -114,6 +115,7 @@ def test_the_stored_results_are_whole_and_have_todays_settings(name):
     ("application", "name", "unit"),
     [
         ("delta_v", "covariates", 0),
+        ("delta_v", "design", 0),
         ("delta_v", "published", 137),
         ("delta_v", "scaled_counts", 3),
         ("delta_v", "rehearsal", 2),
@@ -127,6 +129,8 @@ def test_the_stored_results_are_whole_and_have_todays_settings(name):
 def test_stored_units_can_be_recomputed(application, name, unit):
     step = next(step for step in APPLICATIONS[application] if step.name == name)
     stored = studies.load_application(RESULTS, application)[name].table.query("unit == @unit")
+    if name.startswith("mended_"):  # the verbs make all their resamples at once
+        step = replace(step, prepare=partial(step.prepare, resamples=unit))
     with single_threaded_algebra():
         again = step.start(progress=False)(unit).select_dtypes("number")
     np.testing.assert_allclose(stored[again.columns], again, rtol=1e-4, atol=1e-6)

@@ -1,6 +1,6 @@
 """Blood alcohol in FARS 2015: the paper's Table 5, and what each correction changes."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,18 +15,9 @@ from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
 from robust2.fitting.weightings import Stream
-from robust2.inference.evaluators import Evaluator
 from robust2.inference.resampling import draw_multiples
-from robust2.inference.shifts import shifted
 from robust2.models.box_cox import best_power
-from robust2.studies.applications.stages import (
-    BART_MACHINE,
-    Stage,
-    Work,
-    bootstrap,
-    fit_bartps,
-    read_sample,
-)
+from robust2.studies.applications.stages import BART_MACHINE, Options, Stage, Work, read_sample
 from robust2.studies.applications.tabulation import tabulate
 
 OUTCOME = "BAC"
@@ -38,10 +29,11 @@ SHIFTS = np.arange(-8, 9) / 4  # in the log odds of any alcohol
 _TESTING = ["DR_DRINK", "ATST_TYP", "ALC_DET", "DRUGRES", "DRUG_DET"]
 LEFT_OUT = {
     "all": [],
-    "without_dr_drink": _TESTING[:1],
+    "without_dr_drink": ["DR_DRINK"],
     "without_testing": _TESTING,
     "without_police": [*_TESTING, "DRINKING", "DRUGS"],
 }
+_RESAMPLES = {"all": 40, "without_dr_drink": 40, "without_testing": 200, "without_police": 40}
 _POWERS = np.arange(-20, 21) / 10  # the grid of R's MASS::boxcox
 _SIGMA_DRAWS = 20
 
@@ -58,7 +50,7 @@ def _covariates(data: pd.DataFrame, left_out: list[str]) -> list[str]:
     return [name for name in datasets.covariates(data) if name not in left_out]
 
 
-def _references(settings: Settings) -> Work:
+def _references(options: Options) -> Work:
     """Unit 0 is the complete cases, and the others are NHTSA's ten imputations."""
     data = datasets.fars()
     return lambda unit: (
@@ -68,10 +60,10 @@ def _references(settings: Settings) -> Work:
     )
 
 
-def _published(settings: Settings, left_out: list[str]) -> Work:
+def _published(options: Options, left_out: list[str]) -> Work:
     """The authors' two-part imputation. A unit is one resample."""
     data = datasets.fars()
-    settings = replace(settings, covariates=_covariates(data, left_out))
+    settings = Settings(covariates=_covariates(data, left_out), **options)
     bac = data[OUTCOME].to_numpy()
     any_alcohol = data.assign(**{OUTCOME: np.sign(bac)})
     sample, (first_part,) = read_sample(any_alcohol, OUTCOME, ["bart"], settings)
@@ -115,41 +107,49 @@ def _amounts(
     return np.where(kept, bac.repeat(copies), amounts)
 
 
-def _mended(settings: Settings, left_out: list[str]) -> Work:
+def _mended(options: Options, left_out: list[str], resamples: int) -> Work:
     """The package's two-part BARTps. Unit 0 is the data; the others resample crashes."""
     data = datasets.fars()
-    settings = replace(settings, covariates=_covariates(data, left_out), cluster="ST_CASE")
-    analysis = fit_bartps(data, OUTCOME, settings)
-    (recipe,) = analysis.recipes
-    shifted_means = shifted(analysis, [SHIFTS])
-    fits_of = bootstrap(analysis.full)
+    options = {
+        **options,
+        "covariates": _covariates(data, left_out),
+        "as_is": OUTCOME,
+        "method": "bartps",
+        "cluster": "ST_CASE",
+        "cluster_effects": False,
+        "inference": "bootstrap",
+        "resamples": resamples,
+    }
+    with warning_once(quiet=True):  # the step "overlap" shows how poor that is
+        shares = robust2.describe(
+            data, OUTCOME, above=THRESHOLDS.values(), matching=False, **options
+        )
+        means = robust2.sensitivity(data, OUTCOME, SHIFTS, **options)
+    # (units, quantities). The first that `describe` gives is the mean, which is not wanted twice.
+    estimates = np.hstack([_by_unit(shares)[:, 1:], _by_unit(means)])
+    labels = [(name, 0.0) for name in THRESHOLDS] + [(MEAN, shift) for shift in SHIFTS]
+    rows = pd.DataFrame(labels, columns=["quantity", "shift"])
+    return lambda unit: rows.assign(estimate=estimates[unit])
 
-    def work(unit: int) -> pd.DataFrame:
-        fits = fits_of(unit)
-        drawn = np.array([fits.values(recipe, draw, noise=True) for draw in fits.draws])
-        rows = [
-            (name, 0.0, fits.mean((drawn > limit).mean(axis=0)))
-            for name, limit in THRESHOLDS.items()
-        ]
-        means = Evaluator(fits, recipe, shifted_means).point.estimates
-        rows += [(MEAN, shift, mean) for shift, mean in zip(SHIFTS, means, strict=True)]
-        return pd.DataFrame(rows, columns=["quantity", "shift", "estimate"])
 
-    return work
+def _by_unit(result: Any) -> Floats:
+    """A verb's estimates on the data, and then on each resample."""
+    return np.vstack([result._inference.estimates, result._inference.replicates])
 
 
-def _overlap(settings: Settings) -> Work:
+def _overlap(options: Options) -> Work:
     """Histograms of probit BART's propensity. A unit is a set of covariates."""
     data = datasets.fars()
     edges = np.linspace(0, 1, 21)
-    run: dict[str, Any] = {"seed": settings.seed, "n_jobs": 1, "progress": False}
+    # The units already run side by side.
+    options = {**options, "as_is": OUTCOME, "chains": 2, "n_jobs": 1, "progress": False}
 
     def work(unit: int) -> pd.DataFrame:
         name = list(LEFT_OUT)[unit]
         covariates = _covariates(data, LEFT_OUT[name])
         with warning_once(quiet=True):  # poor overlap is what is to be shown
             checks = robust2.diagnose(
-                data, OUTCOME, method="psbpp", covariates=covariates, as_is=OUTCOME, chains=2, **run
+                data, OUTCOME, method="psbpp", covariates=covariates, **options
             )
         (_, missing), (_, observed) = checks.rows.groupby("observed")["propensity"]
         return pd.DataFrame(
@@ -165,7 +165,7 @@ def _overlap(settings: Settings) -> Work:
     return work
 
 
-def _dr_drink(settings: Settings) -> Work:
+def _dr_drink(options: Options) -> Work:
     data = datasets.fars()
     bac = data[OUTCOME]
     imputed = data[[f"P{number}" for number in range(1, 11)]]
@@ -176,7 +176,7 @@ def _dr_drink(settings: Settings) -> Work:
 
 
 STAGES = (
-    Stage("covariates", 1, lambda settings: lambda _: tabulate(datasets.fars(), OUTCOME)),
+    Stage("covariates", 1, lambda options: lambda _: tabulate(datasets.fars(), OUTCOME)),
     Stage("dr_drink", 1, _dr_drink),
     Stage("references", 1 + 10, _references),
     Stage("published", 200, _published, {"left_out": []}, BART_MACHINE),
@@ -185,11 +185,11 @@ STAGES = (
     *(
         Stage(
             f"mended_{name}",
-            1 + (200 if name == "without_testing" else 40),
-            _mended,
-            {"left_out": left_out},
+            1 + resamples,
+            partial(_mended, resamples=resamples),
+            {"left_out": LEFT_OUT[name]},
             {"two_part": True},
         )
-        for name, left_out in LEFT_OUT.items()
+        for name, resamples in _RESAMPLES.items()
     ),
 )

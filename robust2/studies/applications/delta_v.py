@@ -1,32 +1,24 @@
 """Delta-v in NASS-CDS 2014: the paper's Table 4, and what each correction changes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import robust2
 from robust2 import datasets
 from robust2.common.arrays import Floats
 from robust2.common.settings import Settings
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits
+from robust2.fitting.preparation import fit_all
 from robust2.fitting.weightings import Stream
 from robust2.imputing.outcome import complete
-from robust2.inference.analysis import Analysis
 from robust2.inference.populations import polya_urn
-from robust2.inference.resampling import draw_clusters
+from robust2.inference.resampling import STARTS, draw_clusters, resample, starts
 from robust2.inputs.designs import read_design
-from robust2.studies.applications.stages import (
-    BART_MACHINE,
-    IMPUTATIONS,
-    Stage,
-    Work,
-    bootstrap,
-    fit_bartps,
-    read_sample,
-)
+from robust2.studies.applications.stages import BART_MACHINE, Options, Stage, Work, read_sample
 from robust2.studies.applications.tabulation import tabulate
 
 OUTCOME = "DVTOTAL"
@@ -35,6 +27,7 @@ METHODS = ("mlr", "pspp", "aipwt", "psbpp", "bartps")
 REPLICATES = 50
 POPULATIONS = 5  # for each replicate
 POPULATION_SIZE = 80_000
+IMPUTATIONS = 5  # on each resample or population
 ODDS_RATIOS = [
     "or_any_injury_15_to_35",
     "or_any_injury_over_35",
@@ -65,6 +58,11 @@ def quantities(delta_v: Floats, injury: pd.Series, weights: Floats) -> dict[str,
     return estimates
 
 
+def _worth(data: pd.DataFrame) -> float:
+    """The effective sample size, to which the package scales a survey's weights."""
+    return read_design(len(data), data[WEIGHT], None, None).weights.sum()
+
+
 def _fillings(fits: Fits, recipe: Recipe) -> Iterator[tuple[str, Floats]]:
     yield "predictions", fits.values(recipe)
     if recipe.fills:
@@ -72,21 +70,20 @@ def _fillings(fits: Fits, recipe: Recipe) -> Iterator[tuple[str, Floats]]:
 
 
 def _synthetic(
-    settings: Settings,
+    options: Options,
     strata: str | None,
     copies_count: bool,
     methods: Sequence[str] = METHODS,
 ) -> Work:
     """The authors' finite-population Bayesian bootstrap. A unit is one synthetic population."""
     data = datasets.nass_cds()
-    if settings.covariates is None:
-        settings = replace(settings, covariates=datasets.covariates(data))
+    settings = Settings(**{"covariates": datasets.covariates(data), **options})
     sample, recipes = read_sample(data, OUTCOME, methods, settings)
     # R's survey package leaves a stratum of one PSU as it is, and so does `draw_clusters`.
     stratum = data[strata] if strata else pd.Series(0, data.index)
     cluster = data.groupby([stratum, "PSU"]).ngroup().to_numpy()
     sizes = data["PSU"].groupby(stratum).nunique().to_numpy()
-    worth = read_design(len(data), data[WEIGHT], None, None).weights.sum()
+    worth = _worth(data)
 
     def work(unit: int) -> pd.DataFrame:
         rng = settings.rng(Stream.RESAMPLE, unit // POPULATIONS)
@@ -98,7 +95,9 @@ def _synthetic(
         multiples = counts if copies_count else counts * worth / POPULATION_SIZE
         fits = Fits(sample, settings, IMPUTATIONS, address, multiples)
         columns = [("complete_case", "none", fits.y)]
-        columns += [(r.method, *filled) for r in recipes for filled in _fillings(fits, r)]
+        columns += [
+            (recipe.method, *filled) for recipe in recipes for filled in _fillings(fits, recipe)
+        ]
         injury = data["INJSEV"].iloc[fits.rows]
         return pd.DataFrame(
             {"method": method, "filling": filling, **quantities(values, injury, fits.weights)}
@@ -108,17 +107,23 @@ def _synthetic(
     return work
 
 
-def _fit_both_ways(data: pd.DataFrame, settings: Settings) -> dict[str, Analysis]:
+def _fit_both_ways(data: pd.DataFrame, options: Options) -> dict[str, tuple[Fits, Recipe]]:
     """BARTps with the survey weights in its likelihood, and with their logarithm as a covariate."""
     covariates = datasets.covariates(data)
     data = data.assign(log_weight=np.log(data[WEIGHT]))
-    settings = replace(settings, cluster="PSU")
-    weighted = replace(settings, covariates=covariates, weights=WEIGHT)
-    unweighted = replace(settings, covariates=[*covariates, "log_weight"])
-    return {
-        "weighted": fit_bartps(data, OUTCOME, weighted),
-        "covariate": fit_bartps(data, OUTCOME, unweighted),
+    ways: dict[str, Options] = {
+        "weighted": {"covariates": covariates, "weights": WEIGHT},
+        "covariate": {"covariates": [*covariates, "log_weight"]},
     }
+    fitted = {}
+    for way, roles in ways.items():
+        # The clusters count in the bootstrap alone.
+        settings = Settings(
+            cluster="PSU", cluster_effects=False, as_is=[OUTCOME], **roles, **options
+        )
+        sample, (recipe,) = read_sample(data, OUTCOME, ["bartps"], settings)
+        fitted[way] = fit_all(sample, [recipe], settings.imputations), recipe
+    return fitted
 
 
 def _measure(data: pd.DataFrame, way: str, fits: Fits, recipe: Recipe) -> Iterator[Row]:
@@ -132,62 +137,60 @@ def _measure(data: pd.DataFrame, way: str, fits: Fits, recipe: Recipe) -> Iterat
     yield {"way": way, "filling": "weighting", **quantities(fits.y, injury, inverse)}
 
 
-def _mended(settings: Settings) -> Work:
+def _mended(options: Options) -> Work:
     """The package's own analysis. Unit 0 is the data, and the others are Rao-Wu resamples."""
     data = datasets.nass_cds()
-    analyses = _fit_both_ways(data, settings)
-    fits_of = {way: bootstrap(analysis.full) for way, analysis in analyses.items()}
+    fitted = _fit_both_ways(data, options)
+    parents = {way: starts(full) for way, (full, _) in fitted.items()}
 
     def work(unit: int) -> pd.DataFrame:
         rows: list[Row] = []
-        for way, analysis in analyses.items():
-            rows += _measure(data, way, fits_of[way](unit), *analysis.recipes)
+        index = unit - 1
+        for way, (fits, recipe) in fitted.items():
+            if unit:
+                fits, _ = resample(parents[way][index % STARTS], index, IMPUTATIONS)
+            rows += _measure(data, way, fits, recipe)
         return pd.DataFrame(rows)
 
     return work
 
 
-def _rehearsal(settings: Settings) -> Work:
+def _rehearsal(options: Options) -> Work:
     """A problem with a known answer: the complete cases, each deleted as the survey would have."""
     data = datasets.nass_cds()
-    analysis = _fit_both_ways(data, settings)["covariate"]
-    full = analysis.full
-    (recipe,) = analysis.recipes
+    full, recipe = _fit_both_ways(data, options)["covariate"]
     assert recipe.propensity is not None
     seen = data[full.observed]
     chance = full.score(recipe.propensity)[full.observed]
-    truth = quantities(seen[OUTCOME].to_numpy(), seen["INJSEV"], seen[WEIGHT].to_numpy())
+    delta_v = seen[OUTCOME]
+    truth = quantities(delta_v.to_numpy(), seen["INJSEV"], seen[WEIGHT].to_numpy())
 
     def work(unit: int) -> pd.DataFrame:
-        rng = full.settings.rng(Stream.MULTIPLES, unit)
-        thinned = seen.assign(**{OUTCOME: seen[OUTCOME].where(rng.random(len(seen)) < chance)})
+        is_deleted = full.settings.rng(Stream.MULTIPLES, unit).random(len(seen)) >= chance
+        thinned = seen.assign(**{OUTCOME: delta_v.mask(is_deleted)})
         rows = [{"way": "before_deletion", "filling": "none", **truth}]
-        for way, refitted in _fit_both_ways(thinned, replace(settings, seed=unit)).items():
-            rows += _measure(thinned, way, refitted.full, *refitted.recipes)
-        return pd.DataFrame(rows).assign(missing=thinned[OUTCOME].isna().mean())
+        for way, refitted in _fit_both_ways(thinned, {**options, "seed": unit}).items():
+            rows += _measure(thinned, way, *refitted)
+        return pd.DataFrame(rows).assign(missing=is_deleted.mean())
 
     return work
 
 
-def _covariates(settings: Settings) -> Work:
-    data = datasets.nass_cds()
-    return lambda _: tabulate(data, OUTCOME, design=(WEIGHT, "PSU"))
+def _covariates(options: Options) -> Work:
+    return lambda _: tabulate(datasets.nass_cds(), OUTCOME, design=(WEIGHT, "PSU"))
 
 
-def _design(settings: Settings) -> Work:
+def _design(options: Options) -> Work:
     data = datasets.nass_cds()
-    seen = data.dropna(subset=OUTCOME)
-    weights = data[WEIGHT]
-    facts = {
-        "psus": data["PSU"].nunique(),
-        "worth": weights.sum() ** 2 / (weights**2).sum(),
-        "unweighted": seen[OUTCOME].mean(),
-        "weighted": np.average(seen[OUTCOME], weights=seen[WEIGHT]),
-    }
+    facts = {"psus": data["PSU"].nunique(), "worth": _worth(data)}
+    for name, weights in [("unweighted", None), ("weighted", WEIGHT)]:
+        design: Options = {"weights": weights, "cluster": "PSU"}
+        result = robust2.estimate(data, OUTCOME, [], "complete_case", inference="none", **design)
+        facts[name] = result.estimate
     return lambda _: pd.DataFrame([facts])
 
 
-def _synthetic_stage(name: str, options: dict[str, Any] = BART_MACHINE, **choices: Any) -> Stage:
+def _synthetic_stage(name: str, options: Options = BART_MACHINE, **choices: Any) -> Stage:
     return Stage(name, REPLICATES * POPULATIONS, _synthetic, choices, options)
 
 

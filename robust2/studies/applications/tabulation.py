@@ -9,20 +9,17 @@ from robust2 import datasets
 
 def rao_scott(first: pd.Series, second: pd.Series, weights: pd.Series, cluster: pd.Series) -> float:
     """The p-value of Pearson's test of independence, corrected to second order for a survey."""
-    rows = pd.factorize(first)[0]
-    columns = pd.factorize(second)[0]
-    shape = (rows.max() + 1, columns.max() + 1)
-    members = np.eye(shape[0] * shape[1])[rows * shape[1] + columns]
-    parts = (weights / weights.sum()).to_numpy()
-    shares = parts @ members
-    table = shares.reshape(shape)
-    expected = np.outer(table.sum(axis=1), table.sum(axis=0))
-    statistic = ((table - expected) ** 2 / expected).sum()
+    cells = [first, second]
+    # (clusters, cells): each one's share of all the weight
+    totals = pd.crosstab(cluster, cells, weights, aggfunc="sum", normalize=True, dropna=False)
+    shares = totals.sum()
+    table = shares.unstack()
+    statistic = stats.chi2_contingency(table, correction=False).statistic
 
-    totals = pd.DataFrame((members - shares) * parts[:, None]).groupby(cluster.to_numpy()).sum()
-    covariance = len(totals) * totals.cov().to_numpy()  # of the cells' shares
-    contrasts = np.kron(*(np.diff(np.eye(size)) for size in shape))  # of the interactions
-    scaled = np.divide(contrasts.T, shares, np.zeros(contrasts.T.shape), where=shares > 0)
+    deviations = totals - np.outer(totals.sum(axis=1), shares)
+    covariance = len(totals) * np.cov(deviations.T)  # of the cells' shares
+    contrasts = np.kron(*(np.diff(np.eye(size)) for size in table.shape))  # of the interactions
+    scaled = contrasts.T / shares.replace(0, np.inf).to_numpy()  # an empty cell counts for nothing
     effects = np.linalg.solve(scaled @ contrasts, scaled @ covariance @ scaled.T)
     freedom = effects.trace() ** 2 / (effects @ effects).trace()
     return float(stats.f.sf(statistic / effects.trace(), freedom, freedom * (len(totals) - 1)))
@@ -36,12 +33,16 @@ def tabulate(
     Given the columns of weights and clusters as `design`, it adds the p-value by Rao and Scott's.
     """
     observed = data[outcome].notna()
-    flags = {"observed": observed, "missing": ~observed, "positive": data[outcome] > 0}
+    flags = pd.DataFrame(
+        {"observed": observed, "missing": ~observed, "positive": data[outcome] > 0}
+    )
     tables = []
     for name in datasets.covariates(data):
-        counts = pd.DataFrame(flags).groupby(data[name].astype(str).rename("level")).sum()
+        levels = data[name].astype(str)
+        counts = flags.groupby(levels).sum()
         tests = {"p_pearson": stats.chi2_contingency(counts.iloc[:, :2], correction=False).pvalue}
         if design is not None:
-            tests["p_design"] = rao_scott(data[name], observed, *(data[c] for c in design))
-        tables.append(counts.reset_index().assign(covariate=name, **tests))
+            weights, cluster = design
+            tests["p_design"] = rao_scott(levels, observed, data[weights], data[cluster])
+        tables.append(counts.reset_index(names="level").assign(covariate=name, **tests))
     return pd.concat(tables, ignore_index=True)
