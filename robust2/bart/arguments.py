@@ -11,7 +11,7 @@ from robust2.common import limits
 from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, listing
 from robust2.inputs.columns import Column
-from robust2.inputs.covariates import encode, read_covariate
+from robust2.inputs.covariates import encode
 
 
 @dataclass(frozen=True)
@@ -98,5 +98,5 @@ def _stack_frames(x: pd.DataFrame, x_new: Any) -> tuple[Floats, list[Hashable]]:
         x = pd.concat([x, x_new[x.columns]], ignore_index=True)
     if len(gaps := x.columns[x.isna().any()]):
         raise InputError(f"X or X_new has missing values in {listing(gaps)}.")
-    covariates = [read_covariate(Column(x[name])) for name in x.columns]
+    covariates = [Column(x[name]).covariate for name in x.columns]
     return encode(covariates, len(x)), [c.name for c in covariates for _ in range(c.width)]

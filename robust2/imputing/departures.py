@@ -10,12 +10,12 @@ from scipy.special import expit, logit
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, Note, check_between
 from robust2.imputing.cells import Cells, fill
-from robust2.imputing.chained.derived import evaluate, write_values
+from robust2.imputing.chained.derived import write_values
 from robust2.imputing.chained.screening import observed_terms
 from robust2.imputing.chained.supports import plain_support, spell
 from robust2.inputs.columns import find_column
 from robust2.inputs.labels import binary_levels, plain_levels
-from robust2.inputs.row_formulas import check_harmless, chosen_rows, read_formula
+from robust2.inputs.row_formulas import check_harmless, chosen_rows, evaluate, read_formula
 from robust2.inputs.tables import Table
 from robust2.models.logistic import maximise
 

@@ -1,10 +1,10 @@
 """Finding a column, and reading it as numbers or as labels."""
 
-import re
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,20 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import InputError, listing, suggest
+from robust2.inputs.covariates import MISSING_LABEL, Covariate
 from robust2.inputs.labels import fold
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _LARGEST = 1e100
 _EXACT_INTEGERS = 2**53  # a float cannot tell larger ones apart
-_ID_WORDS = {"id", "seqn", "uuid", "guid", "unnamed"}
-_ID_NAME = re.compile(
-    "index|key|serial|(case|row|user|subj(ect)?|patient|person|record|resp|hh)(id|no|num|number)"
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column whose text has been interpreted, in each form that a model may want."""
+    """A column whose text has been interpreted, in each form that a model may want.
+
+    Each form is made once. The imputations of a table share the columns that they leave alone.
+    """
 
     cells: pd.Series
 
@@ -38,7 +38,7 @@ class Column:
         if self.cells.dtype.kind in "mM":
             return "time"
         if is_numeric(self.cells):
-            return "nominal" if _are_long_codes(self.cells.dropna()) else "number"
+            return "nominal" if _are_long_codes(self.cells) else "number"
         return "ordinal" if getattr(self.cells.dtype, "ordered", False) else "nominal"
 
     @property
@@ -64,18 +64,33 @@ class Column:
             return to_floats((self.cells - self.cells.min()) / pd.Timedelta(days=1))
         return to_floats(self.cells)
 
+    @cached_property
+    def groups(self) -> pd.Categorical:
+        """Its levels, with one more for its gaps."""
+        if not self.gaps.any():
+            return self.levels
+        label = MISSING_LABEL
+        while label in self.levels.categories:
+            label = f"({label})"
+        return self.levels.add_categories(label).fillna(label)
 
-def _are_long_codes(given: pd.Series) -> bool:
-    if given.empty or given.dtype.kind not in "iuO" or given.abs().max() < _EXACT_INTEGERS:
+    @cached_property
+    def covariate(self) -> Covariate:
+        if self.is_category:
+            return Covariate(self.name, self.groups, self.gaps)
+        median = 0.0 if self.gaps.all() else np.nanmedian(self.numbers)
+        return Covariate(self.name, np.where(self.gaps, median, self.numbers), self.gaps)
+
+
+def _are_long_codes(cells: pd.Series) -> bool:
+    if cells.dtype.kind not in "iuO" or np.all(cells.dropna().abs() < _EXACT_INTEGERS):
         return False
-    return given.astype(float).nunique() < given.nunique() <= limits.LEVELS
+    return cells.dropna().astype(float).nunique() < cells.nunique() <= limits.LEVELS
 
 
-def matching_names(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
-    """The exact name, or else those that differ from it only in case or spacing."""
-    if name in frame.columns:
-        return [name]
-    return [other for other in frame.columns if fold(other) == fold(name)]
+def matching_names(frame: Collection[Hashable], name: Hashable) -> list[Hashable]:
+    """Among a frame's names: the exact one, or else those that differ only in case or spacing."""
+    return [name] if name in frame else [other for other in frame if fold(other) == fold(name)]
 
 
 def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
@@ -89,52 +104,47 @@ def find_column(frame: pd.DataFrame, name: object, role: str) -> pd.Series:
     return frame[matches[0]]
 
 
-def name_words(name: object) -> list[str]:
-    """Of a name such as patient_id or PatientID, in lower case."""
-    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
-
-
-def named_as_identifier(name: object) -> bool:
-    words = name_words(name)
-    at_an_end = _ID_WORDS.intersection(words[:1] + words[-1:])
-    return bool(at_an_end or _ID_NAME.fullmatch("".join(words)))
-
-
 def is_numeric(column: pd.Series) -> bool:
     """Whether a column holds numbers or booleans, whatever its dtype. Categories do not."""
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
-    return not declared and pd.api.types.infer_dtype(column.dropna()) in _NUMERIC
+    given = column.dropna() if column.dtype == object else column
+    return pd.api.types.infer_dtype(given) in _NUMERIC
 
 
 def where(column: pd.Series, chosen: Bools) -> str:
     """How many rows are chosen and the first few, for a message."""
-    count = int(chosen.sum())
+    count = chosen.sum()
     return f"{count} {'row' if count == 1 else 'rows'} (index {listing(column.index[chosen][:3])})"
+
+
+def refuse_rows(column: pd.Series, faulty: Bools, fault: str, advice: str = "") -> None:
+    """If any row is faulty, raise an error that says which."""
+    if faulty.any():
+        raise InputError(f"{fault} in {where(column, faulty)}. {advice}".rstrip())
 
 
 def to_floats(column: pd.Series) -> Floats:
     """A numeric column's values, with NaN where they are missing."""
-    values = np.full(len(column), np.nan)
-    values[column.notna().to_numpy()] = column.dropna().to_numpy(dtype=np.float64)
-    if (infinite := np.abs(values) > _LARGEST).any():
-        raise InputError(
-            f"{column.name!r} is infinite, or too large to square, in {where(column, infinite)}. "
-            "Correct those values or make them missing."
-        )
+    values = column.to_numpy(np.float64, copy=True, na_value=np.nan)
+    fault = f"{column.name!r} is infinite, or too large to square,"
+    refuse_rows(column, abs(values) > _LARGEST, fault, "Correct those values or make them missing.")
     return values
+
+
+def distinct_values(column: pd.Series) -> Any:
+    """An array of them, in their order of first appearance."""
+    with suppress(TypeError, NotImplementedError):
+        values = column.dropna().unique()
+        if not any(isinstance(value, tuple) for value in values[:1]):
+            return values
+    raise InputError(
+        f"The column {column.name!r} holds lists or other containers, not single values."
+    )
 
 
 def to_categories(column: pd.Series) -> pd.Categorical:
     """The labels that occur, in a categorical's own order or else sorted."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return pd.Categorical(column).remove_unused_categories()
-    try:
-        labels = list(column.dropna().unique())
-        if any(isinstance(label, tuple) for label in labels[:1]):
-            raise TypeError
-    except (TypeError, NotImplementedError):
-        raise InputError(
-            f"The column {column.name!r} holds lists or other containers, not single values."
-        ) from None
-    labels.sort(key=None if is_numeric(column) else lambda x: (str(x).casefold(), str(x)))
+        return column.array.remove_unused_categories()
+    alphabetical = None if is_numeric(column) else lambda x: (str(x).casefold(), str(x))
+    labels = sorted(distinct_values(column), key=alphabetical)
     return pd.Categorical(column.astype(object), categories=pd.Index(labels, dtype=object))

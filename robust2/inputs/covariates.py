@@ -10,7 +10,6 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import Note, listing
-from robust2.inputs.columns import Column
 
 MISSING_LABEL = "(missing)"
 
@@ -23,9 +22,9 @@ class Covariate:
     values: Floats | pd.Categorical
     gaps: Bools
 
-    @property
+    @cached_property
     def has_gap_indicator(self) -> bool:
-        return isinstance(self.values, np.ndarray) and 0 < int(self.gaps.sum()) < len(self.gaps)
+        return isinstance(self.values, np.ndarray) and 0 < self.gaps.mean() < 1
 
     def columns(self) -> Iterator[tuple[str, Floats | Bools]]:
         """Its encoded columns, with their names. What does not vary gets none."""
@@ -55,29 +54,13 @@ class Covariate:
             text = f"{name!r} is missing in {self.gaps.sum():,} rows, which were given {rule}."
             notes.append(Note("gap_indicator", text, name))
         if isinstance(self.values, pd.Categorical):
-            unseen = self.values.categories.difference(self.values[observed].unique(), sort=False)
-            text = f"The outcome is never observed where {name!r} is {listing(unseen)}. "
-            text += "Those rows are predicted from other levels."
-            notes += [Note("unseen_level", text, name)] if len(unseen) else []
+            respondents = np.bincount(self.values.codes, observed)  # by level
+            if not respondents.all():
+                unseen = listing(self.values.categories[respondents == 0])
+                text = f"The outcome is never observed where {name!r} is {unseen}. "
+                text += "Those rows are predicted from other levels."
+                notes.append(Note("unseen_level", text, name))
         return notes
-
-
-def read_covariate(column: Column) -> Covariate:
-    if column.is_category:
-        return Covariate(column.name, read_groups(column), column.gaps)
-    median = 0.0 if column.gaps.all() else np.nanmedian(column.numbers)
-    return Covariate(column.name, np.where(column.gaps, median, column.numbers), column.gaps)
-
-
-def read_groups(column: Column) -> pd.Categorical:
-    """A column's distinct values as categories, with one more for its gaps."""
-    categories = column.levels
-    if not column.gaps.any():
-        return categories
-    label = MISSING_LABEL
-    while label in categories.categories:
-        label = f"({label})"
-    return categories.add_categories([label]).fillna(label)
 
 
 def encode(covariates: Sequence[Covariate], rows: int) -> Floats:

@@ -11,8 +11,8 @@ from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, listing
 from robust2.common.settings import Settings
 from robust2.common.spreads import Spread
-from robust2.inputs.columns import is_numeric, to_categories, to_floats, where
-from robust2.inputs.replicates import RANK_TOLERANCE, Replicates, read_replicates
+from robust2.inputs.columns import is_numeric, refuse_rows, to_floats
+from robust2.inputs.replicates import RANK_TOLERANCE, Replicates, read_replicates, read_weights
 
 _SINGLE_CLUSTER_NOTES = {
     "certainty": "which adds nothing to the variance",
@@ -134,11 +134,15 @@ def read_design(
     unit = np.arange(rows) if cluster is None else _group_codes(cluster, "cluster")
     # Cluster labels may be reused from stratum to stratum.
     pairs, codes = np.unique(stratum * rows + unit, return_inverse=True)
-    sizes = np.bincount(pairs // rows)
+    stratum_of_cluster = pairs // rows
+    sizes = np.bincount(stratum_of_cluster)
     member = "row" if cluster is None else "cluster"
     fractions = np.zeros(len(sizes)) if fpc is None else _read_fractions(fpc, stratum, sizes)
     given = np.ones(rows) if fpc is None else 1 / fractions[stratum]
-    given = given if weights is None else _read_weights(weights)
+    if weights is not None:
+        advice = "If those rows are no part of the sample, give them the weight 0."
+        given = read_weights(weights, "weight", advice)
+        refuse_rows(weights, given < 0, f"The weight {weights.name!r} is negative", advice)
 
     notes = []
     replicated = None
@@ -155,7 +159,7 @@ def read_design(
         notes.append(f"{which}, {_SINGLE_CLUSTER_NOTES[rule]}: {labels}.")
         fractions[lonely & (rule == "certainty")] = 1
     if replicates:
-        replicated, notes = read_replicates(list(replicates), given, settings, bool(observed.all()))
+        replicated, notes = read_replicates(replicates, given, settings, bool(observed.all()))
         nests = replicated.clusters()
     parts = {
         "weights": weights is not None,
@@ -167,7 +171,7 @@ def read_design(
     return Design(
         weights=_scaled(given),
         cluster=codes,
-        stratum=pairs // rows,
+        stratum=stratum_of_cluster,
         complex=not (cluster is None and strata is None and fpc is None),
         given_weights=given,
         fractions=fractions,
@@ -181,49 +185,25 @@ def read_design(
 
 def _read_fractions(column: pd.Series, stratum: Ints, sizes: Ints) -> Floats:
     """Each stratum's sampling fraction, from that or from its population's number of clusters."""
+    title = f"The fpc column {column.name!r}"
     values = to_floats(column) if is_numeric(column) else np.zeros(len(column))
-    if (bad := ~(values > 0)).any():
-        raise InputError(
-            f"The fpc column {column.name!r} is not a positive number in {where(column, bad)}."
-        )
-    first = values[np.unique(stratum, return_index=True)[1]]
-    if (varies := values != first[stratum]).any():
-        raise InputError(
-            f"The fpc column {column.name!r} must be constant within a stratum, but differs in "
-            f"{where(column, varies)}."
-        )
-    fractions = first if first.max() <= 1 else sizes / first
-    if (small := (fractions > 1)[stratum]).any():
-        raise InputError(
-            f"The fpc column {column.name!r} gives a population smaller than its sample in "
-            f"{where(column, small)}. Give each stratum's number of clusters in the population."
-        )
+    refuse_rows(column, ~(values > 0), f"{title} is not a positive number")
+    _, first_rows = np.unique(stratum, return_index=True)
+    given = values[first_rows]  # by stratum
+    fault = f"{title} must be constant within a stratum, but differs"
+    refuse_rows(column, values != given[stratum], fault)
+    fractions = given if given.max() <= 1 else sizes / given
+    fault = f"{title} gives a population smaller than its sample"
+    advice = "Give each stratum's number of clusters in the population."
+    refuse_rows(column, fractions[stratum] > 1, fault, advice)
     return fractions
 
 
 def _group_codes(column: pd.Series, role: str) -> Ints:
-    codes = to_categories(column).codes.astype(np.int64)
-    if (codes < 0).any():
-        raise InputError(
-            f"The {role} column {column.name!r} is missing in {where(column, codes < 0)}."
-        )
-    # Numbered by first appearance, so that the labels' spelling does not change the resamples.
-    return pd.factorize(codes)[0].astype(np.int64)
-
-
-def _read_weights(column: pd.Series) -> Floats:
-    if not is_numeric(column):
-        raise InputError(f"The weights {column.name!r} must be numbers.")
-    weights = to_floats(column)
-    for fault, rows in {"missing": np.isnan(weights), "negative": weights < 0}.items():
-        if rows.any():
-            raise InputError(
-                f"The weight {column.name!r} is {fault} in {where(column, rows)}. If those rows "
-                "are no part of the sample, give them the weight 0."
-            )
-    if not weights.any():
-        raise InputError(f"The weights {column.name!r} are all zero.")
-    return weights
+    """Numbered by first appearance, so that the labels' spelling does not change the resamples."""
+    codes, _ = column.factorize()
+    refuse_rows(column, codes < 0, f"The {role} column {column.name!r} is missing")
+    return codes
 
 
 def _scaled(weights: Floats) -> Floats:

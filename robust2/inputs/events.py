@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, Note, listing
 from robust2.inputs.columns import Column, matching_names
 from robust2.inputs.labels import find_event, fold, plain_levels
-from robust2.inputs.row_formulas import plain_values, read_formula
+from robust2.inputs.row_formulas import evaluate, read_formula
 from robust2.inputs.tables import Table
 
 # Under such a name, 1 can mean either: some files mark the censored rows, and some the others.
@@ -35,36 +35,33 @@ def read_event(table: Table, given: Hashable) -> Event:
     is_condition = isinstance(given, str) and not re.fullmatch(r"\w+", given)
     if is_condition and not matching_names(table.frame, given):
         formula = read_formula(given, table.frame.columns, "the event")
-        columns = [table.column(name) for name in formula.sources]
-        happened = formula.function({c.name: plain_values(c.cells) for c in columns})
+        sources = formula.sources
+        happened = evaluate(formula, table)
         where = formula.text
     else:
-        columns = [table.column(table.name(given, "event"))]
-        place = _event_level(table, columns[0])
-        happened = columns[0].levels.codes == place
-        where = f"{columns[0].name!r} is {str(plain_levels(columns[0])[place])!r}"
-    unknown = np.any([column.gaps for column in columns], axis=0)
-    happened = np.where(unknown, np.nan, happened)
-    if not np.isin(happened[~unknown], (0, 1)).all() or not np.nansum(happened):
+        column = table.column(table.name(given, "event"))
+        sources = [column.name]
+        level = _event_level(table, column)
+        happened = np.where(column.gaps, np.nan, column.levels == level)
+        where = f"{column.name!r} is {str(level)!r}"
+    if set(np.unique(happened[~np.isnan(happened)])) not in ({1}, {0, 1}):
         raise InputError(f"The event {given!r} must be true in some rows, and false in any others.")
-    sources = [column.name for column in columns]
     text = f"The event happens where {where}. The other times are censored."
     return Event(sources, happened, Note("event", text, *sources))
 
 
-def _event_level(table: Table, column: Column) -> int:
-    """The event's place among the column's levels."""
+def _event_level(table: Table, column: Column) -> Any:
     name = column.name
     levels = plain_levels(column)
     if len(levels) == 2 and not _NAMED_FOR_CENSORING.search(fold(name)):
         if (place := find_event(levels)) is not None:
-            return place
+            return levels[place]
         if column.kind != "nominal":
-            return 1
+            return levels[1]
     written = name if str(name).isidentifier() else f"`{name}`"
     choices = " or ".join(f"event={f'{written} == {level!r}'!r}" for level in levels[:4])
     table.questions.append(
         f"Which value of {name!r} is the event? It has {listing(levels) or 'none'}. "
         f"Give a condition, as in {choices}."
     )
-    raise table.refusal()
+    table.ask()  # at once, for nothing more can be read without the answer

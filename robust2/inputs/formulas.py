@@ -85,8 +85,8 @@ class Formula:
         expressions = self.expressions(frame.columns).values()
         used = [name for expression in expressions for name in expression.names]
         matches = {name: matching_names(frame, name) for name in [*used, *self._mentioned]}
-        for name, found in matches.items():
-            if len(found) != 1:
+        for name, alike in matches.items():
+            if len(alike) != 1:
                 raise InputError(
                     f"The {self.title} names {name!r}, which is not a column or a function. "
                     f"{suggest(name, frame.columns)} Put a name with spaces or symbols in "
@@ -97,7 +97,10 @@ class Formula:
     def columns_by_factor(self, frame: pd.DataFrame) -> dict[Factor, set[Hashable]]:
         """The data's columns that each factor reads."""
         spelling = self.columns(frame)
-        return {f: set(map(spelling.get, own.names)) for f, own in self._expressions.items()}
+        return {
+            factor: set(map(spelling.get, expression.names))
+            for factor, expression in self._expressions.items()
+        }
 
     def columns_by_term(self, frame: pd.DataFrame) -> dict[Term, set[Hashable]]:
         """The data's columns that each term reads."""
@@ -107,7 +110,7 @@ class Formula:
     def reading(self, names: Iterable[Hashable], frame: pd.DataFrame) -> "Formula":
         """Its terms that read any of these columns, encoded as they have been in its matrix."""
         encoded = dict(zip(self.parsed, self._spec.terms, strict=True))
-        terms = [t for t, own in self.columns_by_term(frame).items() if own.intersection(names)]
+        terms = [t for t, read in self.columns_by_term(frame).items() if read.intersection(names)]
         other = Formula(self.title, terms)
         other._spec = self._spec.subset([encoded[term] for term in terms])
         other._expressions = {f: self._expressions[f] for f in other.expressions(frame)}
@@ -124,7 +127,7 @@ class Formula:
         for name, faults in zip(names, (~np.isfinite(values)).sum(axis=0), strict=True):
             if faults:
                 raise InputError(f"In the {self.title}, {name} is not finite in {faults:,} rows.")
-        indicators = [each.gaps for each in covariates.values() if each.has_gap_indicator]
+        indicators = [x.gaps for x in covariates.values() if x.has_gap_indicator]
         return np.ascontiguousarray(np.column_stack([values, *indicators]))
 
     def matrix(self, columns: Mapping[Hashable, pd.Series], rows: int, **options: Any) -> Any:
@@ -153,7 +156,7 @@ class Formula:
             if label in labels:
                 label = f"`{label}`"
             labels.add(label)
-            factors[factor] = label, encodable(expression(columns, rows))
+            factors[factor] = label, _encodable(expression(columns, rows))
         return factors
 
     def _looking_up(self, factors: dict[Factor, Any], rows: int) -> formulaic.SimpleFormula:
@@ -234,10 +237,10 @@ class _Operators(DefaultOperatorResolver):
 
     @property
     def operators(self) -> list[Operator]:
-        own = {":": _interact, "*": _cross, "**": _power, "^": _power}
+        limited = {":": _interact, "*": _cross, "**": _power, "^": _power}
         operators = list(map(copy, super().operators))
         for operator in operators:
-            operator._to_terms = own.get(operator.symbol, operator._to_terms)
+            operator._to_terms = limited.get(operator.symbol, operator._to_terms)
         return operators
 
 
@@ -266,7 +269,7 @@ def _as_written(factor: Factor) -> str:
     return f"{{{text}}}" if factor.eval_method is Factor.EvalMethod.PYTHON else text
 
 
-def encodable(value: Any) -> Any:
+def _encodable(value: Any) -> Any:
     """Text as categories, and times as days."""
     if type(value) is np.ndarray and value.dtype.kind == "U":  # from np.where
         return pd.Series(value, dtype="category")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from robust2.common.arrays import Bools, Ints
 from robust2.common.errors import InputError, listed
-from robust2.inputs.covariates import read_groups
 from robust2.inputs.labels import find_level
 from robust2.inputs.tables import Table
 
@@ -53,7 +53,8 @@ def cross(table: Table, names: Sequence[Hashable]) -> Groups:
         raise InputError("by names a column twice.")
     if not spelt:
         return Groups([], [()], np.zeros(len(table), np.int64))
-    columns = [read_groups(table.column(name)) for name in spelt]
-    found, codes = np.unique([column.codes for column in columns], axis=1, return_inverse=True)
-    values = (column.categories[places] for column, places in zip(columns, found, strict=True))
-    return Groups(list(names), list(zip(*values, strict=True)), codes.ravel())
+    columns = pd.DataFrame({name: table.column(name).groups for name in spelt})
+    codes = columns.groupby(spelt, observed=True).ngroup().to_numpy()
+    _, first_rows = np.unique(codes, return_index=True)
+    labels = columns.take(first_rows).itertuples(index=False, name=None)
+    return Groups(list(names), list(labels), codes)

@@ -1,16 +1,19 @@
 """Columns that number or name the rows. They are no covariates, and may show clusters."""
 
 import re
-from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from robust2.inputs.columns import is_numeric, name_words, named_as_identifier, to_categories
+from robust2.inputs.columns import distinct_values, is_numeric, to_floats
 
 _LEAST_ROWS = 20  # with fewer, any column may have a different value in every row
 _MANY_IDS = 50  # under a name like region_id, fewer values are more likely to be categories
 _MANY_UNITS = 10  # under a name like subject, fewer are more likely to be school subjects
+_ID_WORDS = {"id", "seqn", "uuid", "guid", "unnamed"}
+_ID_NAME = re.compile(
+    "index|key|serial|(case|row|user|subj(ect)?|patient|person|record|resp|hh)(id|no|num|number)"
+)
 _PEOPLE = "subject|patient|participant|respondent"
 # Alone, these could name a count or a category.
 _UNITS = "p|pt|pat|u?subj|person|student|child|hh|household|fam|family|case|record|study|school"
@@ -20,63 +23,79 @@ _FEW_REPEATS = 1.05  # rows for each identifier: so few could lengthen an interv
 _IMPUTATION_NUMBERS = {"imp", "imputation", "implicate", "mi_m", "mj"}  # R, SPSS, SAS, Stata
 
 
+def _read_name(name: object) -> tuple[str, list[str]]:
+    """Its letters, and its first and last words, in lower case.
+
+    >>> _read_name("PatientID_2")
+    ('patientid', ['patient', 'id'])
+    """
+    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+    return "".join(words), words[:1] + words[-1:]
+
+
+def named_as_identifier(name: object) -> bool:
+    letters, ends = _read_name(name)
+    return bool(_ID_WORDS.intersection(ends) or _ID_NAME.fullmatch(letters))
+
+
+def _has_fractions(column: pd.Series) -> bool:
+    return is_numeric(column) and (column.dropna().astype(float) % 1).any()
+
+
 def is_identifier(column: pd.Series) -> bool:
     """Text that seldom repeats, or labels or whole numbers under a name that says so."""
-    given = column.dropna()
-    distinct = given.nunique()
-    if column.dtype.kind in "mMb" or distinct < 3:
+    letters, _ = _read_name(column.name)
+    names_id = named_as_identifier(column.name)
+    names_person = _PERSON.fullmatch(letters)
+    names_counter = isinstance(column.name, str) and _COUNTER.fullmatch(letters)
+    numeric = is_numeric(column)
+    if numeric and (not (names_id or names_person or names_counter) or _has_fractions(column)):
         return False
-    name = "".join(name_words(column.name))
-    named = named_as_identifier(column.name)
-    if is_numeric(given):
-        values = given.to_numpy(np.float64)
-        if (values % 1 != 0).any():
-            return False
-        counts_rows = distinct == len(column) >= _LEAST_ROWS and np.ptp(values) == distinct - 1
-        if counts_rows and isinstance(column.name, str) and _COUNTER.fullmatch(name):
+    distinct = column.nunique()
+    given = column.count()
+    if column.dtype.kind in "mM" or distinct < 3:
+        return False
+    if distinct >= _LEAST_ROWS:
+        if not numeric and distinct > given / 2:
             return True
-    elif distinct > len(given) / 2 and distinct >= _LEAST_ROWS:
-        return True
-    if name in ("index", "key") and distinct < len(given):  # a measurement can be called so too
+        is_counter = numeric and distinct == len(column) == np.ptp(to_floats(column)) + 1
+        if is_counter and names_counter:
+            return True
+    if letters in ("index", "key") and distinct < given:  # a measurement can be called so too
         return False
-    if _PERSON.fullmatch(name) and distinct >= _MANY_UNITS:
+    if names_person and distinct >= _MANY_UNITS:
         return True
-    return named and distinct >= min(len(given) / 2, _MANY_IDS)
+    return names_id and distinct >= min(given / 2, _MANY_IDS)
 
 
-def ask_of_repeats(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
-    """A question for each of these columns that is an identifier, and repeats."""
-    questions = []
-    for name in names:
-        words = name_words(name)
-        if not ("id" in words[:1] + words[-1:] or _PERSON.fullmatch("".join(words))):
-            continue
-        column = frame[name]
-        distinct = len(to_categories(column).categories)
-        is_measured = column.dtype.kind == "f" and (column.dropna() % 1).any()
-        if _MANY_UNITS <= distinct < column.count() / _FEW_REPEATS and not is_measured:
-            questions.append(
-                f"{name!r} has {distinct:,} values in {column.count():,} rows. If rows that share "
-                f"one belong together, give cluster={name!r}. If they are independent, give "
-                f"as_is={[name]!r}."
-            )
-    return questions
+def ask_of_repeats(column: pd.Series) -> list[str]:
+    """A question, if the column is an identifier and repeats."""
+    name = column.name
+    letters, ends = _read_name(name)
+    if not ("id" in ends or _PERSON.fullmatch(letters)) or _has_fractions(column):
+        return []
+    distinct = len(distinct_values(column))
+    given = column.count()
+    if not _MANY_UNITS <= distinct < given / _FEW_REPEATS:
+        return []
+    return [
+        f"{name!r} has {distinct:,} values in {given:,} rows. If rows that share one belong "
+        f"together, give cluster={name!r}. If they are independent, give as_is={[name]!r}."
+    ]
 
 
-def ask_of_stacking(frame: pd.DataFrame, names: Iterable[Hashable]) -> list[str]:
-    """A question for each of these columns that numbers stacked imputations."""
-    questions = []
-    for name in names:
-        bare = str(name).strip("._")
-        if bare.lower() not in _IMPUTATION_NUMBERS:
-            continue
-        sizes = frame[name].value_counts()
-        is_a_programs_name = bare != name or bare == "mi_m"
-        if len(sizes) > 1 and (is_a_programs_name or sizes.min() == sizes.max() > 1):
-            questions.append(
-                f"{name!r} shows that these data are stacked imputations, in which each person "
-                f"counts {len(sizes)} times. Analyse the original rows, data[data[{name!r}] == 0], "
-                f"or analyse each imputation and pool. If it means something else, give "
-                f"as_is={[name]!r}."
-            )
-    return questions
+def ask_of_stacking(column: pd.Series) -> list[str]:
+    """A question, if the column numbers stacked imputations."""
+    name = column.name
+    bare = str(name).strip("._")
+    if bare.lower() not in _IMPUTATION_NUMBERS:
+        return []
+    sizes = column.value_counts()
+    is_a_programs_name = bare != name or bare == "mi_m"
+    if len(sizes) < 2 or not (is_a_programs_name or sizes.min() == sizes.max() > 1):
+        return []
+    return [
+        f"{name!r} shows that these data are stacked imputations, in which each person counts "
+        f"{len(sizes)} times. Analyse the original rows, data[data[{name!r}] == 0], or analyse "
+        f"each imputation and pool. If it means something else, give as_is={[name]!r}."
+    ]

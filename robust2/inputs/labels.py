@@ -7,6 +7,7 @@ It never comes from the alphabet. Where nothing tells, these functions add to `q
 import re
 import unicodedata
 from collections.abc import Container, Hashable, Sequence
+from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +35,8 @@ _PAIRS = {  # without the event, and with it
 _NEGATIONS = ("no ", "not ", "non", "non ", "un")
 # Words that mean the same in any case, as the genotypes "AA" and "Aa" do not.
 PLAIN_WORDS = {*_CONTROLS, *_TREATED, *_LIVING, *_DEAD, "yes", "true", "male", "female"}
-_NO_MEANING = re.compile(r"^([-+]?[0-9]+)\.0*$|\.+$| 00:00:00$")  # as in 2.0, "no." and a date
+_WHOLE_NUMBER = re.compile(r"([-+]?[0-9]+)\.0+")
+_MIDNIGHT = " 00:00:00"
 
 
 def fold(label: object) -> str:
@@ -43,8 +45,9 @@ def fold(label: object) -> str:
     >>> fold(" Usual  Care."), fold(2.0)
     ('usual care', '2')
     """
-    words = unicodedata.normalize("NFKC", str(label)).casefold().split()
-    return _NO_MEANING.sub(r"\1", " ".join(words))
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text.removesuffix(_MIDNIGHT).rstrip(".")
 
 
 def plain_levels(column: "Column") -> list[Any]:
@@ -66,25 +69,28 @@ def has_declared_order(column: "Column") -> bool:
     """Whether `column.levels` run from low to high for a better reason than the alphabet."""
     if column.kind != "nominal":
         return True
-    levels = list(column.levels.categories)
-    if not any(isinstance(level, str) for level in levels):
-        return True
+    levels = column.levels.categories
     texts = list(map(str, levels))
-    return texts not in (sorted(texts), sorted(texts, key=str.casefold))
+    is_alphabetical = texts in (sorted(texts), sorted(texts, key=str.casefold))
+    return not (is_alphabetical and any(isinstance(level, str) for level in levels))
 
 
 def _spaced(levels: Sequence[Any]) -> list[str]:
     return [fold(re.sub("(?<=[A-Za-z])[-_]", " ", str(level))) for level in levels]
 
 
+def _only(labels: list[str], words: Container[str]) -> int | None:
+    """The place of the one label that is among the words."""
+    places = [place for place, label in enumerate(labels) if label in words]
+    return places[0] if len(places) == 1 else None
+
+
 def find_event(levels: Sequence[Any]) -> int | None:
     """The event's place among two levels, if their labels tell it."""
     labels = _spaced(levels)
-    negative = [label in _NO_EVENT for label in labels]
-    if sum(negative) == 1:
-        return negative.index(False)
-    for place, event in enumerate(labels):
-        other = labels[1 - place]
+    if (place := _only(labels, _NO_EVENT)) is not None:
+        return 1 - place
+    for place, (event, other) in enumerate(permutations(labels)):
         if (other, event) in _PAIRS or other in [word + event for word in _NEGATIONS]:
             return place
     return None
@@ -93,14 +99,12 @@ def find_event(levels: Sequence[Any]) -> int | None:
 def find_control(levels: Sequence[Any]) -> int | None:
     """The control's place among the levels, if their labels tell it."""
     labels = _spaced(levels)
-    controls = [place for place, label in enumerate(labels) if label in _CONTROLS]
-    if controls or len(labels) != 2:
-        return controls[0] if len(controls) == 1 else None
-    treated = [label in _TREATED for label in labels]
-    if sum(treated) == 1:
-        return treated.index(False)
-    event = find_event(levels)
-    return None if event is None else 1 - event
+    if _CONTROLS.intersection(labels) or len(labels) != 2:
+        return _only(labels, _CONTROLS)
+    treated = _only(labels, _TREATED)
+    if treated is None:
+        treated = find_event(levels)
+    return None if treated is None else 1 - treated
 
 
 def read_arms(column: "Column", versus: Any, questions: list[str]) -> list[Any]:

@@ -13,7 +13,7 @@ from pyarrow import compute
 
 from robust2.common.arrays import Floats
 from robust2.common.errors import InputError
-from robust2.inputs.columns import named_as_identifier
+from robust2.inputs.identifiers import named_as_identifier
 
 TEXT = pd.StringDtype("pyarrow")  # whose methods are quick under pandas 2 too
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "nat", "null", "<na>", r"\n", ".", "?"}
@@ -216,8 +216,8 @@ def _bare(cells: pd.Series) -> tuple[pd.Series, str]:
     # "12 kg" is a measurement, but "2 doors" may be a category.
     word = "| [^0-9 ]+" if given.nunique() > _MANY else ""
     units = rf"^-?([{_CURRENCY}])|(?<=[0-9])( ?[%{_CURRENCY}]{word})$"
-    found = re.search(units, next(iter(given), ""))
-    unit = (found[1] or found[2]).strip() if found else ""
+    first = re.search(units, next(iter(given), ""))
+    unit = (first[1] or first[2]).strip() if first else ""
     if not unit or given.str.contains(unit, regex=False).mean() < 0.5:
         return cells, ""
     sign = re.escape(unit)

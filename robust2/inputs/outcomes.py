@@ -2,8 +2,10 @@
 
 from collections.abc import Container, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import InputError, Note, listing
@@ -21,14 +23,14 @@ class Outcome:
     labels: tuple[object, object] | None  # what the user calls them
     questions: list[str]  # for a verb that reports the share of one label to ask
 
-    @property
+    @cached_property
     def observed(self) -> Bools:
         return ~np.isnan(self.values)
 
     def notes(self) -> list[Note]:
         if self.labels is None or self.labels == (0, 1):
             return []
-        first, second = (str(label) for label in self.labels)
+        first, second = map(str, self.labels)
         text = f"is always {first} or {second}, so it is fitted as binary."
         if self.codes == (0, 1):
             text = f"is binary: its mean is the share of {second!r}, not {first!r}."
@@ -36,52 +38,36 @@ class Outcome:
 
 
 def read_outcome(outcome: Column, as_is: Container[Hashable] = ()) -> Outcome:
-    column = outcome.cells
+    name = outcome.name
     questions: list[str] = []
     if outcome.gaps.all():
-        raise InputError(f"The outcome {column.name!r} has no observed value.")
+        raise InputError(f"The outcome {name!r} has no observed value.")
     if outcome.kind == "time":
-        raise InputError(
-            f"The outcome {column.name!r} holds times. Convert it to a number of days."
-        )
-    if is_numeric(column):
-        values = to_floats(column)
+        raise InputError(f"The outcome {name!r} holds times. Convert it to a number of days.")
+    if is_numeric(outcome.cells):
+        values = to_floats(outcome.cells)
     else:
-        categories = to_categories(column)
-        if len(categories.categories) > 2:
-            raise InputError(
-                f"The outcome {column.name!r} must hold numbers or two labels, but it has "
-                f"{len(categories.categories):,} labels: {listing(categories.categories)}. "
-                "Convert it to numbers (in a file with value labels, turn `labels` off), or "
-                "analyse one label against the rest."
-            )
-        if len(categories.categories) == 1:
-            raise InputError(
-                f"The outcome {column.name!r} has only one observed label, "
-                f"{listing(categories.categories)}. Code it as 0 or 1."
-            )
-        event = binary_levels(outcome, questions, as_is)[1]
+        _check_two_labels(outcome.cells)
+        _, event = binary_levels(outcome, questions, as_is)
         values = np.where(outcome.gaps, np.nan, outcome.levels == event)
-    seen = values[~np.isnan(values)]
-    codes = (float(seen.min()), float(seen.max()))
-    two_values = codes[0] < codes[1] and np.isin(seen, codes).all()
-    if not (two_values and (codes == (0, 1) or len(seen) >= _LEAST_FOR_CODES)):
-        return Outcome(column.name, values, None, None, questions)
-    first, second = (column.iloc[int(np.argmax(values == code))] for code in codes)
-    return Outcome(column.name, values, codes, (first, second), questions)
+    seen = values[~outcome.gaps]
+    codes = tuple(np.unique(seen).tolist())
+    if len(codes) != 2 or (codes != (0, 1) and len(seen) < _LEAST_FOR_CODES):
+        return Outcome(name, values, None, None, questions)
+    labels = outcome.cells.iloc[np.nanargmin(values)], outcome.cells.iloc[np.nanargmax(values)]
+    return Outcome(name, values, codes, labels, questions)
 
 
-def check_survival(time: Column, event: Column) -> list[Note]:
-    """Refuse what is no censored time, and say which value is the event: the later of two."""
-    if time.kind == "nominal" or np.nanmin(time.numbers, initial=0) < 0:
-        raise InputError(f"With an event, {time.name!r} must hold times, none of them negative.")
-    if time.cells.dtype.kind == "M":
-        raise InputError(f"{time.name!r} holds dates. Subtract the date of entry from it.")
-    levels = event.levels.categories
-    if len(levels) != 2:
+def _check_two_labels(column: pd.Series) -> None:
+    labels = to_categories(column).categories
+    if len(labels) > 2:
         raise InputError(
-            f"The event {event.name!r} must have two values, for censored and ended, but it has "
-            f"{listing(levels) or 'none'}."
+            f"The outcome {column.name!r} must hold numbers or two labels, but it has "
+            f"{len(labels):,} labels: {listing(labels)}. Convert it to numbers (in a file with "
+            "value labels, turn `labels` off), or analyse one label against the rest."
         )
-    text = f"{time.name!r} ends in the event where {event.name!r} is {str(levels[1])!r}, and is "
-    return [Note("event", f"{text}censored where it is {str(levels[0])!r}.", event.name)]
+    if len(labels) == 1:
+        raise InputError(
+            f"The outcome {column.name!r} has only one observed label, {listing(labels)}. "
+            "Code it as 0 or 1."
+        )

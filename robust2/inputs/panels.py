@@ -12,11 +12,10 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.arrays import Floats, Ints
 from robust2.common.errors import InputError, listing
-from robust2.inputs.columns import Column, to_categories, where
+from robust2.inputs.columns import Column, refuse_rows, to_categories
 from robust2.inputs.labels import fold, has_declared_order, plain_levels
-from robust2.inputs.numerals import blank_missing
 from robust2.inputs.tables import Table
-from robust2.inputs.texts import interpret, is_text
+from robust2.inputs.texts import interpret, trimmed
 
 MOST_VISITS = 50
 _FIRST_VISITS = {"screening": -math.inf, "baseline": 0.0}
@@ -53,7 +52,7 @@ class Panel:
 
     def by_subject(self, name: Hashable) -> pd.Series:
         """Each subject's one value of a column, which any of their rows may hold."""
-        cells = self.table.column(name).cells.groupby(self.who.codes)
+        cells = self.table[name].groupby(self.who.codes)
         if (changes := cells.nunique() > 1).any():
             first = changes.idxmax()
             raise InputError(
@@ -83,13 +82,10 @@ def read_panel(table: Table, subject: Hashable, visit: Hashable) -> Panel:
     """If the order of the visits is open, the table gets a question."""
     subject = claim(table, subject, "subject")
     visit = claim(table, visit, "visit")
-    labels = table.frame[subject]  # never taken for numbers, which would merge 1.1 with 1.10
-    labels = blank_missing(labels) if is_text(labels) else labels
+    labels = trimmed(table.frame[subject])  # never taken for numbers, which merges 1.1 with 1.10
     column = table.column(visit)
-    for cells in (labels, column.cells):
-        if cells.hasnans:
-            gaps = where(cells, cells.isna().to_numpy())
-            raise InputError(f"{cells.name!r} is missing in {gaps}.")
+    refuse_rows(labels, labels.isna(), f"{subject!r} is missing")
+    refuse_rows(labels, column.gaps, f"{visit!r} is missing")
 
     who = to_categories(labels)
     visits = _ordered_visits(column, table.questions)

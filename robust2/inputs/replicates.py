@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -13,7 +13,7 @@ from robust2.common.arrays import Floats, Ints
 from robust2.common.errors import InputError, check_between, check_choice, listed, listing
 from robust2.common.settings import SCALES, Settings
 from robust2.common.spreads import Spread
-from robust2.inputs.columns import find_column, is_numeric, to_floats, where
+from robust2.inputs.columns import find_column, is_numeric, refuse_rows, to_floats
 
 _SYNONYMS = {"jackknife": "jk1", "successive-difference": "sdr"}
 _USUAL_STEM = re.compile(r".*(rep\w*w|w\w*rep|brr|jkn?w|jack|boot|bsw|fay).*|rep|rw|jk|pwgtp|wgtp")
@@ -34,19 +34,19 @@ class Replicates:
     def clusters(self) -> Ints | None:
         """Rows whose weights rise and fall together are one cluster. None if few rows do."""
         departures = self.multiples - 1
-        clear = (
-            np.abs(departures) > -departures.min() / 2
-        )  # calibration moves every weight a little
-        moves = np.vstack([clear & (departures > 0), clear & (departures < 0)])
-        found, codes = np.unique(np.packbits(moves, axis=0).T, axis=0, return_inverse=True)
+        least = abs(departures.min()) / 2  # calibration moves every weight a little
+        moves = np.vstack([departures > least, departures < -least])
+        patterns, codes = np.unique(np.packbits(moves, axis=0).T, axis=0, return_inverse=True)
+        are_shared = 1 < len(patterns) <= len(codes) / 2
         # Successive differences pair neighbouring rows, and have no clusters.
-        return codes.ravel() if 1 < len(found) <= len(codes) / 2 and self.kind != "sdr" else None
+        return codes.ravel() if are_shared and self.kind != "sdr" else None
 
     def spread(self, replicates: Floats, estimates: Floats) -> Spread:
         """From values shaped (replicates, quantities). Any that is undefined is left out."""
-        replicates = replicates[self.scales > 0]
+        used = self.scales > 0
+        replicates = replicates[used]
         centres = estimates if self.mse else np.nanmean(replicates, axis=0)
-        return Spread(np.nan_to_num(replicates - centres), self.scales[self.scales > 0])
+        return Spread(np.nan_to_num(replicates - centres), self.scales[used])
 
 
 def replicate_names(frame: pd.DataFrame, given: object, taken: set[Hashable]) -> list[Hashable]:
@@ -82,11 +82,14 @@ def _heads_family(
 
 
 def read_replicates(
-    columns: list[pd.Series], weights: Floats, settings: Settings, complete: bool
+    columns: Sequence[pd.Series], weights: Floats, settings: Settings, complete: bool
 ) -> tuple[Replicates, list[str]]:
     """`weights` are as the file gives them. `complete` says that no model will be fitted."""
     kind, scales = _read_scales(settings, len(columns))
-    values = np.array([_read_column(column, weights) for column in columns])
+    values = np.array([read_weights(column, "replicate weight") for column in columns])
+    for column, stray in zip(columns, (values != 0) & (weights == 0), strict=True):
+        fault = f"The replicate weight {column.name!r} is not 0, though the weight is 0,"
+        refuse_rows(column, stray, fault)
     if not 0.5 < (ratio := values.mean() / weights.mean()) < 2:
         raise InputError(
             f"The replicate weights average {ratio:.3g} times the weights. Give the full sample's "
@@ -96,7 +99,7 @@ def read_replicates(
     if settings.replicate_scale is None:
         _check_type(kind, multiples, scales[0])
     notes = []
-    if not complete and (negative := int(np.sum(multiples < 0))):
+    if not complete and (negative := np.sum(multiples < 0)):
         notes.append(f"{negative:,} negative replicate weights were set to 0 for the models.")
         multiples = multiples.clip(0)
     freedom = int(np.linalg.matrix_rank(values, rtol=RANK_TOLERANCE)) - 1
@@ -105,21 +108,15 @@ def read_replicates(
     return Replicates(kind, multiples, scales, settings.replicate_mse, freedom), notes
 
 
-def _read_column(column: pd.Series, weights: Floats) -> Floats:
+def read_weights(column: pd.Series, role: str, advice: str = "") -> Floats:
+    """The full sample's, or a replicate's. The `advice` is for rows in which it is missing."""
+    title = f"The {role} {column.name!r}"
     if not is_numeric(column):
-        raise InputError(f"The replicate weight {column.name!r} must be numbers.")
+        raise InputError(f"{title} must be numbers.")
     values = to_floats(column)
-    faults = {
-        "missing": np.isnan(values),
-        "not 0, though the weight is 0,": (weights == 0) & (values != 0),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise InputError(
-                f"The replicate weight {column.name!r} is {fault} in {where(column, rows)}."
-            )
+    refuse_rows(column, np.isnan(values), f"{title} is missing", advice)
     if not values.any():
-        raise InputError(f"The replicate weight {column.name!r} is all zero.")
+        raise InputError(f"{title} is all zero.")
     return values
 
 
@@ -149,7 +146,7 @@ def _read_scales(settings: Settings, count: int) -> tuple[str, Floats]:
             f"replicate_type={kind!r} needs replicate_scale: what each replicate's squared "
             "deviation is multiplied by. For a jackknife, (n - 1) / n in a stratum of n clusters."
         )
-    if settings.fay != 0 and settings.fay is not None:
+    if settings.fay not in (0, None):
         check_between("fay", settings.fay, 0, 1)
     return kind, np.full(count, rule(count) / (1 - (settings.fay or 0)) ** 2)
 
@@ -188,8 +185,8 @@ def ask_of_replicates(
     """A question, if numbered columns average to the weights or are named as replicates are."""
     families = defaultdict(list)
     for name in frame:
-        if name not in taken and (found := re.fullmatch(r"(.*?)[_. ]?\d+", str(name).lower())):
-            families[found[1]].append(name)
+        if name not in taken and (parts := re.fullmatch(r"(.*?)[_. ]?\d+", str(name).lower())):
+            families[parts[1]].append(name)
     for stem, names in families.items():
         if len(names) < _LEAST_ALIKE or as_is.intersection(names):
             continue
@@ -206,6 +203,6 @@ def ask_of_replicates(
 
 def _follow(columns: pd.DataFrame, weights: Floats) -> bool:
     """Whether each row's mean is near its weight: nearer than any constant is, or within 2%."""
-    means = columns.to_numpy(np.float64, na_value=0).mean(axis=1)
+    means = columns.to_numpy(np.float64).mean(axis=1)
     spread = np.abs(weights - np.median(weights)).mean()
     return bool(np.abs(means - weights).mean() < max(0.7 * spread, 0.02 * weights.mean()))

@@ -1,6 +1,6 @@
 """Expressions that give each row a number: subsets, offsets, bounds, derived columns and rules."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robust2.common.arrays import Bools
+from robust2.common.arrays import Bools, Floats
 from robust2.common.errors import InputError, listed, listing
-from robust2.inputs.columns import find_column, is_numeric, matching_names, to_floats, where
+from robust2.inputs.columns import find_column, is_numeric, matching_names, refuse_rows, to_floats
 from robust2.inputs.tables import Table
 
 Values = Mapping[Hashable, Any]  # by column, an array: floats, times or labels
@@ -32,6 +32,25 @@ def plain_values(cells: pd.Series) -> Any:
     return to_floats(cells) if is_numeric(cells) else cells.array
 
 
+def plain_columns(data: Any, names: Iterable[Hashable]) -> dict[Hashable, Any]:
+    """Some columns of a table, a frame or a dict, as a formula takes them."""
+    return {name: plain_values(data[name]) for name in names}
+
+
+def any_gap(values: Values) -> Bools:
+    """By row: whether any of the columns is missing."""
+    return np.any([pd.isna(values[name]) for name in values], axis=0)
+
+
+def evaluate(formula: RowFormula, data: Any) -> Floats:
+    """On a table, a frame or a dict of columns. NaN where a source is missing."""
+    values = plain_columns(data, formula.sources)
+    computed = formula.function(values)
+    if computed.dtype.kind in "mM":
+        raise InputError(f"{formula.text!r} gives times, not numbers. Try (...).dt.days.")
+    return np.where(any_gap(values), np.nan, computed)
+
+
 def in_days(cells: pd.Series) -> pd.Series:
     """A duration's days, and a date's since 1970, as in R. Anything else stays as it is."""
     if cells.dtype.kind == "M":
@@ -39,7 +58,7 @@ def in_days(cells: pd.Series) -> pd.Series:
     return cells / pd.Timedelta(days=1) if cells.dtype.kind == "m" else cells
 
 
-def read_formula(text: Any, columns: Iterable[Hashable], what: str) -> RowFormula:
+def read_formula(text: Any, columns: Collection[Hashable], what: str) -> RowFormula:
     """`what` says what it is for. Its first use fixes any summary in it, such as `age.mean()`.
 
     Text that is no formula of these columns, such as a date, has no sources and fails when used.
@@ -50,31 +69,30 @@ def read_formula(text: Any, columns: Iterable[Hashable], what: str) -> RowFormul
         raise InputError(f"The formula for {what} must be text, such as 'weight / height**2'.")
     if FROM_FILE.get():
         check_harmless(text)
-    frame = pd.DataFrame(columns=pd.Index(columns, tupleize_cols=False))
     try:
-        expression = Expression(text, frame.columns)
-        matches = {name: matching_names(frame, name) for name in expression.names}
+        expression = Expression(text, columns)
+        matches = {name: matching_names(columns, name) for name in expression.names}
     except SyntaxError:
         matches = {}
-    sources = [name for name in frame.columns if [name] in matches.values()]
+    sources = [name for name in columns if [name] in matches.values()]
 
-    def evaluate(values: Values) -> Any:
+    def function(values: Values) -> Any:
         try:
-            if unknown := [name for name, found in matches.items() if len(found) != 1]:
+            if unknown := [name for name, alike in matches.items() if len(alike) != 1]:
                 raise ValueError(f"{listing(unknown)} is not a column or a function")
             if not sources:
                 raise ValueError("it is no formula of the columns")
-            given = {name: pd.Series(values[own], copy=False) for name, [own] in matches.items()}
+            given = {key: pd.Series(values[name], copy=False) for key, [name] in matches.items()}
             rows = len(values[sources[0]])
-            found = pd.Series(expression(given, rows), range(rows))
-            return found.array if found.dtype.kind in "mM" else found.to_numpy(float)
+            result = pd.Series(expression(given, rows), range(rows))
+            return result.array if result.dtype.kind in "mM" else result.to_numpy(float)
         except Exception as error:  # a formula is the user's code, and may raise anything
             raise InputError(
                 f"Cannot compute {what} as a number from {text!r}: {reason(error)}. Put a name "
                 "with spaces or symbols in `backticks`."
             ) from None
 
-    return RowFormula(text, sources, evaluate)
+    return RowFormula(text, sources, function)
 
 
 def check_harmless(text: str) -> None:
@@ -100,14 +118,9 @@ def chosen_rows(table: Table, given: Any, what: str) -> Bools:
         given = row_formula(table, given, what)
     flags = given
     if isinstance(given, RowFormula):
-        columns = [table.column(name) for name in given.sources]
-        flags = given.function({column.name: plain_values(column.cells) for column in columns})
-        gaps = np.any([np.isnan(flags), *(column.gaps for column in columns)], axis=0)
-        if gaps.any():
-            raise InputError(
-                f"The {what} {given.text!r} is missing or undefined in {where(table.frame, gaps)}. "
-                "Impute it too."
-            )
+        flags = evaluate(given, table)
+        fault = f"The {what} {given.text!r} is missing or undefined"
+        refuse_rows(table.frame, np.isnan(flags), fault, "Impute it too.")
     rows = read_flags(table.frame, flags, what)
     if not rows.any():
         raise InputError(f"The {what} has no rows.")

@@ -9,7 +9,7 @@ import numpy as np
 from robust2.common import limits
 from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, Note, listed, listing
-from robust2.inputs.covariates import Covariate, encode, read_covariate
+from robust2.inputs.covariates import Covariate, encode
 from robust2.inputs.outcomes import read_outcome
 from robust2.inputs.tables import Table
 
@@ -38,15 +38,15 @@ class Sample:
         self._chosen = None if given is None else [table.name(name) for name in listed(given)]
         self._check_adjustable(self._chosen or [])
         self._notes = self.outcome.notes()
-        self._covariates: dict[Hashable, Covariate] = {}
+        self._noted: set[Hashable] = set()  # the covariates whose notes are among those
         self._matrices: dict[object, Matrix] = {}
 
     def __len__(self) -> int:
         return len(self.table)
 
-    @property
+    @cached_property
     def n_missing(self) -> int:
-        return int(np.sum(~self.outcome.observed))
+        return int(np.isnan(self.outcome.values).sum())
 
     @property
     def no_columns(self) -> Matrix:
@@ -65,10 +65,11 @@ class Sample:
         return self.table.in_order([*usable, *self.groups])
 
     def covariate(self, name: Hashable) -> Covariate:
-        if name not in self._covariates:
-            covariate = self._covariates[name] = read_covariate(self.table.column(name))
+        covariate = self.table.column(name).covariate
+        if name not in self._noted:
+            self._noted.add(name)
             self._notes += covariate.notes(self.outcome.observed)
-        return self._covariates[name]
+        return covariate
 
     def matrix(self, formula: str | None, role: str, main_effects: bool) -> Matrix:
         """A formula's terms, or only the main effects of the columns that it names."""

@@ -12,15 +12,20 @@ import pandas as pd
 from robust2.common import limits
 from robust2.common.errors import InputError, Note, listed, listing
 from robust2.common.settings import Settings
-from robust2.inputs.columns import Column, find_column, named_as_identifier
+from robust2.inputs.columns import Column, find_column
 from robust2.inputs.designs import Design, read_design
-from robust2.inputs.identifiers import ask_of_repeats, ask_of_stacking, is_identifier
+from robust2.inputs.identifiers import (
+    ask_of_repeats,
+    ask_of_stacking,
+    is_identifier,
+    named_as_identifier,
+)
 from robust2.inputs.missing_codes import ask_of_codes
-from robust2.inputs.numerals import blank_missing
 from robust2.inputs.replicates import ask_of_replicates, replicate_names
-from robust2.inputs.texts import ask_of_case, interpret, is_text, merge_spellings
+from robust2.inputs.texts import ask_of_case, interpret, is_text, merge_spellings, trimmed
 
 _DESIGN_ROLES = ("weights", "cluster", "strata", "fpc")
+_LABEL_ROLES = ("cluster", "strata")  # never taken for numbers, which would merge 1.1 and 1.10
 
 
 class Table:
@@ -82,17 +87,18 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
+    def __getitem__(self, name: Hashable) -> pd.Series:
+        """A column's cells, with its text interpreted."""
+        return self.column(name).cells
+
     def ask(self) -> None:
         """Raise all the questions so far, as one error. Every verb does so before it fits."""
-        if self.questions:
-            raise self.refusal()
-
-    def refusal(self) -> InputError:
-        questions = list(dict.fromkeys(self.questions))
+        questions = dict.fromkeys(self.questions)
         if len(questions) == 1:
-            return InputError(questions[0])
-        numbered = (f"{number}. {text}" for number, text in enumerate(questions, 1))
-        return InputError("\n".join([f"The data leave {len(questions)} things open.", *numbered]))
+            raise InputError(*questions)
+        if questions:
+            numbered = "".join(f"\n{number}. {text}" for number, text in enumerate(questions, 1))
+            raise InputError(f"The data leave {len(questions)} things open.{numbered}")
 
     def require_covariates(self, candidates: list[Hashable]) -> None:
         """Only the user knows which columns came before a treatment."""
@@ -129,7 +135,7 @@ class Table:
         """Those that have no role, and are no identifiers."""
         names = [name for name in self.frame.columns if name not in self.taken]
         limits.check_size("The model", len(self), len(names), "Name the covariates.")
-        left_out = [name for name in names if is_identifier(self.column(name).cells)]
+        left_out = [name for name in names if is_identifier(self[name])]
         if left_out:
             text = f"Left out as identifiers or free text: {listing(left_out, len(left_out))}. "
             text += "To use one, name the covariates."
@@ -149,17 +155,11 @@ class Table:
         """A column, and what reading it changed."""
         cells = self.frame[name]
         changes: list[str] = []
-        if name not in self._design_labels:
+        if name not in map(self.roles.get, _LABEL_ROLES):
             cells, changes = interpret(cells, name in self.as_is)
-        elif is_text(cells):  # a label is never taken for a number, which would merge 1.1 and 1.10
-            cells = blank_missing(cells)
-            if name not in self.as_is:
-                cells, changes = merge_spellings(cells)
+        elif is_text(cells := trimmed(cells)) and name not in self.as_is:
+            cells, changes = merge_spellings(cells)
         return Column(cells), changes
-
-    @property
-    def _design_labels(self) -> list[Hashable]:
-        return [self.roles[role] for role in ("cluster", "strata") if role in self.roles]
 
     def _ask_of_values(self, column: Column, recoded: bool) -> list[str]:
         name = column.name
@@ -174,18 +174,16 @@ class Table:
     def _ask_of_rows(self, repeated: Sequence[Hashable]) -> None:
         """Whether the rows are as many people as they seem."""
         settled = self.taken | self.as_is
-        names = [name for name in self.frame.columns if name not in settled]
-        stacked = ask_of_stacking(self.frame, names)
-        self.questions += stacked
-        if not (stacked or repeated or "cluster" in self.roles or self.design.replicates):
-            self.questions += ask_of_repeats(self.frame, names)
+        columns = [column for name, column in self.frame.items() if name not in settled]
+        questions = [text for column in columns for text in ask_of_stacking(column)]
+        if not (questions or repeated or "cluster" in self.roles or self.design.replicates):
+            questions = [text for column in columns for text in ask_of_repeats(column)]
+        self.questions += questions
 
     def _read_design(self) -> Design:
         settings = self.settings
-        weights, cluster, strata, fpc = (
-            self.column(self.roles[role]).cells if role in self.roles else None
-            for role in _DESIGN_ROLES
-        )
+        columns = {role: self[name] for role, name in self.roles.items() if role in _DESIGN_ROLES}
+        weights, cluster, strata, fpc = map(columns.get, _DESIGN_ROLES)
         names = replicate_names(self.frame, settings.replicate_weights, self.taken)
         self.taken.update(names)
         replicates = [interpret(self.frame[name])[0] for name in names]
@@ -201,21 +199,26 @@ class Table:
 
 def _from_reading(frame: pd.DataFrame, key: str) -> list[Any]:
     """What `read` left in the frame's attributes."""
-    found = frame.attrs.get(key)
-    return found if isinstance(found, list) else []
+    left = frame.attrs.get(key)
+    return left if isinstance(left, list) else []
+
+
+def _to_pandas(data: Any) -> Any:
+    """From Polars or Arrow. Anything else stays as it is."""
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy frame
+        data = data.collect()
+    if not (hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) == 2):
+        return data
+    limits.check_size("The data", len(data), 1, "Take a sample.")
+    frame = data.to_pandas()
+    for name, column in frame.select_dtypes("category").items():
+        if not column.cat.ordered:  # its levels are in their order of first appearance
+            frame[name] = column.cat.reorder_categories(column.cat.categories.sort_values())
+    return frame
 
 
 def checked_frame(data: Any) -> pd.DataFrame:
-    if not isinstance(data, pd.DataFrame):
-        data = (
-            data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
-        )
-        if hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) == 2:
-            limits.check_size("The data", data.shape[0], 1, "Take a sample.")
-            data = data.to_pandas()
-            for name, column in data.select_dtypes("category").items():
-                if not column.cat.ordered:  # its levels are in their order of first appearance
-                    data[name] = column.cat.reorder_categories(column.cat.categories.sort_values())
+    data = data if isinstance(data, pd.DataFrame) else _to_pandas(data)
     if not isinstance(data, pd.DataFrame):
         raise InputError(
             f"The data must be a pandas or Polars DataFrame or an Arrow table, not a "

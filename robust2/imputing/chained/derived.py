@@ -4,7 +4,7 @@ Where one is observed, its sources must agree with it. The chains keep to a form
 as a threshold. A smooth one is solved: before them for one missing source, and after them for more.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,14 @@ from robust2.imputing.chained.rules import Rule, ask_of_empty_rule, check_rule
 from robust2.imputing.chained.solving import Limits, solve
 from robust2.imputing.chained.supports import read_bounds
 from robust2.inputs.columns import is_numeric, to_floats
-from robust2.inputs.row_formulas import RowFormula, Values, plain_values, read_formula
+from robust2.inputs.row_formulas import (
+    RowFormula,
+    Values,
+    any_gap,
+    evaluate,
+    plain_columns,
+    read_formula,
+)
 from robust2.inputs.tables import Table
 
 _ROUNDING = 0.05  # in the derived column's standard deviations
@@ -44,7 +51,7 @@ class Derived:
 
     def misses(self, values: Values, rows: Ints) -> Floats:
         """How far the formula is from its target, and 0 where it has none."""
-        target = self.target[rows % len(self.target)]  # imputations may lie end to end
+        target = self.target.take(rows, mode="wrap")  # imputations may lie end to end
         return np.where(np.isnan(target), 0, (self.formula.function(values) - target) / self.unit)
 
     def holds(self, values: Values, rows: Ints) -> Bools:
@@ -53,20 +60,6 @@ class Derived:
     def rule(self) -> Rule:
         text = f"{self.name!r} is {self.written.text}"
         return Rule(text, self.formula.sources, self.holds, informs=True)
-
-
-def _values(columns: Any, names: Iterable[Hashable]) -> dict[Hashable, Any]:
-    return {name: plain_values(columns[name]) for name in names}
-
-
-def evaluate(formula: RowFormula, columns: Any) -> Floats:
-    """On a frame, or on a dict of columns. NaN where a source is missing."""
-    values = _values(columns, formula.sources)
-    computed = formula.function(values)
-    if computed.dtype.kind != "f":
-        raise InputError(f"{formula.text!r} gives times, not numbers. Try (...).dt.days.")
-    gaps = np.any([pd.isna(column) for column in values.values()], axis=0)
-    return np.where(gaps, np.nan, computed)
 
 
 def write_values(column: pd.Series, rows: Bools, values: Floats) -> pd.Series:
@@ -112,14 +105,14 @@ def read_derived(table: Table, formulas: Mapping[Hashable, RowFormula]) -> list[
             ask_of_empty_rule(table, name, written, "row")
         check_rule(table, name, column.rule())
 
-        values = _values(frame, formula.sources)
+        values = plain_columns(frame, formula.sources)
         gaps = frame[formula.sources].isna().to_numpy()  # (rows, sources)
         if how := _how_gaps_were_skipped(column, values, gaps):
             text = (
                 f"Where a source is missing, {name!r} seems to {how}. The imputations disregard "
                 "it there, and it stays as given. Make it missing there to have it computed."
             )
-            table.notes.append(warn(Note("derived", text, name)))
+            _warn(table, name, text)
             column = replace(column, target=np.where(gaps.any(axis=1), np.nan, target))
         columns[name] = replace(column, smooth=_is_smooth(column, values))
     return list(columns.values())
@@ -132,8 +125,10 @@ def _written_out(formula: RowFormula, derived: Mapping[Hashable, RowFormula]) ->
         computed = {name: inner.function(values) for name, inner in derived.items()}
         return formula.function({**values, **computed})
 
-    sources = [derived[name].sources if name in derived else [name] for name in formula.sources]
-    return RowFormula(formula.text, list(dict.fromkeys(sum(sources, []))), function)  # noqa: RUF017
+    sources = []
+    for name in formula.sources:
+        sources += derived[name].sources if name in derived else [name]
+    return RowFormula(formula.text, list(dict.fromkeys(sources)), function)
 
 
 def _is_smooth(column: Derived, values: Values) -> bool:
@@ -163,7 +158,7 @@ def _how_gaps_were_skipped(column: Derived, values: Values, gaps: Any) -> str | 
     items = pd.DataFrame(values).mask(gaps)
     for how, filler in {"count it as 0": 0, "average the rest": items.mean(axis=1)}.items():
         filled = items.mask(gaps, filler, axis=0)
-        agrees = column.holds(_values(filled, values), np.arange(len(gaps)))
+        agrees = column.holds(plain_columns(filled, values), np.arange(len(gaps)))
         chance = (agrees[whole].sum() + 1) / (whole.sum() + 2)
         if agrees[partial].mean() > _NEARLY_ALL and chance ** partial.sum() < _BY_CHANCE:
             return how
@@ -183,7 +178,7 @@ def deduce(
         if not (column.smooth and free):
             continue
         # From a low start and a high one: a square has two roots, and a product with 0 has any.
-        values = _values(frame, column.formula.sources)
+        values = plain_columns(frame, column.formula.sources)
         roots = []
         for share in (0.1, 0.9):
             starts = {
@@ -211,7 +206,7 @@ def reconcile(
     names = [name for column in derived for name in [*column.formula.sources, column.name]]
     stacked = {name: fill(frame[name], cells.get(name), range(count)) for name in names}
     for group in _linked([column for column in derived if column.smooth]):
-        values = _values(stacked, [name for column in group for name in column.formula.sources])
+        values = plain_columns(stacked, _sources(group))
         free = {name: np.tile(frame[name].isna(), count) for name in _movable(group, frame)}
         if not free:
             continue
@@ -221,35 +216,41 @@ def reconcile(
     for column in derived:
         name = column.name
         computed = evaluate(column.written, stacked)
-        misses = np.abs(computed.reshape(count, -1) - column.target) / column.unit
-        imputed = frame[column.written.sources].isna().any(axis=1).to_numpy()
+        misses = np.abs(computed.reshape(count, -1) - column.target) / column.unit  # (count, rows)
+        imputed = any_gap(frame[column.written.sources])
         missed = np.sum(imputed & (misses > _ROUNDING).any(axis=0))
         if column.smooth and missed:
             text = f"In {missed:,} rows no values of its missing sources give the observed {name!r}"
-            table.notes.append(warn(Note("derived", f"{text}, so they disregard it.", name)))
+            _warn(table, name, f"{text}, so they disregard it.")
         gaps = stacked[name].isna().to_numpy()
         defined = np.isfinite(computed)
         if not defined[gaps].all():
             text = f"{name!r} stays missing where {column.written.text} is undefined."
-            table.notes.append(warn(Note("derived", text, name)))
+            _warn(table, name, text)
         stacked[name] = write_values(stacked[name], gaps & defined, computed)
     return stacked
 
 
+def _warn(table: Table, name: Hashable, text: str) -> None:
+    table.notes.append(warn(Note("derived", text, name)))
+
+
+def _sources(derived: list[Derived]) -> Collection[Hashable]:
+    """Each once, and in order."""
+    return {name: None for column in derived for name in column.formula.sources}
+
+
 def _movable(derived: list[Derived], frame: pd.DataFrame) -> list[Hashable]:
     """The sources that are numbers, and partly observed."""
-    names = dict.fromkeys(name for column in derived for name in column.formula.sources)
-    return [
-        name for name in names if is_numeric(frame[name]) and 0 < frame[name].count() < len(frame)
-    ]
+    numeric = [name for name in _sources(derived) if is_numeric(frame[name])]
+    return [name for name in numeric if 0 < frame[name].count() < len(frame)]
 
 
 def _linked(derived: list[Derived]) -> list[list[Derived]]:
     """Columns that share a source are solved together."""
     groups: list[list[Derived]] = []
     for column in derived:
-        sources = set(column.formula.sources)
-        near = [g for g in groups if any(sources.intersection(c.formula.sources) for c in g)]
+        near = [group for group in groups if {*_sources(group)} & {*column.formula.sources}]
         groups = [group for group in groups if group not in near]
         groups.append([*(other for group in near for other in group), column])
     return groups
@@ -272,8 +273,8 @@ def _solved(
         rows = np.resize(rows, len(flat))
         sources = {name: source.take(rows) for name, source in values.items()}
         sources.update(zip(free, flat.T, strict=True))
-        each = [column.misses(sources, rows) for column in derived]
-        return np.transpose(each).reshape(*tried.shape[:-1], -1)
+        by_formula = [column.misses(sources, rows) for column in derived]
+        return np.transpose(by_formula).reshape(*tried.shape[:-1], -1)
 
     has_target = np.resize(np.isfinite([column.target for column in derived]).any(axis=0), len(x))
     rows = np.flatnonzero(has_target & movable.any(axis=1) & np.isfinite(x).all(axis=1))

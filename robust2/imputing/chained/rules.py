@@ -1,14 +1,14 @@
 """Rules that hold between a row's cells, which the chains keep by refusing other values."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust2.common.arrays import Bools, Ints
 from robust2.common.errors import InputError, Note
-from robust2.inputs.columns import find_column, where
-from robust2.inputs.row_formulas import RowFormula, Values, plain_values, read_formula
+from robust2.inputs.columns import distinct_values, find_column, where
+from robust2.inputs.row_formulas import RowFormula, Values, any_gap, plain_columns, row_formula
 from robust2.inputs.tables import Table
 
 _SLIPS = 0.01  # a rule that no more of the rows break is right, and those rows are mistyped
@@ -23,16 +23,10 @@ class Rule(NamedTuple):
     informs: bool = False  # it rests on an observed column, which may decide who responds
 
 
-def observed_values(table: Table, names: Iterable[Hashable]) -> tuple[Values, Bools]:
-    """Some columns' values, and the rows that have them all."""
-    columns = [table.column(name) for name in names]
-    values = {column.name: plain_values(column.cells) for column in columns}
-    return values, ~np.any([column.gaps for column in columns], axis=0)
-
-
 def check_rule(table: Table, name: Hashable, rule: Rule) -> None:
     """Ask about the user's rule for a column, if the observed values contradict it."""
-    values, complete = observed_values(table, rule.sources)
+    values = plain_columns(table, rule.sources)
+    complete = ~any_gap(values)
     broken = complete & ~rule.holds(values, np.arange(len(table)))
     if not broken.any():
         return
@@ -49,8 +43,9 @@ def check_rule(table: Table, name: Hashable, rule: Rule) -> None:
 def ask_of_empty_rule(table: Table, name: Hashable, formula: RowFormula, rows: str) -> None:
     """Ask about the user's condition for a column, which is true in none of those `rows`."""
     if name not in table.as_is:
-        seen = {source: table.frame[source].dropna().unique() for source in formula.sources}
-        examples = {source: values[:4].tolist() for source, values in seen.items()}
+        examples = {
+            source: distinct_values(table.frame[source])[:4].tolist() for source in formula.sources
+        }
         table.questions.append(
             f"The rule for {name!r}, {formula.text!r}, matches no {rows}. The data have values "
             f"such as {examples}. Correct the rule or, if it is right, give as_is={[name]!r}."
@@ -68,17 +63,16 @@ def read_bound_rules(
         constants[name] = ends
         if not isinstance(ends, Iterator | tuple | list):
             continue  # reading the column's values refuses it
-        constants[name] = list(ends)
-        for side, end in enumerate(constants[name]):
+        ends = constants[name] = list(ends)
+        for side, end in enumerate(ends):
             if not isinstance(end, str):
                 continue
-            text = f"`{end}`" if end in table.frame.columns else end
-            formula = read_formula(text, table.frame.columns, f"a bound of {name!r}")
+            formula = row_formula(table, end, f"bound of {name!r}")
             if formula.sources:  # otherwise it is a date
                 rule = _bound_rule(name, formula._replace(text=end), is_lower=side == 0)
                 check_rule(table, name, rule)
                 rules.append(rule)
-                constants[name][side] = None
+                ends[side] = None
     return constants, rules
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from robust2.common.arrays import Bools, Ints
 from robust2.common.errors import InputError, Note, listing
 from robust2.imputing.chained.clusters import carry_attributes
-from robust2.imputing.chained.rules import Rule, ask_of_empty_rule, check_rule, observed_values
+from robust2.imputing.chained.rules import Rule, ask_of_empty_rule, check_rule
 from robust2.inputs.columns import Column, find_column
-from robust2.inputs.row_formulas import RowFormula, Values, plain_values, read_formula
+from robust2.inputs.row_formulas import RowFormula, Values, evaluate, plain_values, read_formula
 from robust2.inputs.tables import Table
 
 Skips = dict[Hashable, list[RowFormula]]  # by column: it is skipped where any of these is true
@@ -38,16 +38,17 @@ def read_skips(
         raise InputError("keep_skipped must be True, False, or a dict with a rule for each column.")
     if keep is False:
         return {}
-    found = find_skips([table.column(name) for name in names], learnt)
-    if found:  # what is recorded at a first visit is not skipped at the others
-        for name in carry_attributes(table)[1]:
-            found.pop(name, None)
+    seeming = find_skips([table.column(name) for name in names], learnt)
+    if seeming:  # what is recorded at a first visit is not skipped at the others
+        _, attributes = carry_attributes(table)
+        for name in attributes:
+            seeming.pop(name, None)
 
     kept = {}
-    choices = dict.fromkeys(found, True) if keep is True else keep or {}
+    choices = dict.fromkeys(seeming, True) if keep is True else keep or {}
     for given, choice in choices.items():
         name = find_column(table.frame, given, "skipped").name
-        gates = found.pop(name, None)
+        gates = seeming.pop(name, None)
         if not isinstance(choice, bool):
             gates = [_read_gate(table, name, choice)]
         if choice and gates:
@@ -56,12 +57,13 @@ def read_skips(
             table.notes.append(Note("skipped", text, name))
 
     by_gate: dict[str, list[Hashable]] = {}
-    for name in table.in_order(found.keys() - table.as_is):
+    for name in table.in_order(seeming.keys() - table.as_is):
         if filled is None or name in filled:
-            by_gate.setdefault(found[name][0].text, []).append(name)
+            by_gate.setdefault(seeming[name][0].text, []).append(name)
     for where, blank in by_gate.items():
         yes, no = (
-            {**choices, **dict.fromkeys(blank, each)} if keep else each for each in (True, False)
+            {**choices, **dict.fromkeys(blank, answer)} if keep else answer
+            for answer in (True, False)
         )
         table.questions.append(
             f"{listing(blank)} is never observed where {where}. If it was skipped because it does "
@@ -81,11 +83,8 @@ def _read_gate(table: Table, name: Hashable, text: Any) -> RowFormula:
 
 def known_skipped(table: Table, name: Hashable, gates: Sequence[RowFormula]) -> Bools:
     """The blanks that an observed gate explains."""
-    skipped = np.zeros(len(table), bool)
-    for gate in gates:
-        values, complete = observed_values(table, gate.sources)
-        skipped |= complete & (gate.function(values) == 1)
-    return skipped & table.column(name).gaps
+    closed = [evaluate(gate, table) == 1 for gate in gates]
+    return np.any(closed, axis=0) & table.column(name).gaps
 
 
 def answered_rule(column: Column, gate: RowFormula) -> Rule:
@@ -101,21 +100,21 @@ def find_skips(columns: Sequence[Column], learnt: Bools) -> Skips:
     """Try each column as the gate of each incomplete one, in the `learnt` rows."""
     incomplete = [column for column in columns if column.gaps[learnt].any()]
     blank = np.array([column.gaps for column in incomplete])  # (incomplete, rows)
-    found: Skips = {}
+    skips: Skips = {}
     for gate in columns:
         rows = np.flatnonzero(learnt & ~gate.gaps)
         if not (incomplete and len(rows)):
             continue
-        rows = rows[np.argsort(gate.numbers[rows], kind="stable")]
         has_levels = gate.kind == "nominal" or len(np.unique(gate.numbers[rows])) <= _FEW_LEVELS
         search = _skips_at_levels if has_levels else _skips_at_ends
         for place, formula in search(gate, rows, blank):
-            found.setdefault(incomplete[place].name, []).append(formula)
-    return found
+            skips.setdefault(incomplete[place].name, []).append(formula)
+    return skips
 
 
-def _skips_at_levels(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[int, RowFormula]]:
-    """`rows` are in the order of the gate's values."""
+def _skips_at_levels(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[Any, RowFormula]]:
+    """Among the `rows`, levels of the gate at which a column is always blank."""
+    rows = rows[gate.numbers[rows].argsort()]
     _, starts, sizes = np.unique(gate.numbers[rows], return_index=True, return_counts=True)
     counts = np.add.reduceat(blank[:, rows], starts, axis=1, dtype=np.int64)  # (incomplete, levels)
     asked = counts < sizes
@@ -129,24 +128,28 @@ def _skips_at_levels(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[i
                 continue
             rate = _blank_rate(blanks, totals).max()
         if _is_abrupt(rate, sizes[skipped[place]].sum()):
-            yield int(place), _among(gate, rows[starts[skipped[place]]])
+            yield place, _among(gate, rows[starts[skipped[place]]])
 
 
-def _skips_at_ends(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[int, RowFormula]]:
-    """`rows` are in the order of the gate's values."""
-    for order, is_low in [(rows, True), (rows[::-1], False)]:
-        values = gate.numbers[order]
-        for place in np.flatnonzero(blank[:, order[:_LEAST_ROWS]].all(axis=1)):
+def _skips_at_ends(gate: Column, rows: Ints, blank: Bools) -> Iterator[tuple[Any, RowFormula]]:
+    """Among the `rows`, the gate's lowest or highest values, if a column is always blank there."""
+    for sign in (1, -1):
+        # A look at the outermost rows clears nearly every pair, without the cost of sorting.
+        inwards = sign * gate.numbers[rows]
+        outermost = rows[inwards <= np.partition(inwards, _LEAST_ROWS - 1)[_LEAST_ROWS - 1]]
+        for place in np.flatnonzero(blank[:, outermost].all(axis=1)):
+            order = rows[gate.numbers[rows].argsort(kind="stable")][::sign]
+            values = gate.numbers[order]
             blanks = blank[place, order]
-            run = int(np.argmax(values == values[blanks.argmin()]))  # rows before the first answer
+            run = np.argmax(values == values[blanks.argmin()])  # rows before the first answer
             # The data chose where the run ends, so half of it must be evidence enough.
-            half = run // 2
+            half = int(run) // 2
             width = max(half, _LEAST_ROWS)
             beside, further, _ = np.split(blanks[run + 1 :], [width, 3 * width])
             usual = _blank_rate(further.sum(), len(further))
             fading = _is_fading(beside.cumsum(), np.arange(len(beside)) + 1, usual)
             if _is_abrupt(_blank_rate(beside.sum(), len(beside)), half) and not fading:
-                yield int(place), _beyond(gate, order[run - 1], is_low)
+                yield place, _beyond(gate, order[run - 1], is_low=sign == 1)
 
 
 def _blank_rate(blanks: Any, rows: Any) -> Any:
@@ -174,7 +177,7 @@ def _among(gate: Column, rows: Ints) -> RowFormula:
     return RowFormula(text, [name], lambda values: pd.Series(values[name]).isin(levels).to_numpy())
 
 
-def _beyond(gate: Column, row: int, is_low: bool) -> RowFormula:
+def _beyond(gate: Column, row: np.int64, is_low: bool) -> RowFormula:
     """The gate has this row's value, or one further out."""
     name = gate.name
     end = plain_values(gate.cells)[row]

@@ -12,7 +12,7 @@ import numpy as np
 from robust2.common.arrays import Bools, Floats, Ints
 
 Misses = Callable[[Floats, Ints], Floats]  # (..., rows, columns) and those rows, to (..., formulas)
-EXACT = 1e-9  # in the formulas' standard deviations
+_EXACT = 1e-9  # in the formulas' standard deviations
 _STEPS = 30  # of Newton's method, at most
 _NUDGE = 1e-6  # in a column's standard deviations, for the formulas' slopes
 _WALL = 0.02  # an end that this share of the rows have is the end of a scale
@@ -86,9 +86,8 @@ def _newton(
         nudged = np.nan_to_num(misses(moved(now, nudges), rows[active]), posinf=0, neginf=0)
         miss = nudged[0, :, :, None]  # (active, formulas, 1)
         mask = movable[:, :, None]
-        slopes = (
-            mask * (nudged[1:] - nudged[0]).swapaxes(0, 1) / _NUDGE
-        )  # (active, columns, formulas)
+        changes = (nudged[1:] - nudged[0]).swapaxes(0, 1)  # (active, columns, formulas)
+        slopes = mask * changes / _NUDGE
         # With slopes J and the free cells' covariance S, the step is -S J (J' S J)^-1 miss.
         directions = np.linalg.solve(np.where(mask & mask.mT, precision, identity), slopes)
         steps = -(directions @ np.linalg.pinv(slopes.mT @ directions, 1e-9) @ miss)[..., 0]
@@ -96,7 +95,7 @@ def _newton(
         new = np.where(movable, wanted.clip(limits.low, limits.high), now)
         inside = movable & (new == wanted)  # those at a limit leave the rest to the others
         free[active] = np.where(inside.any(axis=1, keepdims=True), inside, movable)
-        going = (np.abs(miss) > EXACT).any(axis=(1, 2)) & (new != now).any(axis=1)
+        going = (np.abs(miss) > _EXACT).any(axis=(1, 2)) & (new != now).any(axis=1)
         active = active[going]
         x[active] = new[going]
     return x
@@ -113,8 +112,9 @@ def _step_by_ones(
         tried = x[active] + steps  # (steps, active, columns)
         costs = np.nan_to_num(np.abs(misses(tried, rows[active])).sum(axis=-1), nan=np.inf)
         barred = (steps != 0) & (~free[active] | (tried < limits.low) | (tried > limits.high))
-        costs[barred.any(axis=-1) | (costs > costs[0] - EXACT)] = np.inf
-        best = (costs + EXACT * np.abs(tried - exact[active]).sum(axis=-1)).argmin(axis=0)
+        costs[barred.any(axis=-1) | (costs > costs[0] - _EXACT)] = np.inf
+        distances = np.abs(tried - exact[active]).sum(axis=-1)  # which only break ties
+        best = (costs + _EXACT * distances).argmin(axis=0)  # 0 if no step helps
         x[active] = tried[best, np.arange(len(active))]
         active = active[best > 0]
     return x

@@ -19,7 +19,7 @@ from robust2.imputing.chained.systems import read_system
 from robust2.imputing.covariates import COMPLETIONS
 from robust2.imputing.dropout.strategies import COPY, MAR, REFERENCE_BASED, STRATEGIES, Course
 from robust2.inputs.columns import matching_names
-from robust2.inputs.covariates import encode, read_covariate
+from robust2.inputs.covariates import encode
 from robust2.inputs.labels import find_level, read_arms
 from robust2.inputs.outcomes import Outcome
 from robust2.inputs.panels import Panel, claim
@@ -172,7 +172,7 @@ def complete_courses(
     courses = []
     for frame in frames:
         filled = by_subject.completed(frame, gappy)
-        x = encode([read_covariate(filled.column(name)) for name in baseline], len(frame))
+        x = encode([filled.column(name).covariate for name in baseline], len(frame))
         y = np.where(early, frame[visits].to_numpy(float), course.y)
         courses.append(replace(course, y=y, covariates=_independent(x, course)))
         _check_covariates(courses[-1], table)
