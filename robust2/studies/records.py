@@ -78,13 +78,15 @@ def read_json(path: str | Path, if_damaged: str = "is damaged") -> Any:
     """What the file holds, if it is in the format that this version reads."""
     try:
         stored = json.loads(Path(path).read_text())
+        version = stored["format"]
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except ValueError:
+    except (ValueError, TypeError, KeyError):
         raise InputError(f"{path} {if_damaged}.") from None
-    if (found := stored.get("format")) != FORMAT:
+    if version != FORMAT:
         raise InputError(
-            f"{path} has format {found!r}, but this robust2 reads format {FORMAT}. Upgrade robust2."
+            f"{path} has format {version!r}, but this robust2 reads format {FORMAT}. "
+            "Upgrade robust2."
         )
     return stored
 

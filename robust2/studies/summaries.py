@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 MEASURES = ("bias", "rmse", "coverage", "length")
+_ENDS = ("estimate", "low", "high")
 
 
 def performance(table: pd.DataFrame, truth: Mapping[str, float], by: Sequence[str]) -> pd.DataFrame:
@@ -26,20 +27,24 @@ def performance(table: pd.DataFrame, truth: Mapping[str, float], by: Sequence[st
     """
     failed = table["failure"] != "" if "failure" in table else pd.Series(False, table.index)
     true = table[by[0]].map(truth)
-    estimate, low, high = (table[c].astype(float).mask(failed) for c in ("estimate", "low", "high"))
+    estimate, low, high = (table[name].astype(float).mask(failed) for name in _ENDS)
     values = {
         "bias": estimate - true,
         "rmse": (estimate - true) ** 2,
         "coverage": (100.0 * ((low <= true) & (true <= high))).where(low.notna()),
         "length": high - low,
     }
-    keys = [table[name] for name in by]
-    groups = pd.DataFrame(values).groupby(keys, sort=False)
+    return over_data_sets(pd.DataFrame(values), failed, [table[name] for name in by])
+
+
+def over_data_sets(values: pd.DataFrame, failed: pd.Series, cases: list[pd.Series]) -> pd.DataFrame:
+    """For each case, each column's mean beside its `_error`. Under `rmse`, give squared errors."""
+    groups = values.groupby(cases, sort=False)
     summary = groups.mean().join(groups.sem().add_suffix("_error"))
     summary["rmse"] = np.sqrt(summary["rmse"])
     summary["rmse_error"] /= 2 * summary["rmse"]  # the delta method
-    summary = summary[[name + suffix for name in MEASURES for suffix in ("", "_error")]]
-    return summary.assign(data_sets=groups.size(), failed=failed.groupby(keys, sort=False).sum())
+    summary = summary[[name + suffix for name in values for suffix in ("", "_error")]]
+    return summary.assign(data_sets=groups.size(), failed=failed.groupby(cases, sort=False).sum())
 
 
 def rmse_ratio(errors: pd.Series, baseline: pd.Series) -> tuple[float, float]:

@@ -134,3 +134,9 @@ def test_stored_units_can_be_recomputed(application, name, unit):
     with single_threaded_algebra():
         again = step.start(progress=False)(unit).select_dtypes("number")
     np.testing.assert_allclose(stored[again.columns], again, rtol=1e-4, atol=1e-6)
+
+
+def test_a_bad_number_of_threads_is_refused_before_any_step(tmp_path):
+    with pytest.raises(InputError, match="n_jobs"):
+        studies.replicate(tmp_path, n_jobs=0)
+    assert not any(tmp_path.iterdir())

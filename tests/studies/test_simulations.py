@@ -304,3 +304,10 @@ def test_a_record_keeps_infinite_values_in_valid_json(tmp_path):
     records.write_record(path, table.astype({"length": "float32"}), {}, 0)
     pd.testing.assert_frame_equal(records.read_record(path).table, table)
     json.loads(path.read_text(), parse_constant=pytest.fail)  # at a bare Infinity or NaN
+
+
+@pytest.mark.parametrize("text", ['{"format": 1, "settings"', "[]", "{}"])
+def test_a_file_that_is_no_record_is_called_damaged(tmp_path, text):
+    (tmp_path / "record.json").write_text(text)
+    with pytest.raises(InputError, match="is damaged"):
+        records.read_record(tmp_path / "record.json")

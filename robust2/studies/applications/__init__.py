@@ -6,7 +6,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from robust2.common.errors import check_choice, listed
+from robust2.common.errors import check_choice, check_jobs, listed
 from robust2.studies.applications import bac, delta_v
 from robust2.studies.applications.stages import run_stage
 from robust2.studies.records import StoredTable, read_record
@@ -29,6 +29,7 @@ def replicate(
 
     >>> replicate("results", applications=[])  # nothing to do
     """
+    check_jobs(n_jobs)
     names = listed(applications)
     for name in names:
         check_choice("application", name, APPLICATIONS)
