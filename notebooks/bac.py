@@ -74,8 +74,7 @@ figures.beside_paper(
 );
 
 # %% tags=["remove-input"]
-columns = ["Ours", "Paper", "Monte Carlo error"]
-folded({"Table 5 and ours, in numbers": applications.beside_paper(compared, 3)[columns]})
+folded({"Table 5 and ours, in numbers": applications.beside_paper(compared, 3)})
 
 # %% [markdown]
 # Of the {glue:text}`printed:.0f` estimates, {glue:text}`matches:.0f` agree within three {term}`Monte Carlo errors <Monte Carlo error>` of the difference, plus rounding.

@@ -82,8 +82,7 @@ figures.beside_paper(compared, {"mean_kph": "km/h", **dict.fromkeys(ODDS_RATIOS,
 # Of the {glue:text}`printed:.0f` estimates, {glue:text}`matches:.0f` agree within three {term}`Monte Carlo errors <Monte Carlo error>` of the difference. In the table, † marks the rest.
 
 # %% tags=["remove-input"]
-columns = ["Ours", "Paper", "Monte Carlo error"]
-folded({"Table 4 and ours, in numbers": applications.beside_paper(compared)[columns]})
+folded({"Table 4 and ours, in numbers": applications.beside_paper(compared)})
 
 # %% [markdown]
 # ### Why MLR differs
@@ -108,11 +107,11 @@ applications.beside_paper(bare).xs("MLR", level=1)[["Ours", "Paper"]]
 # %% tags=["remove-input"]
 last = compared.loc[ODDS_RATIOS[-1]].drop("mlr")
 forms = {
-    "Ours, t": ["low", "high"],
-    "Ours, centiles": ["least", "most"],
-    "Paper": ["paper_low", "paper_high"],
+    "Ours, t": "{low:.1f} to {high:.1f}",
+    "Ours, centiles": "{least:.1f} to {most:.1f}",
+    "Paper": "{paper_low:.1f} to {paper_high:.1f}",
 }
-applications.ranges(last, forms)
+applications.as_text(last, forms)
 
 # %% [markdown]
 # ## Corrected
@@ -179,8 +178,7 @@ ways = {
     "Weight as covariate, matching": ("covariate", "matching"),
 }
 errors = applications.rehearsal(stored["rehearsal"], ways)
-cells = errors.apply("{0[mean]:+z.1f} ({0[sem]:.1f})".format, axis=1).swaplevel()
-grouped(labelled(cells.loc[applications.DELTA_V].to_frame("Error, %")))
+grouped(applications.as_text(errors, {"Error, %": "{mean:+z.1f} ({sem:.1f})"}))
 
 # %% tags=["remove-cell"]
 final = applications.mended_delta_v(
@@ -192,7 +190,7 @@ glue_all(
     repeats=stored["rehearsal"].settings["units"],
     deleted=100 * stored["rehearsal"].table["missing"].mean(),
 )
-largest = errors["mean"].abs().groupby(level=0).max()
+largest = errors["mean"].abs().groupby(level=1).max()
 glue_all(
     too_high=largest["Weighted fit, predictions"],
     too_low=largest["Weighted fit, noise"],

@@ -55,14 +55,14 @@ summary = simulations.summarise(study, scenario)
 wrong, card = summary.loc["both_wrong"], scorecard.scorecard(study).loc[scenario]
 reworked = scorecard.scorecard(discrepancies.as_printed(study, scenario)).loc[scenario]
 glue_all(**simulations.counts(study), **scorecard.counts(card))
-glue_all(**simulations.by_size(study, scenario, "pspp", "bartps"))
+glue_all(**simulations.quoted(study, scenario, "pspp", "bartps"))
 pspp = ("both_wrong", "pspp", "length")
 glue_all(
     length=card.loc[pspp, "ours"],
     printed_length=card.loc[pspp, "paper"],
     slipped_length=reworked.loc[pspp, "ours"],
 )
-glue_all(**wrong["rmse"], **simulations.coverages(study, scenario, "both_wrong", "bartps", "pspp"))
+glue_all(**wrong["rmse"])
 glue_all(**summary.loc["propensity_correct", "bias"].add_suffix("_bias"))
 single = simulations.summarise(study, scenario, inference="bootstrap")
 glue_all(psbpp_single=single.loc[("propensity_correct", "psbpp"), "bias"])
@@ -101,7 +101,7 @@ figures.lollipops(study, scenario);
 # half of the table.
 
 # %% tags=["remove-input"]
-folded(simulations.halves(study, scenario))
+folded(simulations.beside_paper(study, scenario))
 
 # %% [markdown]
 # With both models wrong, PSPP's printed interval has length {glue:text}`printed_length:.2f` and ours {glue:text}`length:.2f`. For that case the

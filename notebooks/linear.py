@@ -51,7 +51,7 @@ summary = simulations.summarise(study, scenario)
 wrong, card = summary.loc["both_wrong"], scorecard.scorecard(study).loc[scenario]
 reworked = scorecard.scorecard(discrepancies.as_printed(study, scenario)).loc[scenario]
 glue_all(**simulations.counts(study), **scorecard.counts(card))
-glue_all(**simulations.by_size(study, scenario, "pspp", "bartps"))
+glue_all(**simulations.quoted(study, scenario, "pspp", "bartps", "bart"))
 mlr = ("both_correct", "mlr", "length")
 glue_all(
     length=card.loc[mlr, "ours"],
@@ -62,7 +62,6 @@ glue_all(
 imputed = simulations.summarise(study, scenario, inference="mi_mean").loc["both_wrong"]
 glue_all(**wrong["bias"], **wrong["rmse"].add_suffix("_rmse"))
 glue_all(imputed_psbpp=imputed.loc["psbpp", "bias"])
-glue_all(**simulations.coverages(study, scenario, "both_wrong", "bart"))
 
 # %% [markdown]
 # ## Where overlap fails
@@ -112,7 +111,7 @@ figures.lollipops(study, scenario);
 # are in brackets. Click a heading to open that half of the table.
 
 # %% tags=["remove-input"]
-folded(simulations.halves(study, scenario))
+folded(simulations.beside_paper(study, scenario))
 
 # %% [markdown]
 # The misses are all of one kind. For methods that impute, the printed interval is longer than ours:

@@ -41,10 +41,9 @@ summary = simulations.summarise(study, scenario)
 wrong, card = summary.loc["both_wrong"], scorecard.scorecard(study).loc[scenario]
 reworked = scorecard.scorecard(discrepancies.as_printed(study, scenario)).loc[scenario]
 glue_all(**simulations.counts(study), **scorecard.counts(card))
-glue_all(**simulations.by_size(study, scenario, "pspp", "bartps"))
+glue_all(**simulations.quoted(study, scenario, "pspp", "bartps"))
 right = summary.loc["both_correct", "rmse"]
 glue_all(**wrong["bias"], price=right["bartps"] / right["aipwt"])
-glue_all(**simulations.coverages(study, scenario, "both_wrong", "bartps"))
 mlr, pspp = ("both_wrong", "mlr", "length"), ("propensity_correct", "pspp", "length")
 for name, cell in {"mlr": mlr, "pspp": pspp}.items():
     glue_all(**card.loc[cell, ["ours", "paper"]].add_prefix(f"{name}_length_"))
@@ -93,7 +92,7 @@ figures.lollipops(study, scenario);
 # half of the table.
 
 # %% tags=["remove-input"]
-folded(simulations.halves(study, scenario))
+folded(simulations.beside_paper(study, scenario))
 
 # %% [markdown]
 # With a wrong model, MLR's printed interval has length {glue:text}`mlr_length_paper:.2f` and ours {glue:text}`mlr_length_ours:.2f`. The residual noise found in

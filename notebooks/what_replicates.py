@@ -24,6 +24,7 @@ from robust2.studies import load, load_application
 from robust2.studies.applications.bac import MEAN
 from robust2.reports.prose import folded, glue_all, results, sentences
 from robust2.reports import applications, claims, discrepancies, scorecard, simulations
+from robust2.reports.labels import labelled
 
 study = load(results() / "simulations")
 card = scorecard.scorecard(study)
@@ -57,7 +58,7 @@ glue_all(
     longer=100 * (exact["paper"]["length"] / exact["bootstrap"]["length"] - 1),
     covers=exact["paper"]["coverage"],
     price=right["bartps"] / right["aipwt"],
-    **simulations.coverages(study, "quadratic", "both_wrong", "bartps"),
+    **simulations.quoted(study, "quadratic", "bartps"),
 )
 
 # %% [markdown]
@@ -83,6 +84,7 @@ scorecard.tally(card).T
 # %% tags=["remove-input"]
 def narrow(cells):
     """Two levels of row labels in place of four, to fit a phone."""
+    cells = labelled(cells[["ours", "paper", "error"]])
     rows = [(f"{s}, {case.lower()}", f"{method}: {what}") for s, case, method, what in cells.index]
     table = cells.set_axis(pd.MultiIndex.from_tuples(rows)).map("{:,.2f}".format)
     return table.set_axis(["Ours", "Paper", "Error"], axis=1)
@@ -90,8 +92,8 @@ def narrow(cells):
 
 folded(
     {
-        "The cells that do not match, with the error of the difference": narrow(scorecard.misses(card)),
-        "The cells too unstable to compare": narrow(scorecard.set_apart(card)),
+        "The cells that do not match, with the error of the difference": narrow(compared.query("not matches")),
+        "The cells too unstable to compare": narrow(card.query("unstable and not repeat")),
     }
 )
 

@@ -1,14 +1,13 @@
 """The two applications' tables. Each estimate is indexed by quantity, and then by method or way."""
 
-from collections.abc import Mapping
-from itertools import product
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from robust2.analyses.pool import pool
-from robust2.inference.rubin import t_interval
 from robust2.reports.labels import labelled
 from robust2.reports.scorecard import ERRORS
 from robust2.studies import paper
@@ -16,97 +15,101 @@ from robust2.studies.applications import bac
 from robust2.studies.applications.delta_v import METHODS, ODDS_RATIOS, POPULATIONS
 from robust2.studies.records import StoredTable
 
+Ways = Mapping[str, tuple[str, str]]  # by name: a way of fitting or a method, and its filling
 DELTA_V = ["mean_kph", *ODDS_RATIOS]
 ENDS = ["estimate", "low", "high"]
+_KNOWN = ["mean_kph", *(f"{name}_known" for name in ODDS_RATIOS)]
 _ROUNDING = 0.005  # of the printed estimates
 # The other methods fill in predictions, to which noise can be added.
 _FIXED_FILLINGS = {"complete_case": "none", "mlr": "noise", "aipwt": "predictions"}
 
 
-def synthetic(
-    record: StoredTable, noise: bool = False, known: bool = False, logarithm: bool = False
-) -> pd.DataFrame:
-    """Table 4's estimates, from the means of each replicate's populations.
+def _by_unit(record: StoredTable, ways: Ways, known: bool) -> pd.DataFrame:
+    """Delta-v's estimates: a row for each unit, and a column for each quantity and way.
 
-    `low` and `high` are the script's t interval, and `least` and `most` the 2.5th and 97.5th
-    centiles over all populations. `noise` gives every imputed value its residual noise, and `known`
-    leaves out unknown injuries. `logarithm` pools the logarithms of the odds ratios, where the
-    script pools the ratios themselves and so can give a negative limit.
+    If `known`, the odds ratios are those that leave out unknown injuries.
     """
+    table = record.table.rename(columns={"method": "way"})
+    table = table.set_index(["way", "filling", "unit"]).sort_index()
+    return pd.DataFrame(
+        {
+            (quantity, name): table[column][way]
+            for quantity, column in zip(DELTA_V, _KNOWN if known else DELTA_V, strict=True)
+            for name, way in ways.items()
+        }
+    )
+
+
+def _by_population(record: StoredTable, noise: bool = False, known: bool = False) -> pd.DataFrame:
+    """`_by_unit` for each method. `noise` gives every imputed value its residual noise."""
     fillings = dict.fromkeys(METHODS, "noise" if noise else "predictions") | _FIXED_FILLINGS
-    table = _ratios(record, known)
-    table = table[table["filling"] == table["method"].map(fillings)]
-    rows = {}
-    for quantity, (method, units) in product(DELTA_V, table.groupby("method", sort=False)):
-        values = units[quantity]
-        logged = logarithm and quantity in ODDS_RATIOS
-        scaled = np.log(values) if logged else values
-        replicates = scaled.groupby(units["unit"] // POPULATIONS).mean()
-        pooled = pool(replicates, 0 * replicates)  # a population has no variance
-        ends = [pooled.estimate, *pooled.interval]
-        error = replicates.sem()
-        if logged:
-            ends = list(np.exp(ends))
-            error *= ends[0]
-        rows[quantity, method] = [*ends, *values.quantile([0.025, 0.975]), error]
-    return _indexed(rows, [*ENDS, "least", "most", "error"])
+    ways = {method: (method, fillings[method]) for method in record.table["method"]}
+    return _by_unit(record, ways, known)
+
+
+def _bootstrapped(by_unit: pd.DataFrame, df: int | None = None) -> pd.DataFrame:
+    """Unit 0 is the full data, and the others are resamples."""
+    estimates = by_unit.loc[0]
+    resamples = by_unit.drop(0)
+    low, high = stats.t.interval(0.95, df or resamples.count() - 1, estimates, resamples.std())
+    return pd.DataFrame({"estimate": estimates, "low": low, "high": high})
+
+
+def _replicates(populations: pd.DataFrame) -> pd.DataFrame:
+    return populations.groupby(populations.index // POPULATIONS).mean()
+
+
+def _pooled(populations: pd.DataFrame) -> pd.DataFrame:
+    """Rubin's rules on the means of each replicate's populations, which have no variance."""
+    replicates = _replicates(populations).to_numpy()
+    return pd.DataFrame(pool(replicates, 0 * replicates))[ENDS].set_axis(populations.columns)
+
+
+def _on_log_scale(ends: Callable[..., pd.DataFrame], by_unit: pd.DataFrame) -> pd.DataFrame:
+    """The `ends` of the mean as it is, and of each odds ratio by way of its logarithm."""
+    ratios = np.exp(ends(np.log(by_unit[ODDS_RATIOS])))
+    return pd.concat([ends(by_unit[["mean_kph"]]), ratios])
+
+
+def synthetic(record: StoredTable) -> pd.DataFrame:
+    """Table 4's estimates, with the script's t interval and their Monte Carlo `error`.
+
+    The script pools the odds ratios themselves, and so can give a negative limit. `least` and
+    `most` are the 2.5th and 97.5th centiles over all populations.
+    """
+    populations = _by_population(record)
+    return _pooled(populations).assign(
+        least=populations.quantile(0.025),
+        most=populations.quantile(0.975),
+        error=_replicates(populations).sem(),
+    )
 
 
 def corrections(stored: Mapping[str, StoredTable]) -> dict[str, pd.DataFrame]:
     """Table 4 as published, and after each correction, which keeps those before it."""
-    published = stored["published"]
+    published = _by_population(stored["published"])
     scaled = stored["scaled_counts"]
-    return {
-        "As published": synthetic(published),
-        "1. Log scale": synthetic(published, logarithm=True),
-        "2. PSUs as clusters": synthetic(stored["psu_clusters"], logarithm=True),
-        "3. Copies are not evidence": synthetic(scaled, logarithm=True),
-        "4. Noise": synthetic(scaled, logarithm=True, noise=True),
-        "5. Unknown injury left out": synthetic(scaled, logarithm=True, noise=True, known=True),
+    steps = {
+        "1. Log scale": published,
+        "2. PSUs as clusters": _by_population(stored["psu_clusters"]),
+        "3. Copies are not evidence": _by_population(scaled),
+        "4. Noise": _by_population(scaled, noise=True),
+        "5. Unknown injury left out": _by_population(scaled, noise=True, known=True),
     }
+    corrected = {step: _on_log_scale(_pooled, populations) for step, populations in steps.items()}
+    return {"As published": _pooled(published), **corrected}
 
 
-def _ratios(record: StoredTable, known: bool) -> pd.DataFrame:
-    """Its table. If `known`, the odds ratios are those that leave out unknown injuries."""
-    table = record.table
-    return table.assign(**{name: table[f"{name}_known"] for name in ODDS_RATIOS if known})
+def mended_delta_v(record: StoredTable, ways: Ways, df: int) -> pd.DataFrame:
+    """The package's own analysis, for each named way of fitting and imputing."""
+    return _on_log_scale(partial(_bootstrapped, df=df), _by_unit(record, ways, known=True))
 
 
-def _indexed(rows: Mapping[Any, list[float]], columns: list[str] = ENDS) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns).T
-
-
-def _bootstrapped(values: pd.Series, df: int | None = None, logarithm: bool = False) -> list[float]:
-    """From the full data's value, which comes first, and the resamples'."""
-    estimate, *resamples = np.log(values) if logarithm else values
-    error = np.std(resamples, ddof=1)
-    ends = [estimate, *t_interval(estimate, error, df or len(resamples) - 1, 0.95)]
-    return list(np.exp(ends)) if logarithm else ends
-
-
-def mended_delta_v(
-    record: StoredTable, ways: Mapping[str, tuple[str, str]], df: int
-) -> pd.DataFrame:
-    """The package's own analysis, for each named way of fitting and imputing.
-
-    An odds ratio's interval is symmetric in its logarithm.
-    """
-    groups = _ratios(record, known=True).groupby(["way", "filling"])
-    rows = {
-        (quantity, name): _bootstrapped(
-            groups.get_group(way)[quantity], df, quantity in ODDS_RATIOS
-        )
-        for quantity, (name, way) in product(DELTA_V, ways.items())
-    }
-    return _indexed(rows)
-
-
-def rehearsal(record: StoredTable, ways: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+def rehearsal(record: StoredTable, ways: Ways) -> pd.DataFrame:
     """Each way's mean error in percent of the known answer, with its Monte Carlo error."""
-    table = _ratios(record, known=True).set_index(["way", "filling", "unit"]).sort_index()[DELTA_V]
-    truth = table.loc["before_deletion", "none"]
-    gaps = {name: 100 * (table.loc[way] / truth - 1) for name, way in ways.items()}
-    return pd.concat({name: gap.agg(["mean", "sem"]).T for name, gap in gaps.items()})
+    truth = _by_unit(record, dict.fromkeys(ways, ("before_deletion", "none")), known=True)
+    errors = 100 * (_by_unit(record, ways, known=True) / truth - 1)
+    return errors.agg(["mean", "sem"]).T
 
 
 def pooled_bac(*records: StoredTable, once: bool = False) -> pd.DataFrame:
@@ -118,28 +121,35 @@ def pooled_bac(*records: StoredTable, once: bool = False) -> pd.DataFrame:
         errors = units["std_error"]
         if method == "complete_case":
             estimate = estimates.item()
-            ends = [estimate, *t_interval(estimate, errors.item(), np.inf, 0.95)]
+            ends = [estimate, *stats.norm.interval(0.95, estimate, errors.item())]
         else:
             pooled = pool(estimates, 0 * errors if once else errors**2)
             ends = [pooled.estimate, *pooled.interval]
         # The complete cases and NHTSA's imputations are given, so they have no Monte Carlo error.
-        rows[quantity, method] = [*ends, estimates.sem() if method in bac.METHODS else 0.0]
-    return _indexed(rows, [*ENDS, "error"]).loc[bac.QUANTITIES]
+        error = estimates.sem() if method in bac.METHODS else 0.0
+        rows[quantity, method] = [*ends, error]
+    return pd.DataFrame(rows, [*ENDS, "error"]).T.loc[bac.QUANTITIES]
+
+
+def _by_resample(record: StoredTable) -> pd.DataFrame:
+    """A row for each unit, and a column for each quantity and shift."""
+    return record.table.pivot(index="unit", columns=["quantity", "shift"], values="estimate")
 
 
 def mended_bac(stored: Mapping[str, StoredTable]) -> pd.DataFrame:
     """The two-part BARTps, for each set of covariates."""
-    rows = {}
-    for quantity, name in product(bac.QUANTITIES, bac.LEFT_OUT):
-        units = stored[f"mended_{name}"].table.query("shift == 0 and quantity == @quantity")
-        rows[quantity, name] = _bootstrapped(units["estimate"])
-    return _indexed(rows)
+    by_set = {name: _by_resample(stored[f"mended_{name}"]) for name in bac.LEFT_OUT}
+    columns = {
+        (quantity, name): by_unit[quantity, 0]
+        for quantity in bac.QUANTITIES
+        for name, by_unit in by_set.items()
+    }
+    return _bootstrapped(pd.DataFrame(columns))
 
 
 def shifted_bac(record: StoredTable) -> pd.DataFrame:
     """The mean, by the shift in untested people's log odds of any alcohol."""
-    means = record.table.query("quantity == @bac.MEAN").groupby("shift")["estimate"]
-    return _indexed({shift: _bootstrapped(units) for shift, units in means})
+    return _bootstrapped(_by_resample(record)[bac.MEAN])
 
 
 def against_paper(ours: pd.DataFrame, application: str) -> pd.DataFrame:
@@ -147,34 +157,40 @@ def against_paper(ours: pd.DataFrame, application: str) -> pd.DataFrame:
 
     The paper's run is taken to have as much Monte Carlo error as ours.
     """
-    printed = paper.application(application).reindex(ours.index)
-    gap = ours["estimate"] - printed["estimate"]
-    matches = gap.abs() <= ERRORS * np.sqrt(2) * ours["error"] + _ROUNDING
-    return ours.assign(**printed.add_prefix("paper_"), matches=matches)
+    printed = paper.application(application).add_prefix("paper_")
+    both = ours.assign(**printed)
+    gap = abs(both["estimate"] - both["paper_estimate"])
+    return both.assign(matches=gap <= ERRORS * np.sqrt(2) * both["error"] + _ROUNDING)
 
 
-def intervals(table: pd.DataFrame, places: int = 2, columns: list[str] = ENDS) -> pd.Series:
-    """Each row as text: the estimate, then its interval in brackets."""
-    form = "{0:.{places}f} ({1:.{places}f}, {2:.{places}f})"
-    return table[columns].apply(lambda row: form.format(*row, places=places), axis=1)
+def as_text(table: pd.DataFrame, forms: Mapping[str, str]) -> pd.DataFrame:
+    """A column for each heading, whose form names the table's columns.
 
-
-def ranges(table: pd.DataFrame, forms: Mapping[str, list[str]]) -> pd.DataFrame:
-    """A column of text for each named pair of ends."""
-    text = table.map("{:.1f}".format)
-    columns = {name: text[low] + " to " + text[high] for name, (low, high) in forms.items()}
+    >>> as_text(pd.DataFrame({"low": [1.0], "high": [2.0]}), {"Ends": "{low} to {high}"})
+             Ends
+    0  1.0 to 2.0
+    """
+    columns = {heading: table.apply(form.format_map, axis=1) for heading, form in forms.items()}
     return labelled(pd.DataFrame(columns))
+
+
+def _interval_form(places: int) -> str:
+    return f"{{estimate:.{places}f}} ({{low:.{places}f}}, {{high:.{places}f}})"
+
+
+def intervals(table: pd.DataFrame, places: int = 2) -> pd.Series:
+    """Each row as text: the estimate, then its interval in brackets."""
+    return table.apply(_interval_form(places).format_map, axis=1)
 
 
 def beside_paper(compared: pd.DataFrame, places: int = 2) -> pd.DataFrame:
     """`against_paper` as text. A dagger marks an estimate that differs."""
-    printed = intervals(compared, 2, ["paper_estimate", "paper_low", "paper_high"])
-    columns = {
-        "Ours": intervals(compared, places),
-        "Monte Carlo error": compared["error"].map(f"{{:.{places + 1}f}}".format),
-        "Paper": printed + compared["matches"].map({True: "", False: " †"}),
+    forms = {
+        "Ours": _interval_form(places),
+        "Paper": "{paper_estimate:.2f} ({paper_low:.2f}, {paper_high:.2f}){mark}",
+        "Monte Carlo error": f"{{error:.{places + 1}f}}",
     }
-    return labelled(pd.DataFrame(columns))
+    return as_text(compared.assign(mark=np.where(compared["matches"], "", " †")), forms)
 
 
 def wide(cells: pd.Series) -> pd.DataFrame:

@@ -6,7 +6,7 @@ Methods are compared on the same data sets, so that error is small.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,14 +40,11 @@ class Finding:
         return "holds" if self.margin > 0 else "fails"
 
 
-Test = Callable[[Study, str], Finding]
-
-
 def _beats(
-    method: str,
-    rival: str | None,
     study: Study,
     scenario: str,
+    method: str,
+    rival: str | None = None,
     situation: str = "both_wrong",
     bound: float = 1,
 ) -> Finding:
@@ -71,13 +68,13 @@ def _bias_gap(lesser: pd.Series, greater: pd.Series, names: tuple[str, str]) -> 
     return Finding(f"Bias {less:z.2f} {first}, {more:z.2f} {second}", gaps.mean(), gaps.sem())
 
 
-def _less_biased(method: str, rival: str | None, study: Study, scenario: str) -> Finding:
+def _less_biased(study: Study, scenario: str, method: str, rival: str | None = None) -> Finding:
     wrong = errors(study, scenario)["both_wrong"]
     rival = rival or _rivals(wrong, method).mean().abs().idxmin()
     return _bias_gap(wrong[method], wrong[rival], (f"for {label(method)}", f"for {label(rival)}"))
 
 
-def _draw_adds_bias(method: str, study: Study, scenario: str) -> Finding:
+def _draw_adds_bias(study: Study, scenario: str, method: str) -> Finding:
     fixed = errors(study, scenario, inference="mi_mean")["both_wrong", method]
     drawn = errors(study, scenario, inference="mi_draw")["both_wrong", method]
     return _bias_gap(fixed, drawn, ("at the mean", "with draws"))
@@ -97,12 +94,12 @@ def _imputation_is_similar(study: Study, scenario: str) -> Finding:
 
 def _coverage_gap_error(first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
     """From the pooled rate: a coverage of 0 or 100 would otherwise seem to have no error."""
-    one, other = (table["data_sets"] - table["failed"] for table in (first, second))
+    one, other = (table.eval("data_sets - failed") for table in (first, second))
     pooled = (one * first["coverage"] + other * second["coverage"]) / (one + other)
     return (pooled * (100 - pooled) * (1 / one + 1 / other)) ** 0.5
 
 
-def _improves_with_n(measure: str, study: Study, scenario: str) -> Finding:
+def _improves_with_n(study: Study, scenario: str, measure: str) -> Finding:
     """For the estimators that use covariates. The margin is that of the least favourable case."""
     small, large = (
         summarise(study, scenario, n).drop(["before_deletion", "complete_case"], level="method")
@@ -121,59 +118,52 @@ def _improves_with_n(measure: str, study: Study, scenario: str) -> Finding:
     return Finding(evidence, gain[worst], error[worst])
 
 
-CLAIMS: dict[str, tuple[list[str], Test]] = {
+# For each: the scenarios of which it is made, its test, and what that test compares.
+CLAIMS: dict[str, tuple[list[str], Callable[..., Finding], list[Any]]] = {
     "With an interaction left out of both models, PSBPP has the least bias": (
         _QUADRATIC,
-        partial(_less_biased, "psbpp", None),
+        _less_biased,
+        ["psbpp"],
     ),
     "With an interaction left out of both models, PSBPP has the least RMSE": (
         _QUADRATIC,
-        partial(_beats, "psbpp", None),
+        _beats,
+        ["psbpp"],
     ),
     "With both models wrong, PSBPP beats AIPWT with BART": (
         _INTERACTIONS,
-        partial(_beats, "psbpp", "aipwt_bart"),
+        _beats,
+        ["psbpp", "aipwt_bart"],
     ),
-    "With both models wrong, BARTps beats PSBPP": (
-        _KANG_SCHAFER,
-        partial(_beats, "bartps", "psbpp"),
-    ),
-    "With both models wrong, BARTps has the least RMSE": (
-        _KANG_SCHAFER,
-        partial(_beats, "bartps", None),
-    ),
-    "With both models wrong, BART improves PSPP": (_ALL, partial(_beats, "psbpp", "pspp")),
+    "With both models wrong, BARTps beats PSBPP": (_KANG_SCHAFER, _beats, ["bartps", "psbpp"]),
+    "With both models wrong, BARTps has the least RMSE": (_KANG_SCHAFER, _beats, ["bartps"]),
+    "With both models wrong, BART improves PSPP": (_ALL, _beats, ["psbpp", "pspp"]),
     "With both models wrong, complete cases beat AIPWT": (
         _KANG_SCHAFER,
-        partial(_beats, "complete_case", "aipwt"),
+        _beats,
+        ["complete_case", "aipwt"],
     ),
     "With only the propensity right, PSPP beats AIPWT": (
         _LINEAR,
-        partial(_beats, "pspp", "aipwt", situation="propensity_correct"),
+        _beats,
+        ["pspp", "aipwt", "propensity_correct"],
     ),
-    "Adding the propensity to BART lessens its bias": (
-        _ALL,
-        partial(_less_biased, "bartps", "bart"),
-    ),
+    "Adding the propensity to BART lessens its bias": (_ALL, _less_biased, ["bartps", "bart"]),
     "With both models right, PSBPP loses little efficiency": (
         _ALL,
-        partial(_beats, "psbpp", "aipwt", situation="both_correct", bound=LITTLE),
+        _beats,
+        ["psbpp", "aipwt", "both_correct", LITTLE],
     ),
     "With both models right, BARTps loses little efficiency": (
         _ALL,
-        partial(_beats, "bartps", "aipwt", situation="both_correct", bound=LITTLE),
+        _beats,
+        ["bartps", "aipwt", "both_correct", LITTLE],
     ),
-    "Drawing the propensity adds bias to PSBPP": (_INTERACTIONS, partial(_draw_adds_bias, "psbpp")),
-    "Drawing the propensity adds bias to BARTps": (
-        _INTERACTIONS,
-        partial(_draw_adds_bias, "bartps"),
-    ),
-    "Multiple imputation and the bootstrap give similar bias": (_ALL, _imputation_is_similar),
-    "Every RMSE falls from n = 500 to 5,000": (_ALL, partial(_improves_with_n, "rmse")),
-    "Coverage improves from n = 500 to 5,000": (
-        _INTERACTIONS,
-        partial(_improves_with_n, "coverage"),
-    ),
+    "Drawing the propensity adds bias to PSBPP": (_INTERACTIONS, _draw_adds_bias, ["psbpp"]),
+    "Drawing the propensity adds bias to BARTps": (_INTERACTIONS, _draw_adds_bias, ["bartps"]),
+    "Multiple imputation and the bootstrap give similar bias": (_ALL, _imputation_is_similar, []),
+    "Every RMSE falls from n = 500 to 5,000": (_ALL, _improves_with_n, ["rmse"]),
+    "Coverage improves from n = 500 to 5,000": (_INTERACTIONS, _improves_with_n, ["coverage"]),
 }
 
 
@@ -185,9 +175,9 @@ def verdicts(study: Study, scenario: str) -> pd.DataFrame:
     ['Claim', 'Verdict', 'Evidence']
     """
     rows = []
-    for claim, (scenarios, test) in CLAIMS.items():
+    for claim, (scenarios, test, compared) in CLAIMS.items():
         if scenario in scenarios:
-            finding = test(study, scenario)
+            finding = test(study, scenario, *compared)
             rows.append((claim, finding.verdict, finding.evidence))
     return pd.DataFrame(rows, columns=["Claim", "Verdict", "Evidence"])
 

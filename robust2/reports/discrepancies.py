@@ -99,18 +99,15 @@ def tails(study: Study, scenario: str, cases: Sequence[tuple[str, str]]) -> pd.D
     """How much a few data sets decide the RMSE and the mean length, by situation and method."""
     printed = paper.simulations().loc[scenario]
     squares = errors(study, scenario) ** 2
-    intervals = select(study, scenario).set_index(["situation", "method"]).sort_index()
-    rows = {}
-    for case in cases:
-        lengths = intervals.loc[case].eval("high - low").astype(float)
-        ranked = squares[case].dropna().sort_values()
-        theirs = printed.loc[case]
-        rows[case] = {
-            ("rmse", "ours"): np.sqrt(ranked.mean()),
-            ("rmse", "less 5 worst"): np.sqrt(ranked.iloc[:-5].mean()),
-            ("rmse", "paper"): theirs["rmse"],
-            ("length", "ours"): lengths.mean(),
-            ("length", "median"): lengths.median(),
-            ("length", "paper"): theirs["length"],
-        }
-    return labelled(pd.DataFrame(rows).T.round(2))
+    is_ordinary = squares.rank(method="first", ascending=False) > 5
+    rows = select(study, scenario).set_index(["situation", "method"])
+    lengths = rows.eval("high - low").astype(float).groupby(rows.index.names)
+    columns = {
+        ("rmse", "ours"): np.sqrt(squares.mean()),
+        ("rmse", "less 5 worst"): np.sqrt(squares[is_ordinary].mean()),
+        ("rmse", "paper"): printed["rmse"],
+        ("length", "ours"): lengths.mean(),
+        ("length", "median"): lengths.median(),
+        ("length", "paper"): printed["length"],
+    }
+    return labelled(pd.DataFrame(columns).loc[cases].round(2))

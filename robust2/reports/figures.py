@@ -15,10 +15,10 @@ from matplotlib.ticker import FixedLocator
 from robust2 import datasets
 from robust2.fitting.overlap import SCARCE
 from robust2.plots.diagnostics import two_histograms
-from robust2.plots.estimates import ENDS, interval_rows, name_rows
+from robust2.plots.estimates import ENDS, interval_rows, name_rows, shifted
 from robust2.plots.style import BLUE, GREY, ORANGE, colour, styled
 from robust2.reports.labels import briefly, label
-from robust2.reports.simulations import RULES, select, summarise
+from robust2.reports.simulations import RULES, both_wrong, select, summarise
 from robust2.studies import paper
 from robust2.studies.experiments import SITUATIONS
 from robust2.studies.records import StoredTable
@@ -26,11 +26,19 @@ from robust2.studies.stores import Study
 
 WIDTH = 5.2  # inches: shrunk to a phone's screen, the lettering is still legible
 _PAPER_MARK = {"marker": "x", "color": "black", "linestyle": "", "markersize": 5, "zorder": 4}
+_TRENDS = {  # each measure's axis, and its ideal value
+    "bias": ("Bias, units of y", 0),
+    "rmse": ("RMSE, units of y", 0),
+    "coverage": ("Coverage, %", 95),
+}
 _RATIO_TICKS = [0.5, 1, 2, 3, 5, 10, 20, 50, 100]
 
 
-def _lollipop(ax: Axes, rows: pd.DataFrame, measure: str, reach: float) -> None:
-    """A value beyond `reach` ends in an arrow, with its size written on the stick."""
+def _lollipops(ax: Axes, summary: pd.DataFrame, situation: str, measure: str) -> float:
+    """One for each method. Returns the reach, past which a stick ends in an arrow and a number."""
+    ordinary = summary[measure].drop(["before_deletion", "complete_case"], level="method").abs()
+    reach = 1.25 * ordinary[ordinary <= 2 * ordinary.quantile(0.92)].max()  # all but wild results
+    rows = summary.loc[situation].drop("before_deletion")
     for place, (method, row) in enumerate(rows.iterrows()):
         value = row[measure]
         ink = colour(method)
@@ -44,33 +52,25 @@ def _lollipop(ax: Axes, rows: pd.DataFrame, measure: str, reach: float) -> None:
             box = {"facecolor": "white", "linewidth": 0, "pad": 1}
             ax.text(end * 0.5, place, briefly(value), ha="center", va="center", size=9, bbox=box)
     ax.axvline(0, color="black", linewidth=0.8)
-    name_rows(ax, [label(method) for method in rows.index], top=-0.7)
-
-
-def _reach(values: pd.Series) -> float:
-    """Far enough for every model, but for wild results."""
-    ordinary = values.drop(["before_deletion", "complete_case"], level="method").abs()
-    return 1.25 * ordinary[ordinary <= 2 * ordinary.quantile(0.92)].max()
+    name_rows(ax, [*map(label, rows.index)], top=-0.7)
+    return reach
 
 
 @styled()
 def lollipops(study: Study, scenario: str) -> Figure:
     """A row for each situation, with bias beside RMSE. Crosses are the paper's values."""
     summary = summarise(study, scenario)
-    printed = paper.simulations().loc[scenario]
+    printed = paper.simulations().loc[scenario].reindex(summary.index)
     figure, grid = plt.subplots(4, 2, figsize=(WIDTH, 8), sharey=True, sharex="col")
     for axes, measure in zip(grid.T, ("bias", "rmse"), strict=True):
-        reach = _reach(summary[measure])
         for ax, situation in zip(axes, SITUATIONS, strict=True):
-            rows = summary.loc[situation].drop("before_deletion")
-            _lollipop(ax, rows, measure, reach)
-            theirs = printed.loc[situation].loc[rows.index, measure]
-            ax.plot(theirs.where(theirs.abs() <= reach), range(len(rows)), **_PAPER_MARK)
+            reach = _lollipops(ax, summary, situation, measure)
+            theirs = printed.loc[situation, measure].drop("before_deletion")
+            ax.plot(theirs.where(theirs.abs() <= reach), range(len(theirs)), **_PAPER_MARK)
             ax.set_title(f"{label(situation)}: {label(measure)}", size=10)
             ax.tick_params(labelbottom=True)
-        axes[-1].set_xlabel("Units of y")
         lowest = np.clip(1.3 * summary[measure].min(), -reach, 0)
-        axes[0].set_xlim(lowest - 0.06 * reach, 1.06 * reach)
+        ax.set(xlabel="Units of y", xlim=(lowest - 0.06 * reach, 1.06 * reach))
     return figure
 
 
@@ -79,9 +79,7 @@ def headline(study: Study) -> Figure:
     """The bias of every estimator in each scenario, with both models wrong."""
     figure, axes = plt.subplots(1, 3, figsize=(WIDTH, 3.2), sharey=True)
     for ax, scenario in zip(axes, study.scenarios, strict=True):
-        summary = summarise(study, scenario)
-        rows = summary.loc["both_wrong"].drop("before_deletion")
-        _lollipop(ax, rows, "bias", _reach(summary["bias"]))
+        _lollipops(ax, summarise(study, scenario), "both_wrong", "bias")
         ax.set_title(label(scenario), size=10)
     axes[1].set_xlabel("Bias, units of y")
     return figure
@@ -96,6 +94,7 @@ def zip_plots(study: Study, scenario: str, methods: Sequence[str]) -> Figure:
     ends = []
     for axes, (kind, rule) in zip(grid.T, RULES.items(), strict=True):
         rows = select(study, scenario, inference=kind).query("situation == 'both_wrong'")
+        heading = f"{rule}\n"
         for ax, method in zip(axes, methods, strict=True):
             low, high = rows.query("method == @method")[["low", "high"]].to_numpy().T
             distance = abs(low + high - 2 * truth) / (high - low)  # in half-lengths
@@ -104,8 +103,8 @@ def zip_plots(study: Study, scenario: str, methods: Sequence[str]) -> Figure:
             ax.hlines(centile, low, high, np.where(covers, colour(method), ORANGE), linewidth=0.5)
             ax.axvline(truth, color="black", linewidth=1)
             ax.axhline(95, color="black", linestyle=":", linewidth=1)
-            heading = f"{rule}\n" if ax is axes[0] else ""
             ax.set_title(f"{heading}{label(method)}: {covers.mean():.1%}", size=10)
+            heading = ""
             ends += [np.quantile(low, 0.1), np.quantile(high, 0.9)]
     slack = 0.1 * np.ptp(ends)
     ax.set_xlim(min(ends) - slack, max(ends) + slack)
@@ -124,21 +123,20 @@ def _sizes_axis(ax: Axes, sizes: Sequence[int]) -> None:
 @styled()
 def trend(study: Study, scenario: str, methods: Sequence[str]) -> Figure:
     """With both models wrong: bias, RMSE and coverage as the sample grows."""
-    sizes = sorted(study.table["n"].unique())
-    summary = pd.concat({n: summarise(study, scenario, n).loc["both_wrong"] for n in sizes})
+    summary = both_wrong(study, scenario)
     figure, grid = plt.subplots(2, 2, figsize=(WIDTH, 4.8))
     *axes, key = grid.flat
-    for ax, measure in zip(axes, ("bias", "rmse", "coverage"), strict=True):
+    for ax, (measure, (title, ideal)) in zip(axes, _TRENDS.items(), strict=True):
         for method, marker in zip(methods, "osD^vP", strict=False):
-            rows = summary.xs(method, level=1)
+            rows = summary.loc[method, "paper"]
             looks = {"color": colour(method), "marker": marker, "markersize": 4, "capsize": 2}
             margins = 1.96 * rows[f"{measure}_error"]
-            ax.errorbar(sizes, rows[measure], margins, label=label(method), **looks)
-        ax.axhline(95 if measure == "coverage" else 0, color="black", linestyle=":")
-        ax.set_ylabel(label(measure) + ("" if measure == "coverage" else ", units of y"))
-        _sizes_axis(ax, sizes)
-    axes[2].set_ylim(0, 102)
-    key.legend(*axes[0].get_legend_handles_labels(), loc="center")
+            ax.errorbar(rows.index, rows[measure], margins, label=label(method), **looks)
+        ax.axhline(ideal, color="black", linestyle=":")
+        ax.set_ylabel(title)
+        _sizes_axis(ax, rows.index)
+    ax.set_ylim(0, 102)  # of the coverage
+    key.legend(*ax.get_legend_handles_labels(), loc="center")
     key.set_axis_off()
     return figure
 
@@ -201,7 +199,7 @@ def beside_paper(compared: pd.DataFrame, units: Mapping[str, str]) -> Figure:
             ax.set(xscale="log", xlim=(0.8 * least, None))
             ax.xaxis.set(major_locator=FixedLocator(_RATIO_TICKS), major_formatter="{x:g}")
             ax.minorticks_off()
-        name_rows(ax, [label(method) for method in table.index])
+        name_rows(ax, [*map(label, table.index)])
         ax.set_title(label(quantity), size=10)
         ax.set_xlabel(unit)
     for ax in grid.flat[len(units) :]:
@@ -228,21 +226,15 @@ def histograms(record: StoredTable, sets: list[str]) -> Figure:
 
 
 @styled()
-def shifts(shifted: pd.DataFrame, marks: Mapping[str, float]) -> Figure:
+def shifts(means: pd.DataFrame, marks: Mapping[str, float]) -> Figure:
     """The mean BAC against the factor on the untested people's odds, with named levels."""
-    factors = np.exp(shifted.index)
-    ink = colour("bartps")
     figure, ax = plt.subplots(figsize=(WIDTH, 3.4))
-    ax.fill_between(factors, shifted["low"], shifted["high"], color=ink, alpha=0.25, lw=0)
-    ax.plot(factors, shifted["estimate"], color=ink)
+    shifted(means, "BAC", "log odds", None, None, ax)
     for name, level in marks.items():
         ax.axhline(level, color="black", linestyle=":")
-        ax.text(factors[-1], level + 0.03, name, ha="right")
+        ax.text(means.index[-1], level + 0.03, name, ha="right")
+    ax.set_xticks(np.log([0.25, 0.5, 1, 2, 4]), ["1/4", "1/2", "1", "2", "4"])
     ax.set(
-        xscale="log",
-        xlabel="Odds of any alcohol, untested over tested",
-        ylabel="Mean BAC, hundredths of a g/dL",
+        xlabel="Odds of any alcohol, untested over tested", ylabel="Mean BAC, hundredths of a g/dL"
     )
-    ax.set_xticks([0.25, 0.5, 1, 2, 4], ["1/4", "1/2", "1", "2", "4"])
-    ax.minorticks_off()
     return figure

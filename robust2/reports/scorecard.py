@@ -79,16 +79,3 @@ def tally(card: pd.DataFrame) -> pd.DataFrame:
     groups = comparable(card)["matches"].groupby(["scenario", "measure"])
     text = groups.agg(lambda matches: f"{matches.sum()} of {matches.size}")
     return labelled(text.unstack().loc[list(SCENARIOS), list(MEASURES)])
-
-
-def misses(card: pd.DataFrame) -> pd.DataFrame:
-    return _listed(comparable(card).query("not matches"))
-
-
-def set_apart(card: pd.DataFrame) -> pd.DataFrame:
-    return _listed(card.query("unstable and not repeat"))
-
-
-def _listed(cells: pd.DataFrame) -> pd.DataFrame:
-    names = {"ours": "Ours", "paper": "Paper", "error": "Error of the difference"}
-    return labelled(cells[list(names)].rename(columns=names).round(2))

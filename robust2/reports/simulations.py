@@ -21,6 +21,14 @@ _INTERVALS = {
     "mi_draw": "multiple imputation, propensity drawn",
     "bootstrap": "a single fit, with the ordinary bootstrap",
 }
+_QUOTED = {
+    "paper": ("coverage", "paper", 1000),
+    "bootstrap": ("coverage", "bootstrap", 1000),
+    "bias_small": ("bias", "paper", 500),
+    "bias_large": ("bias", "paper", 5000),
+    "coverage_small": ("coverage", "paper", 500),
+    "coverage_large": ("coverage", "paper", 5000),
+}
 
 
 def select(study: Study, scenario: str, n: int = 1000, inference: str = "paper") -> pd.DataFrame:
@@ -52,8 +60,11 @@ def shown(summary: pd.DataFrame) -> pd.DataFrame:
     return table.assign(Failed=summary["failed"]) if summary["failed"].any() else table
 
 
-def beside_paper(study: Study, scenario: str) -> pd.DataFrame:
-    """One of Tables 1 to 3: ours, then the paper's. † does not match, and ‡ is unstable."""
+def beside_paper(study: Study, scenario: str) -> dict[str, pd.DataFrame]:
+    """One of Tables 1 to 3, as two halves that each fit a phone, by caption.
+
+    Ours comes before the paper's, of which † does not match and ‡ is unstable.
+    """
     ours = shown(summarise(study, scenario))
     card = scorecard(study).loc[scenario]
     marks = card["matches"].map({True: "", False: "†"}).mask(card["unstable"], "‡").unstack()
@@ -64,41 +75,36 @@ def beside_paper(study: Study, scenario: str) -> pd.DataFrame:
         if places := DECIMALS.get(measure):
             text = printed[measure].map(f"{{:.{places}f}}".format)
             columns[measure, "paper"] = text + marks[measure]
-    return labelled(pd.DataFrame(columns, ours.index))
-
-
-def halves(study: Study, scenario: str) -> dict[str, pd.DataFrame]:
-    """`beside_paper` as two tables that each fit a phone, by caption."""
-    table = beside_paper(study, scenario)
+    table = labelled(pd.DataFrame(columns, ours.index))
     return {"Bias and RMSE": table.iloc[:, :4], "Coverage and length": table.iloc[:, 4:]}
+
+
+def both_wrong(study: Study, scenario: str) -> pd.DataFrame:
+    """`performance` with both models wrong, indexed by method, kind of interval and size."""
+    rows = study.table.query("scenario == @scenario and situation == 'both_wrong'")
+    summary = performance(rows, study.truth, ["scenario", "method", "inference", "n"])
+    return summary.loc[scenario].sort_index()
 
 
 def two_rules(study: Study, scenario: str, methods: Sequence[str]) -> pd.DataFrame:
     """With both models wrong: each measure by the paper's rule and from a single fit."""
-    columns = {}
-    for kind, rule in RULES.items():
-        summary = summarise(study, scenario, inference=kind).loc["both_wrong"].loc[methods]
-        columns[rule] = with_errors(summary, DECIMALS).T.stack()
+    text = with_errors(both_wrong(study, scenario), DECIMALS)
+    columns = {rule: text.loc[:, kind, 1000].loc[methods].T.stack() for kind, rule in RULES.items()}
     return labelled(pd.DataFrame(columns))
 
 
-def coverages(study: Study, scenario: str, situation: str, *methods: str) -> dict[str, float]:
-    """Under the names METHOD_paper and METHOD_bootstrap."""
-    values: dict[str, float] = {}
-    for kind in RULES:
-        coverage = summarise(study, scenario, inference=kind)["coverage"]
-        values |= {f"{method}_{kind}": coverage[situation, method] for method in methods}
-    return values
+def quoted(study: Study, scenario: str, *methods: str) -> dict[str, float]:
+    """With both models wrong, the figures that a chapter's text quotes.
 
-
-def by_size(study: Study, scenario: str, *methods: str) -> dict[str, float]:
-    """With both models wrong, under names from METHOD_bias_small to METHOD_coverage_large."""
-    values = {}
-    for size, n in {"small": 500, "large": 5000}.items():
-        summary = summarise(study, scenario, n).loc["both_wrong"]
-        for method, measure in product(methods, ("bias", "coverage")):
-            values[f"{method}_{measure}_{size}"] = summary.loc[method, measure]
-    return values
+    METHOD_paper and METHOD_bootstrap are coverages at n = 1,000. By the paper's rule at n = 500
+    and 5,000 there are METHOD_bias_small to METHOD_coverage_large.
+    """
+    summary = both_wrong(study, scenario)
+    return {
+        f"{method}_{name}": summary.loc[(method, kind, n), measure]
+        for method in methods
+        for name, (measure, kind, n) in _QUOTED.items()
+    }
 
 
 def appendix(study: Study) -> dict[str, pd.DataFrame]:
@@ -108,7 +114,7 @@ def appendix(study: Study) -> dict[str, pd.DataFrame]:
     protocol = Protocol(
         resamples=settings["resamples"], large_resamples=settings["large_resamples"]
     )
-    cases = list(product(study.scenarios, list(_INTERVALS)[:3], sizes))
+    cases = list(product(study.scenarios, ["paper", "mi_mean", "mi_draw"], sizes))
     cases += product(study.scenarios, ["bootstrap"], sizes)
     tables = {}
     for number, (scenario, inference, n) in enumerate(cases, 1):
@@ -117,9 +123,8 @@ def appendix(study: Study) -> dict[str, pd.DataFrame]:
         if inference.startswith("mi_"):
             repeats = f"{settings['imputations']} imputations"
         caption = f"Table C{number}. {label(scenario)}, n = {n:,}: {_INTERVALS[inference]} "
-        tables[f"{caption}({summary['data_sets'].min()} data sets, {repeats})"] = labelled(
-            shown(summary)
-        )
+        caption += f"({summary['data_sets'].min()} data sets, {repeats})"
+        tables[caption] = labelled(shown(summary))
     return tables
 
 

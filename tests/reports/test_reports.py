@@ -46,6 +46,11 @@ def test_the_stored_study_has_every_data_set_of_the_design(study):
     assert numbers == {key: set(range(500)) for key in design}
 
 
+def judge(claim, study):
+    _, test, compared = claims.CLAIMS[claim]
+    return test(study, "linear", *compared)
+
+
 def invented(study, bias, length):
     """500 estimates for each case, with the given biases, a deviation of 0.1 and one length."""
     noise = np.tile([-0.1, 0.1], 250)
@@ -97,7 +102,7 @@ def test_an_rmse_that_one_data_set_decides_is_set_apart_with_its_bias(study):
 def test_an_rmse_three_times_the_printed_one_is_not_counted_as_a_match(study):
     wild = ("kang_schafer", "both_wrong", "aipwt", "rmse")
     assert wild not in scorecard.comparable(scorecard.scorecard(study)).index
-    table = simulations.beside_paper(study, "kang_schafer")
+    table = simulations.beside_paper(study, "kang_schafer")["Bias and RMSE"]
     assert table.loc[("Both wrong", "AIPWT"), ("RMSE", "paper")] == "477.13‡"
 
 
@@ -105,9 +110,8 @@ def test_an_rmse_three_times_the_printed_one_is_not_counted_as_a_match(study):
     ("bias", "verdict"), [(0.05, "holds"), (-0.2, "too close to call"), (-0.4, "fails")]
 )
 def test_a_claim_is_judged_by_the_size_of_the_bias(study, bias, verdict):
-    test = claims.CLAIMS["Adding the propensity to BART lessens its bias"][1]
     known = invented(study, {CASE: bias, ("linear", "both_wrong", "bart"): 0.2}, 1)
-    assert test(known, "linear").verdict == verdict
+    assert judge("Adding the propensity to BART lessens its bias", known).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -122,7 +126,7 @@ def test_a_fall_to_no_coverage_is_judged_by_the_number_of_data_sets(
     small = rows.assign(n=500, high=rows["high"].mask(in_case & (rows["number"] >= covered), 9.9))
     large = rows.assign(n=5000, high=rows["high"].mask(in_case, 9.9))
     known = replace(study, table=pd.concat([small, large[large["number"] < data_sets]]))
-    finding = claims.CLAIMS["Coverage improves from n = 500 to 5,000"][1](known, "linear")
+    finding = judge("Coverage improves from n = 500 to 5,000", known)
     assert finding.verdict == verdict
     score = proportions_ztest([0, covered], [data_sets, 500])[0]
     assert finding.margin / finding.error == pytest.approx(score / 1.5)
