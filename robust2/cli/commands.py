@@ -38,7 +38,7 @@ def _read(file: Path, options: dict[str, Any]) -> tuple[pd.DataFrame, Codebook]:
     if "," in (given := options.get("replicate_weights", "")) and "{" not in given:
         options["replicate_weights"] = names(given)
     for option in _LISTS_OF_COLUMNS.intersection(options):
-        columns = []
+        columns: list[str] = []
         for given in options[option]:  # a column's own name may have a comma
             columns += (
                 [given.strip()] if "," in given and matching_names(data, given) else names(given)

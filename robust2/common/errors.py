@@ -83,7 +83,7 @@ def warn(note: Text) -> Text:
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("robust2.", "contextlib")):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(str(note), AnalysisWarning, stacklevel=level)
     return note
 

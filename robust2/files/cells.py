@@ -101,19 +101,11 @@ def type_columns(
             numerals[name] = column
             marks = marks | {column.decimals}
 
-    has_points = decimal == "." or "." in marks or (usual_decimal and ".," in marks)
-    if "," in marks or not (has_points or usual_decimal):
+    if pairs and _commas_are_decimal(columns[pairs[0]], marks, decimal, usual_decimal):
         numerals |= {name: Numerals(columns[name], ",") for name in pairs}
-        marks = marks | {"," for _ in pairs}
-    elif has_points:
+        marks = marks | {","}
+    else:
         categories += pairs
-    elif pairs:
-        cells = columns[pairs[0]]
-        raise InputError(
-            f"In {cells.name!r}, {examples(cells[cells.str.contains(',', na=False)], 1)} could "
-            "have a decimal comma or be a list of choices. Give `decimal=','`, or list the column "
-            "under `text`."
-        )
 
     settled = marks & {".", ","}
     if decimal is None and len(settled) == 1:
@@ -126,6 +118,23 @@ def type_columns(
             cells = _as_text(cells) if name in text else _not_numbers(cells)
         frame[name] = cells.astype("category") if name in categories else cells
     return frame.reset_index(drop=True)
+
+
+def _commas_are_decimal(
+    pairs: pd.Series, marks: set[str], decimal: str | None, usual_decimal: str | None
+) -> bool:
+    """Whether cells such as 1,2 are numbers, to judge by the file's other columns."""
+    if "," in marks:
+        return True
+    if "." in {decimal, *marks} or (usual_decimal and ".," in marks):
+        return False
+    if usual_decimal is None:
+        return True
+    raise InputError(
+        f"In {pairs.name!r}, {examples(pairs[pairs.str.contains(',', na=False)], 1)} could have a "
+        "decimal comma or be a list of choices. Give `decimal=','`, or list the column under "
+        "`text`."
+    )
 
 
 def _as_text(cells: pd.Series) -> pd.Series:

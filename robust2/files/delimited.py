@@ -156,10 +156,13 @@ def _records(text: str, separator: str, width: int) -> Grid:
         extra = pyarrow.table({f"f{place}": column for place, column in columns})
         cells = pyarrow.concat_tables([cells, extra], promote_options="default")
         cells = cells.take(is_ragged.argsort(kind="stable").argsort())  # back in the file's order
-        cells = pyarrow.table([column.fill_null("") for column in cells], cells.column_names)
+        cells = pyarrow.table(
+            [column.fill_null("") for column in cells.columns], cells.column_names
+        )
     return Grid(cells, numbers, widths)
 
 
 def _count(grid: Grid, pattern: str) -> Ints:
     """How often it occurs in each row."""
-    return np.sum([compute.count_substring_regex(cells, pattern) for cells in grid.cells], axis=0)
+    counts = [compute.count_substring_regex(cells, pattern) for cells in grid.cells.columns]
+    return np.sum(counts, axis=0)

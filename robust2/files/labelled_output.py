@@ -1,9 +1,10 @@
 """A table as an SPSS or Stata file, with the labels and codes of the file that it came from."""
 
-import copy
 import re
 import string
 from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,58 +15,96 @@ from robust2.common.errors import InputError, listing, warn
 from robust2.files.codebooks import Codebook, Entry
 from robust2.files.values import past_floats, simplified
 
-# Neither program allows mice's names. SPSS knows multiple imputations by `Imputation_`.
-_LONG_NAMES = {
-    "sav": {".imp": "Imputation_", ".id": "Row_"},
-    "dta": {".imp": "mi_m", ".id": "mi_id"},
-}
-_RESERVED = {
-    "sav": r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*|",
-    "dta": r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|byte|double|float|if|in|int|long|"
+
+@dataclass(frozen=True)
+class Program:
+    """What its files allow."""
+
+    kind: str  # their suffix
+    long_names: dict[str, str]  # for mice's, which neither program allows
+    forbidden: str  # a pattern for the characters that a name cannot have
+    reserved: str  # and one for whole names
+    fold: Callable[[str], str]  # two names clash if this makes them equal
+    name_bytes: int
+    title_characters: int  # of a variable's label
+    title_bytes: int
+    label_bytes: int  # of a value's label
+    text_bytes: int
+    duration_format: str
+    duration_unit: str
+
+
+SPSS = Program(
+    kind="sav",
+    long_names={".imp": "Imputation_", ".id": "Row_"},  # by which SPSS knows imputations
+    forbidden=r"[^\w.@#$]|\.$",
+    reserved=r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[\W\d_].*|",
+    fold=str.casefold,
+    name_bytes=64,
+    title_characters=255,
+    title_bytes=255,
+    label_bytes=120,
+    text_bytes=32_767,
+    duration_format="TIME12",
+    duration_unit="1s",
+)
+STATA = Program(
+    kind="dta",
+    long_names={".imp": "mi_m", ".id": "mi_id"},
+    forbidden=r"\W",
+    reserved=r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|byte|double|float|if|in|int|long|"
     r"str(L|\d+)|using|with|\d.*|",
-}
-_NAME_BYTES = {"sav": 64, "dta": 32}
-_LABEL_BYTES = {"sav": 120, "dta": 32_000}  # of a value's label
-_SPSS_TITLE_BYTES = 255  # of a variable's label
-_STATA_TITLE_CHARACTERS = 80
+    fold=str,
+    name_bytes=32,
+    title_characters=80,
+    title_bytes=320,
+    label_bytes=32_000,
+    text_bytes=2_000_000_000,
+    duration_format="%tcHH:MM:SS",
+    duration_unit="1ms",
+)
 _STATA_VERSION = 14  # its format, 118, opens in every edition; 119 is for Stata/MP
-_STATA_GAPS = set(string.ascii_lowercase)
-_TEXT_BYTES = {"sav": 32_767, "dta": 2_000_000_000}
-_DURATIONS = {"sav": ("TIME12", "1s"), "dta": ("%tcHH:MM:SS", "1ms")}
+_STATA_GAPS = set(string.ascii_lowercase)  # .a to .z
+_SUFFIX_BYTES = 5  # of a name, kept for a number that tells it from another
 
 
-def write_labelled(table: pd.DataFrame, path: Path, codebook: Codebook, kind: str) -> None:
+def write_labelled(table: pd.DataFrame, path: Path, codebook: Codebook, program: Program) -> None:
     """`table` is the file's rows, once or several times over."""
     import pyreadstat
 
+    is_spss = program is SPSS
+    # Each row's place in the file that was read.
+    rows = table[".id"].to_numpy() - 1 if ".id" in table else table.index
+    names = _valid_names(table.columns, program)
     columns = {}
-    entries = {}
-    for given, name in _valid_names(list(table), kind).items():
-        entry = copy.copy(codebook.get(given, Entry()))
-        entry.types = dict(entry.types)
+    shortened = []
+    options: dict[str, Any] = defaultdict(dict)  # for each of pyreadstat's, its value by column
+    for given, column in table.items():
+        name = names[given]
+        entry = replace(codebook.get(given, Entry()))  # a copy, which each step makes to suit
         if name != given:
             entry.title = entry.title or str(given)
-        values = _stored(_coded(table[given], entry, kind), entry, kind)
-        columns[name] = _with_reasons(values, table, entry, kind)
-        entries[name] = entry
-    if shortened := [name for name, entry in entries.items() if _shorten_labels(entry, kind)]:
-        warn(f"Labels of {listing(shortened)} are too long for a .{kind} file, and were cut.")
-
-    options: dict[str, Any] = defaultdict(dict)  # for each of pyreadstat's, its value by column
-    for name, entry in entries.items():
+        values = _stored(_coded(column, entry, program), entry, program)
+        columns[name] = _with_reasons(values, rows, entry, program)
+        if _shorten_labels(entry, program):
+            shortened.append(name)
         described = {
             "column_labels": entry.title,
             "variable_value_labels": entry.labels,
-            "variable_format": entry.types.get(kind),
-            "missing_ranges" if kind == "sav" else "missing_user_values": entry.ranges,
-            "variable_measure": kind == "sav" and entry.measure,
+            "variable_format": entry.types.get(program.kind),
+            "missing_ranges" if is_spss else "missing_user_values": entry.ranges,
+            "variable_measure": is_spss and entry.measure,
         }
         for option, value in described.items():
             if value:
                 options[option][name] = value
-    if kind == "dta":
-        options["version"] = _STATA_VERSION
-    getattr(pyreadstat, f"write_{kind}")(pd.DataFrame(columns), path, **options)
+    if shortened:
+        warn(f"Labels of {listing(shortened)} are too long for .{program.kind}, and were cut.")
+    stored = pd.DataFrame(columns)
+    if is_spss:
+        pyreadstat.write_sav(stored, path, **options)
+    else:
+        pyreadstat.write_dta(stored, path, version=_STATA_VERSION, **options)
 
 
 def _cut(text: str, size: int) -> str:
@@ -73,15 +112,12 @@ def _cut(text: str, size: int) -> str:
     return text.encode()[:size].decode(errors="ignore")
 
 
-def _shorten_labels(entry: Entry, kind: str) -> bool:
+def _shorten_labels(entry: Entry, program: Program) -> bool:
     """Cut the labels to the format's limits. Returns whether any was too long."""
     title = entry.title
     labels = entry.labels
-    size = _LABEL_BYTES[kind]
-    if title:
-        entry.title = (
-            _cut(title, _SPSS_TITLE_BYTES) if kind == "sav" else title[:_STATA_TITLE_CHARACTERS]
-        )
+    size = program.label_bytes
+    entry.title = title and _cut(title[: program.title_characters], program.title_bytes)
     entry.labels = {code: _cut(label, size) for code, label in labels.items()}
     uses = Counter(_cut(label, size) for label in set(labels.values()))
     for code, label in entry.labels.items():
@@ -91,48 +127,49 @@ def _shorten_labels(entry: Entry, kind: str) -> bool:
     return (entry.title, entry.labels) != (title, labels)
 
 
-def _valid_names(given: list[Any], kind: str) -> dict[Any, str]:
+def _valid_names(given: pd.Index, program: Program) -> dict[Any, str]:
     def valid(name: Any) -> str:
-        pattern = r"[^\w.@#$]|\.$" if kind == "sav" else r"\W"
-        name = _LONG_NAMES[kind].get(name) or re.sub(pattern, "_", str(name))
-        return _cut(f"v{name}" if re.fullmatch(_RESERVED[kind], name) else name, _NAME_BYTES[kind])
+        name = program.long_names.get(name) or re.sub(program.forbidden, "_", str(name))
+        name = f"v{name}" if re.fullmatch(program.reserved, name) else name
+        return _cut(name, program.name_bytes)
 
-    fold = str.casefold if kind == "sav" else str
     names = {}
     taken = set()
+    changes = []
     for old in sorted(given, key=lambda name: valid(name) != name):  # valid names are kept
         name = valid(old)
-        stem = _cut(name, _NAME_BYTES[kind] - 5)
+        stem = _cut(name, program.name_bytes - _SUFFIX_BYTES)
         number = 1
-        while fold(name) in taken:
+        while program.fold(name) in taken:
             number += 1
             name = f"{stem}_{number}"
         names[old] = name
-        taken.add(fold(name))
-    changed = [f"{a} as {b}" for a, b in names.items() if b not in (a, _LONG_NAMES[kind].get(a))]
-    if changed:
-        warn(f"A .{kind} file does not allow some names, so it has {listing(changed)}.")
-    return {old: names[old] for old in given}
+        taken.add(program.fold(name))
+        if name != program.long_names.get(old, old):
+            changes.append(f"{old} as {name}")
+    if changes:
+        warn(f"A .{program.kind} file does not allow some names, so it has {listing(changes)}.")
+    return names
 
 
-def _coded(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
+def _coded(column: pd.Series, entry: Entry, program: Program) -> pd.Series:
     """Categories as their codes in the file that was read, or else as 1, 2, 3 with labels."""
-    if not isinstance(column.dtype, pd.CategoricalDtype):
+    if column.dtype != "category":
         return column
-    levels = list(column.cat.categories)
-    used = [] if entry.codes is None else entry.codes.dropna().unique()
-    if entry.codes is not None and (kind == "sav" or all(_can_label_number(c, kind) for c in used)):
-        codes = pd.Series(np.resize(entry.codes.to_numpy(object), len(column)), column.index)
-        seen = {entry.labels[code]: code for code in used}
-        return codes.where(codes.notna(), column.astype(object).map(seen))
-    if all(
-        isinstance(level, str) and len(level.encode()) <= _LABEL_BYTES[kind] for level in levels
-    ):
-        _forget_codes(entry)
-        entry.labels = dict(enumerate(levels, 1))
-        entry.types.clear()
-        return (column.cat.codes + 1.0).where(column.notna())
-    return column
+    if entry.codes is not None:
+        used = entry.codes.dropna().unique()
+        if program is SPSS or all(map(_is_stata_integer, used)):
+            codes = pd.Series(np.resize(entry.codes.to_numpy(object), len(column)), column.index)
+            by_label = {entry.labels[code]: code for code in used}
+            return codes.where(codes.notna(), column.astype(object).map(by_label))
+    levels = column.cat.categories
+    size = program.label_bytes
+    if not all(isinstance(level, str) and _cut(level, size) == level for level in levels):
+        return column
+    _forget_codes(entry)
+    entry.labels = dict(enumerate(levels, 1))
+    entry.types = {}
+    return (column.cat.codes + 1.0).where(column.notna())
 
 
 def _forget_codes(entry: Entry) -> None:
@@ -141,57 +178,62 @@ def _forget_codes(entry: Entry) -> None:
     entry.reasons = None
 
 
-def _can_label_number(value: Any, kind: str) -> bool:
-    """Stata labels only integers of four bytes."""
-    return not isinstance(value, str) and (kind == "sav" or (value % 1 == 0 and abs(value) < 2**31))
+def _is_stata_integer(code: Any) -> bool:
+    return not isinstance(code, str) and code % 1 == 0 and abs(code) < 2**31
 
 
-def _stored(column: pd.Series, entry: Entry, kind: str) -> pd.Series:
-    """Floats, dates or text, with `entry` made to suit."""
+def _can_label_number(code: Any, program: Program) -> bool:
+    """Stata labels only integers of four bytes, and its own missing values."""
+    if program is SPSS:
+        return not isinstance(code, str)
+    return code in _STATA_GAPS or _is_stata_integer(code)
+
+
+def _stored(column: pd.Series, entry: Entry, program: Program) -> pd.Series:
+    """Floats, dates or text, with the labels that the program allows for them."""
+    kind = program.kind
     if past_floats(column):
         warn(f"{column.name!r} has more digits than .{kind} keeps, so it is written as text.")
     column = simplified(column)
     if column.dtype.kind == "m":
-        style, unit = _DURATIONS[kind]
-        column = column / pd.Timedelta(unit)
-        entry.types[kind] = entry.types.get(kind) or style
+        column = column / pd.Timedelta(program.duration_unit)
+        entry.types = {kind: entry.types.get(kind) or program.duration_format}
     if column.dtype.kind in "iufb":
         column = column.astype(float)
         if np.isinf(column).any():
             raise InputError(f"{column.name!r} has infinite values. Use .csv or .parquet.")
-        # Only Stata's own missing values, .a to .z, are labelled by text.
         entry.labels = {
-            code if isinstance(code, str) else float(code): label
+            code if code in _STATA_GAPS else float(code): label
             for code, label in entry.labels.items()
-            if (kind == "dta" and code in _STATA_GAPS) or _can_label_number(code, kind)
+            if _can_label_number(code, program)
         }
     elif pd.api.types.infer_dtype(column.dropna()) in ("string", "empty"):
-        if any(
-            len(text.encode()) > _TEXT_BYTES[kind] or "\0" in text for text in set(column.dropna())
-        ):
+        column = column.fillna("")
+        if any(len(text.encode()) > program.text_bytes or "\0" in text for text in column.unique()):
             raise InputError(f"{column.name!r} has text that .{kind} cannot hold. Use .parquet.")
         entry.labels = {
-            k: v for k, v in entry.labels.items() if isinstance(k, str) and kind == "sav"
+            code: label
+            for code, label in entry.labels.items()
+            if program is SPSS and isinstance(code, str)
         }
-        entry.types.clear()  # the width follows from the text
-        column = column.fillna("")
+        entry.types = {}  # the width follows from the text
     else:
         _forget_codes(entry)
     return column
 
 
-def _with_reasons(column: pd.Series, table: pd.DataFrame, entry: Entry, kind: str) -> pd.Series:
+def _with_reasons(column: pd.Series, rows: Any, entry: Entry, program: Program) -> pd.Series:
     """Gaps get back the codes that the same program had for them, declared as missing."""
-    reasons = entry.reasons if (kind == "sav") == bool(entry.ranges) else None
-    if kind == "dta":
+    is_spss = program is SPSS
+    reasons = entry.reasons if is_spss == bool(entry.ranges) else None  # only SPSS has ranges
+    if not is_spss:
         tags = [*entry.labels, *([] if reasons is None else reasons.unique())]
-        entry.ranges = sorted({tag for tag in tags if isinstance(tag, str)})
+        entry.ranges = sorted(_STATA_GAPS.intersection(tags))
     if reasons is None or reasons.empty:
         return column
-    rows = table[".id"] - 1 if ".id" in table else table.index.to_series()
-    codes = rows.map(reasons.astype(object))
+    codes = reasons.astype(object).reindex(rows).set_axis(column.index)
     gaps = (column.isna() | (column == "")) & codes.notna()
-    if kind == "dta":  # to `mi import`, a value that is .a to .z is one that cannot be imputed
-        gaps = gaps.groupby(rows.to_numpy()).transform("all")
-    filled = column.astype(object).mask(gaps, codes)
-    return filled.astype(column.dtype) if kind == "sav" else filled
+    if is_spss:
+        return column.astype(object).mask(gaps, codes).astype(column.dtype)
+    # To `mi import`, a value that is .a to .z is one that cannot be imputed.
+    return column.astype(object).mask(gaps.groupby(rows).transform("all"), codes)

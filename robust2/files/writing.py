@@ -13,7 +13,7 @@ from robust2.common.errors import InputError
 from robust2.files import excel_output
 from robust2.files.codebooks import Codebook, Entry
 from robust2.files.disk import replacing, reporting
-from robust2.files.labelled_output import write_labelled
+from robust2.files.labelled_output import SPSS, STATA, write_labelled
 from robust2.files.values import as_text, escape, text_of
 
 _CHUNK_CELLS = 2_000_000  # made text at a time
@@ -87,6 +87,6 @@ WRITERS: dict[str, Callable[[pd.DataFrame, Path, Codebook], None]] = {
     ".tsv": partial(_write_text, separator="\t"),
     ".xlsx": lambda table, path, _: excel_output.write_workbook(table, path),
     ".parquet": _write_parquet,
-    ".sav": partial(write_labelled, kind="sav"),
-    ".dta": partial(write_labelled, kind="dta"),
+    ".sav": partial(write_labelled, program=SPSS),
+    ".dta": partial(write_labelled, program=STATA),
 }

@@ -308,3 +308,30 @@ def test_the_crash_covariates_survive_a_csv(tmp_path):
         table = data[robust2.datasets.covariates(data)]
         table.to_csv(tmp_path / "data.csv", index=False)
         assert read(tmp_path / "data.csv").nunique().equals(table.nunique())
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("007", "007"),
+        ("12345678901234567", "12345678901234567"),
+        ("-9223372036854775808", "-9223372036854775808"),
+        ("2.5", 2.5),
+        (" 7", 7),
+        ("-7", -7),
+        ("0", 0),
+    ],
+)
+def test_a_late_cell_counts_as_much_as_an_early_one(read_text, cell, value):
+    lines = [f"a,{100 + k % 9}" for k in range(90)]
+    lines[60] = f"a,{cell}"
+    assert read_text("\n".join(["x,y", *lines]))["y"][60] == value
+
+
+def test_a_late_cell_in_hexadecimal_is_no_number(read_text):
+    with pytest.raises(InputError, match="'0x1F'"):
+        read_text(NUMBERS.replace("\n200,", "\n0x1F,"))
+
+
+def test_a_usual_gap_given_as_missing_earns_no_note(read_text):
+    assert read_text(NUMBERS.replace("\n200,", "\nNA,"), missing="NA").attrs["notes"] == []
