@@ -149,14 +149,18 @@ class Imputer(*_BASES):  # type: ignore[misc]
         """Multiple imputations of new rows, as `robust2.impute` returns them.
 
         The options are `seed`, `as_is`, and the survey design that a later `fit` is to follow.
+        You are asked about a number such as -99 that training did not have.
         """
         frame = self._named(data)
-        as_is = frame.columns.intersection(listed(self.as_is))
-        options = {"seed": self.seed_, "as_is": as_is, **options, "imputations": imputations}
+        as_is = [match for name in listed(self.as_is) for match in matching_names(frame, name)]
+        if options.get("as_is") is not None:
+            as_is += listed(options["as_is"])
+        options = {"seed": self.seed_, **options, "as_is": as_is, "imputations": imputations}
         settings = read_settings("chained", **options)
         table = Table(frame, None, settings)
-        table.ask()
         new, notes = self._read(frame)
+        table.questions += new.ask_of_codes(table.as_is)
+        table.ask()
         check_draws(len(frame) * len(new.gaps), imputations, "imputations")
         frame, cells = new.as_cells(_draw(new, imputations, settings))
         return Imputations(table.completed(frame, []), cells, imputations, notes, new.formats)
@@ -176,8 +180,13 @@ class Imputer(*_BASES):  # type: ignore[misc]
         format 1 holds exact values until it is fitted again.
         """
         self._check_fitted()
-        params = {"fill": self.fill, "chains": self.chains, "seed": self.seed_}
-        params |= {"as_is": self.as_is, "keep_skipped": self.keep_skipped}
+        params = {
+            "fill": self.fill,
+            "chains": self.chains,
+            "seed": self.seed_,
+            "as_is": self.as_is,
+            "keep_skipped": self.keep_skipped,
+        }
         notes = [note for note in self.notes_ if note.kind != "file"]  # which may quote a cell
         contents = {"params": params, "names": self.names_, "empty": self.empty_, "notes": notes}
         write_archive(path, "imputer", contents | stored.pack(self.learnt_))

@@ -417,6 +417,16 @@ def test_imputations_of_new_rows_ask_about_a_repeated_identifier():
     assert len(learnt(data, as_is=["patient_id"]).impute(data, 2)) == 2
 
 
+def test_imputations_of_new_rows_ask_about_a_code_that_training_had_not():
+    data = (50 + 10 * gaussian(200, 0)).assign(Patient_ID=np.arange(200) // 2, age=range(200))
+    imputer = learnt(data, as_is=["patient_id"])
+    coded = data.assign(a=data["a"].mask(data.index % 9 == 0, -99))
+    with pytest.raises(InputError, match=r"^'a' holds \[-99\].*as_is=\['a'\]"):
+        imputer.impute(coded, 2)
+    assert imputer.impute(coded, 2, as_is=["a"])[0].equals(coded)
+    assert len(imputer.impute(data.loc[[1, 2, 3, 99]], 2)) == 2  # training had such ages
+
+
 def test_another_unit_is_refused():
     _, data = written("unit")
     with pytest.raises(InputError, match="'x' has a unit that it had not"):

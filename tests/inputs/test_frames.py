@@ -9,6 +9,8 @@ import pytest
 
 import robust2
 from robust2 import InputError
+from robust2.inputs.samples import Sample
+from robust2.inputs.tables import Table
 
 
 @pytest.fixture
@@ -28,6 +30,16 @@ def run(quick):
         return table
 
     return compare
+
+
+def test_a_completed_table_shares_the_columns_that_were_not_imputed(data):
+    table = Table(data.assign(x1=data["x1"].mask(data.index < 9)), "y")
+    before = Sample(table).matrix(None, "mean", main_effects=True)
+    completed = Sample(table.completed(data, ["x1"]))
+    assert completed.covariate("kind") is table.column("kind").covariate
+    after = completed.matrix(None, "mean", main_effects=True).values
+    np.testing.assert_array_equal(after, Sample(Table(data, "y")).matrix(None, "mean", True).values)
+    assert before.values.shape[1] == after.shape[1] + 1  # the indicator of the gaps
 
 
 def notes(table):

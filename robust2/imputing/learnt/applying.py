@@ -1,6 +1,6 @@
 """Run learnt equations on new rows, which teach them nothing."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,8 @@ from robust2.imputing.chained.conditionals import JITTER, choose
 from robust2.imputing.chained.equations import Predictors, Regression
 from robust2.imputing.chained.variables import CLASSES
 from robust2.imputing.learnt.formats import Amounts, Numbers
-from robust2.imputing.learnt.parts import Learnt, LearntColumn, Skip
+from robust2.imputing.learnt.parts import Coding, Learnt, LearntColumn
+from robust2.inputs.missing_codes import ask_of_codes
 
 _MEAN_ROUNDS = 4  # in which each gap is set to its mean given the others
 _DRAW_ROUNDS = 10  # a draw must forget its start
@@ -39,7 +40,7 @@ class NewRows:
         self.frame = frame
         self.formats = {column.name: column.format for column in learnt.columns}
         codings = learnt.codings
-        self.term_starts = np.cumsum([1, *(len(coding.terms) for coding in codings)])
+        self.term_starts = np.cumsum([1, *(len(coding.terms) for coding in codings)])  # by coding
         self.bin_starts = np.cumsum([0, *(len(coding.bins) for coding in codings)])
         count = len(frame)
         check_size("The new rows", count, self.term_starts[-1] - 1, "Fill them in parts.")
@@ -48,22 +49,35 @@ class NewRows:
         self.blank = {}
         self.unseen = []
         for name, form in self.formats.items():
-            numbers, blank = self.numbers[name], self.blank[name] = form.read(frame[name])
+            numbers, blank = form.read(frame[name])
+            self.numbers[name] = numbers
+            self.blank[name] = blank
             if np.isnan(numbers[~blank]).any():
                 self.unseen.append(name)
+
+        skipped = self._skipped(self.numbers)
         known = dict(self.numbers)
         gaps = dict(self.blank)
-        for skip, skipped in self._skipped(self.numbers):
-            known[skip.name] = np.where(skipped, skip.stand_in, known[skip.name])
-            gaps[skip.name] = gaps[skip.name] & ~skipped
+        for name, _, stand_in, _ in learnt.skips:
+            known[name] = np.where(skipped[name], stand_in, known[name])
+            gaps[name] = gaps[name] & ~skipped[name]
         self.gaps = {name: np.flatnonzero(rows) for name, rows in gaps.items() if rows.any()}
 
-        blanks = [self.blank[skip.name].astype(float) for skip in learnt.skips]
-        pairs = zip(codings, [*known.values(), *blanks], strict=True)
-        terms, bins = zip(*(coding.look_up(numbers) for coding, numbers in pairs), strict=True)
+        blanks = [1.0 * self.blank[name] for name in skipped]
+        terms, bins = zip(*map(Coding.look_up, codings, [*known.values(), *blanks]), strict=True)
         self.terms = np.vstack([np.ones(count), *terms])  # (terms, rows)
         # (rows, columns). The last is for trees that have nothing to split on.
         self.bins = np.vstack([*bins, np.zeros(count)]).T
+
+    def ask_of_codes(self, as_is: Container[Hashable]) -> list[str]:
+        """About numbers such as -99, in the columns that go beyond what training had."""
+        questions = []
+        for name, form, coding, _, _ in self.learnt.columns:
+            numbers = self.numbers[name]
+            is_beyond = (numbers < coding.values[0]) | (numbers > coding.values[-1])
+            if form.kind == "number" and name not in as_is and is_beyond.any():
+                questions += ask_of_codes(name, numbers)
+        return questions
 
     def expected(self) -> Numbers:
         """In each gap: a number's mean, a time's median, or the likeliest level.
@@ -82,7 +96,7 @@ class NewRows:
         frame = self.frame.copy()
         cells = {}
         for name, rows in self.gaps.items():
-            numbers = np.concatenate([each[name][rows] for each in filled])
+            numbers = np.concatenate([imputation[name][rows] for imputation in filled])
             frame[name], values = self.formats[name].write(numbers, frame[name])
             cells[name] = Cells(rows, values)
         return frame, cells
@@ -97,22 +111,21 @@ class NewRows:
                 if (rows := self.gaps.get(column.name)) is None:
                     continue
                 x = Predictors(terms, bins, column.used_terms, np.empty(0), _NONE, _NONE)
-                filled[column.name][rows], own_terms, codes = step(column, x, rows)
-                terms[slice(*self.term_starts[place : place + 2]), rows] = own_terms
+                filled[column.name][rows], new_terms, codes = step(column, x, rows)
+                terms[slice(*self.term_starts[place : place + 2]), rows] = new_terms
                 bins[rows, slice(*self.bin_starts[place : place + 2])] = column.coding.bins.T[codes]
         self._skipped(filled)
         return filled
 
-    def _skipped(self, numbers: Numbers) -> list[tuple[Skip, Bools]]:
+    def _skipped(self, numbers: Numbers) -> dict[Hashable, Bools]:
         """The blanks that are behind a closed gate, or a skipped one. Their numbers become NaN."""
         skipped: dict[Hashable, Bools] = {}
-        for skip in self.learnt.skips:
-            closed = [gate.closed(numbers, self.formats) for gate in skip.gates]
-            for gate in skip.gates:
-                closed += [skipped[source] for source in gate.sources if source in skipped]
-            skipped[skip.name] = self.blank[skip.name] & np.any(closed, axis=0)
-            numbers[skip.name][skipped[skip.name]] = np.nan
-        return list(zip(self.learnt.skips, skipped.values(), strict=True))
+        for name, gates, _, _ in self.learnt.skips:
+            closed = [gate.closed(numbers, self.formats) for gate in gates]
+            closed += [skipped[s] for gate in gates for s in gate.sources if s in skipped]
+            skipped[name] = self.blank[name] & np.any(closed, axis=0)
+            numbers[name][skipped[name]] = np.nan
+        return skipped
 
 
 def _expect(column: LearntColumn, x: Predictors, rows: Ints) -> Filled:
@@ -125,23 +138,25 @@ def _expect(column: LearntColumn, x: Predictors, rows: Ints) -> Filled:
         numbers = chances @ coding.values if kind == "number" else coding.values[likeliest]
         return numbers, coding.terms @ chances.T, likeliest
     (equation,) = column.equations
-    latents = np.add.outer(equation.mean.predict(x, rows), equation.mean.sigma * _ERRORS)
-    codes = np.searchsorted(equation.edges, latents)  # (rows, errors), ascending
-    median = codes[:, _ERRORS.size // 2]
+    means = equation.mean.predict(x, rows)
+    order = means.argsort()  # a search for values that are in order is several times as quick
+    latents = np.add.outer(equation.mean.sigma * _ERRORS, means[order])
+    codes = equation.edges.searchsorted(latents)[:, order.argsort()]  # (errors, rows), ascending
+    median = codes[_ERRORS.size // 2]
     if kind == "number":
-        numbers = coding.values[codes].mean(axis=1)
+        numbers = coding.values[codes].mean(axis=0)
     elif kind == "ordinal":
-        numbers = np.equal.outer(codes, range(coding.values.size)).sum(axis=1).argmax(axis=1)
+        numbers = np.equal.outer(codes, range(coding.values.size)).sum(axis=0).argmax(axis=1)
     else:
         numbers = _rounded(column, coding.values[median])
-    return numbers, coding.terms[:, codes].mean(axis=2), median
+    return numbers, coding.terms[:, codes].mean(axis=1), median
 
 
 def _draw(
     column: LearntColumn, x: Predictors, rows: Ints, draw: int, rng: np.random.Generator
 ) -> Filled:
     coding = column.coding
-    regressions = [each.draws[draw % len(each.draws)] for each in column.equations]
+    regressions = [kept.draws[draw % len(kept.draws)] for kept in column.equations]
     uniforms = rng.random((rows.size, 1))
     if _is_chosen(column):
         codes = choose(np.log(_chances(column, regressions, x, rows) + 1e-300), uniforms)

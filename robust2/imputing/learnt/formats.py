@@ -146,7 +146,8 @@ def learn_format(given: pd.Series, column: Column) -> tuple[Format, Floats]:
     if column.is_category or written_as == "boolean":
         codes, first_rows = np.unique(column.levels.codes, return_index=True)
         first_rows = first_rows[codes >= 0]
-        levels, spelt = (each.take(first_rows).reset_index(drop=True) for each in (cells, given))
+        levels = cells.take(first_rows).reset_index(drop=True)
+        spelt = given.take(first_rows).reset_index(drop=True)
         labels = Labels("ordinal" if column.kind == "ordinal" else "nominal", levels, spelt)
         return labels, np.where(column.gaps, np.nan, column.levels.codes)
     numbers = _numbers(cells)
@@ -219,6 +220,6 @@ def _stripped(label: object) -> str:
 
 def _typed_like(cells: pd.Series, given: pd.Series) -> pd.Series:
     """The type of a column with no value is an accident, so it takes that of `cells`."""
-    return (
-        given if given.count() else cells.head(0).reindex(range(given.size)).set_axis(given.index)
-    )
+    if given.count():
+        return given
+    return cells.head(0).reindex(range(given.size)).set_axis(given.index)

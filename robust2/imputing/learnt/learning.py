@@ -28,7 +28,7 @@ from robust2.imputing.chained.systems import Structure, System, read_system
 from robust2.imputing.chained.variables import Variable
 from robust2.imputing.learnt.formats import Formats, Labels, Numbers, learn_format
 from robust2.imputing.learnt.parts import Coding, Gate, KeptEquation, Learnt, LearntColumn, Skip
-from robust2.inputs.row_formulas import RowFormula, Values, plain_values
+from robust2.inputs.row_formulas import RowFormula, evaluate
 from robust2.inputs.tables import Table
 
 _KEPT_DRAWS = 2  # of each equation, in each chain
@@ -60,18 +60,18 @@ def learn(table: Table, names: list[Hashable], keep_skipped: Any, chains: int) -
     codings = {name: _coding(variable) for name, variable in variables.items()}
     skips = []
     blanks = []
-    for name, own_gates in gates.items():
+    for name, its_gates in gates.items():
         # What tells of a gate is whether the question was answered, and not how.
         blank = _blank_variable(numbers[name])
         if blank.varies:
             blanks.append(blank)
-            sources = {variables[source] for gate in own_gates for source in gate.sources}
+            sources = {variables[source] for gate in its_gates for source in gate.sources}
             for source in sources.intersection(predictors):
                 others = [other for other in predictors[source] if other is not variables[name]]
                 predictors[source] = [*others, blank]
         values, shares, _, _ = codings[name]
         median = values[np.searchsorted(shares.cumsum(), 0.5)]
-        skips.append(Skip(name, own_gates, median, _coding(blank)))
+        skips.append(Skip(name, its_gates, median, _coding(blank)))
 
     fitted = _fit_every_column(system, predictors, blanks, chains)
     constant: Any = np.empty(0, np.int64), []  # it has no used terms, and no equations
@@ -102,7 +102,8 @@ def blur(numbers: Floats, has_tails: bool) -> Floats:
     moved = starts + widths * ((bands.cumcount() + 0.5) / bands.transform("size")).to_numpy()
     low, high = values[[0, -1]]
     if has_tails:
-        low, high = -np.inf, _CEILINGS[_CEILINGS.searchsorted(high)]
+        low = -np.inf
+        high = _CEILINGS[_CEILINGS.searchsorted(high)]
     moved += widths * np.sign(moved.clip(low, high) - moved)  # to the next band inwards
     blurred = numbers.copy()
     blurred[seen] = np.where(counts < _COMMON, moved, values)[places]
@@ -134,7 +135,7 @@ def _read_gates(table: Table, numbers: Numbers, keep_skipped: Any) -> Gates:
 def _as_ranges(table: Table, rule: RowFormula, numbers: Numbers) -> Gate:
     """A rule that the data showed. Each edge is the roundest number between two of its values."""
     (source,) = rule.sources
-    closed = rule.function({source: plain_values(table.column(source).cells)}) == 1
+    closed = evaluate(rule, table) == 1
     values, rows = np.unique(numbers[source], return_index=True)
     closed = closed[rows[~np.isnan(values)]]
     edges = [-np.inf] if closed[0] else []
@@ -145,12 +146,7 @@ def _as_ranges(table: Table, rule: RowFormula, numbers: Numbers) -> Gate:
     return Gate([source], edges=tuple(edges))
 
 
-def _blurred_system(
-    table: Table,
-    formats: Formats,
-    numbers: Numbers,
-    gates: Gates,
-) -> System:
+def _blurred_system(table: Table, formats: Formats, numbers: Numbers, gates: Gates) -> System:
     columns: dict[Hashable, Any] = {}
     bounds = {}
     for name, form in formats.items():
@@ -163,13 +159,10 @@ def _blurred_system(
         if not has_tails:
             bounds[name] = (np.nanmin(values), np.nanmax(values))
 
-    def closed(gate: Gate, values: Values) -> Any:
-        return gate.closed({name: np.asarray(values[name], float) for name in values}, formats)
+    def as_formula(gate: Gate) -> RowFormula:
+        return RowFormula("it is skipped", gate.sources, partial(gate.closed, formats=formats))
 
-    skips = {
-        name: [RowFormula("it is skipped", gate.sources, partial(closed, gate)) for gate in own]
-        for name, own in gates.items()
-    }
+    skips = {name: list(map(as_formula, its_gates)) for name, its_gates in gates.items()}
     blurred = Table(pd.DataFrame(columns), None, replace(table.settings, as_is=list(columns)))
     with warning_once(quiet=True):  # few rows are no fault in a fold
         system = read_system(blurred, columns, columns, Structure(bounds=bounds, skips=skips))

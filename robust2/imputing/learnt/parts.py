@@ -9,8 +9,8 @@ import numpy as np
 
 from robust2.common.arrays import Bools, Floats, Ints
 from robust2.imputing.chained.equations import Parameters, Regression
-from robust2.imputing.learnt.formats import Format, Formats, Numbers
-from robust2.inputs.row_formulas import check_harmless, plain_values, read_formula
+from robust2.imputing.learnt.formats import Format, Formats
+from robust2.inputs.row_formulas import Values, check_harmless, plain_values, read_formula
 
 
 class Coding(NamedTuple):
@@ -43,7 +43,7 @@ class KeptEquation:
 
     @cached_property
     def draws(self) -> list[Regression]:
-        return [Regression.average([each]) for each in self.parameters]
+        return [Regression.average([draw]) for draw in self.parameters]
 
     @cached_property
     def mean(self) -> Regression:
@@ -65,9 +65,9 @@ class Gate(NamedTuple):
     formula: str = ""
     edges: tuple[float, ...] = ()  # it closes at the first, opens at the second, and so on
 
-    def closed(self, numbers: Numbers, formats: Formats) -> Bools:
+    def closed(self, numbers: Values, formats: Formats) -> Bools:
         """By row. It is open wherever a source is unknown."""
-        columns = np.array([numbers[name] for name in self.sources])
+        columns = np.array([numbers[name] for name in self.sources], float)  # (sources, rows)
         known = ~np.isnan(columns).any(axis=0)
         if not self.formula:
             return known & (np.searchsorted(self.edges, columns[0], "right") % 2 == 1)

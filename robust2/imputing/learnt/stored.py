@@ -16,7 +16,7 @@ def unpack(columns: list[Any], skips: list[Any]) -> Learnt:
     for name, form, coding, used_terms, stored in columns:
         form = Labels(*form) if form[0] in ("ordinal", "nominal") else Amounts(*form)
         equations = [
-            KeptEquation(sides, edges, [Parameters(*each) for each in parameters], donors)
+            KeptEquation(sides, edges, [Parameters(*draw) for draw in parameters], donors)
             for sides, edges, parameters, donors in stored
         ]
         learnt.columns.append(LearntColumn(name, form, Coding(*coding), used_terms, equations))
@@ -54,13 +54,13 @@ def from_format_1(old: dict[str, Any]) -> tuple[Any, ...]:
     for sides, edges, draws in old["nodes"]:
         parameters = []
         donors = []
-        for coefficients, splits, leaves, sigma, own_donors in draws:
+        for coefficients, splits, leaves, sigma, draw_donors in draws:
             # A source was counted from the start of the forest, and is now from that of its tree.
             sources = splits[:, 0]
             roots = np.flatnonzero(sources < 0)
             sources -= np.repeat(roots, np.diff(roots, append=sources.size))
             parameters.append((coefficients, splits.clip(-1), leaves, sigma))
-            donors.append(own_donors)
+            donors.append(draw_donors)
         if values.size == 2 and not len(sides):
             sides = np.arange(2)
         equations.append((sides, edges, parameters, donors))
