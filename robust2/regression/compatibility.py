@@ -49,8 +49,8 @@ def unheeded_terms(
         if given_left.parsed == regressor.left.parsed:
             heeded = given_right.parsed
     terms = []
-    each = zip(right.columns_by_term(table.frame).items(), right.places.items(), strict=True)
-    for (term, names), (label, places) in each:
+    by_term = zip(right.columns_by_term(table.frame).items(), right.places.items(), strict=True)
+    for (term, names), (label, places) in by_term:
         if term not in heeded and names & imputed:
             columns = read_columns(table, _sources(names, derived, table), regressor.rows)
             main_effects = pd.get_dummies(columns.apply(in_days)).to_numpy(float)

@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from statsmodels.genmod import families
 
 from robust2.common.arrays import Floats
@@ -127,9 +129,10 @@ def _by_scale(levels: list[Any], written: str) -> list[Any]:
 def code_outcome(outcome: Column, levels: list[Any], family: Any) -> Floats:
     """Its numbers, or the places of its `levels`."""
     if levels:
-        if set(outcome.cells.unique()) != set(levels):
+        codes = pd.Index(levels).get_indexer(outcome.cells)
+        if codes.min() < 0 or np.unique(codes).size < len(levels):
             raise InputError("A level of the outcome is absent from some imputations. Merge it.")
-        return outcome.levels.set_categories(levels).codes.astype(float)
+        return codes.astype(float)
     y = outcome.numbers
     least = y.min()
     most = y.max()

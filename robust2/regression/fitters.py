@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 from scipy.sparse import eye_array
-from scipy.special import expit, log_softmax, logit
+from scipy.special import expit, log_expit, log_softmax, logit
 from statsmodels.genmod import families
 from statsmodels.genmod.cov_struct import Exchangeable, Independence
 from statsmodels.genmod.generalized_estimating_equations import GEE
@@ -23,13 +23,14 @@ from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, listing
 from robust2.inference.pooling import nested_df
 
+_COUNTS = (families.Binomial, families.Poisson, families.NegativeBinomial)  # of known dispersion
 _MOST_STEPS = 100
 _MOST_HALVINGS = 60
 _SOLVED = 1e-14  # a step's squared length, in standard errors
 _NEARLY_SOLVED = 1e-8  # the same; enough where rounding or separation allows no better
 _RUNAWAY = 0.02  # in the linear predictor. Under separation every step moves it by about 1
 _ROUNDING = 1e-9  # of a column's length: what is left when other columns explain it
-_MOST_MULTINOMIAL = 1000  # coefficients. The time grows with their square
+_MANY_PARAMS = 60  # past this, the information costs several times as much as the score
 _NO_CONVERGENCE = (
     "The regression does not converge. Merge sparse levels, or use fewer terms. For risk ratios, "
     'the family "poisson" converges where a binomial one with a log link does not.'
@@ -49,7 +50,7 @@ class Problem(NamedTuple):
     levels: list[str]  # of an ordinal or multinomial outcome
     family: Any  # of a GLM or GEE
     robust: bool  # whether their errors are a sandwich
-    start: Any  # an earlier solution's params, or None
+    start: "Solution | None"  # that of an earlier table
 
 
 class Solution(NamedTuple):
@@ -57,16 +58,17 @@ class Solution(NamedTuple):
     covariance: Floats
     df: Any  # one number, or one for each
     unbounded: Bools  # which of them have no finite estimate
-    scores: Any = None  # (rows, params)
-    pulls: Any = None  # times these, they are what a unit of a row's weight moves the params by
+    influence: Any = None  # gives (rows, params): what a unit of a row's weight moves them by
+    inverse: Any = None  # of the information, for orthonormal terms
 
 
 class Likelihood(NamedTuple):
-    """At some coefficients."""
+    """At some coefficients. What is costly is computed only if it is called for."""
 
     logarithm: float
-    scores: Floats  # (rows, coefficients), before weighting
-    information: Floats
+    score: Floats
+    information: Callable[[], Floats]
+    row_scores: Callable[[], Floats]  # (rows, coefficients), before weighting
 
 
 def glm(rows: Problem) -> Solution:
@@ -77,7 +79,7 @@ def glm(rows: Problem) -> Solution:
     if isinstance(family, families.Gamma):  # whose deviance is undefined at 0
         y = y.clip(1e-12 * y.mean())
     link = family.link
-    is_count = isinstance(family, (families.Binomial, families.Poisson, families.NegativeBinomial))
+    is_count = isinstance(family, _COUNTS)
     unit = 1.0 if is_count else y.var() / family.variance(y.mean())  # a rough dispersion
     lowest = -np.inf if isinstance(family, families.Gaussian) else 0
     highest = 1 if isinstance(family, families.Binomial) else np.inf
@@ -86,27 +88,34 @@ def glm(rows: Problem) -> Solution:
         linear = x @ coefficients + rows.offset
         mean = link.inverse(linear)
         precision = family.weights(mean) / unit
-        scores = x * (precision * link.deriv(mean) * (y - mean))[:, None]
+        residuals = precision * link.deriv(mean) * (y - mean)
         # A risk that ends at 1 under a log link has no valid standard error, so keep clear of it.
         is_inside = lowest <= mean.min() and link.inverse(linear.max() + 1e-5) <= highest
         deviance = family.deviance(y, mean, rows.weights) if is_inside else np.nan
-        return Likelihood(-deviance / (2 * unit), scores, _gram(x, rows.weights * precision))
+        return Likelihood(
+            -deviance / (2 * unit),
+            rows.weights * residuals @ x,
+            lambda: _gram(x, rows.weights * precision),
+            lambda: x * residuals[:, None],
+        )
 
     first = x.sum(axis=0) * (link(y.mean()) - rows.offset.mean())
-    found = _maximise(likelihood, rows, basis, first, rows.x.columns, y.size, is_count)
+    solution = _maximise(likelihood, rows, basis, first, rows.x.columns, y.size, is_count)
     terms = rows.x.to_numpy()
-    mean = link.inverse(terms @ found.params + rows.offset)
+    mean = link.inverse(terms @ solution.params.to_numpy() + rows.offset)
     squares = (y - mean) ** 2 / family.variance(mean)  # of Pearson's residuals
-    dispersion = 1.0 if is_count else squares.sum() / found.df
-    bread = found.covariance / unit
+    dispersion = 1.0 if is_count else squares.sum() / solution.df
+    bread = solution.covariance / unit
     if not rows.robust:
-        return found._replace(covariance=bread * dispersion)
+        return solution._replace(covariance=bread * dispersion)
     precision = family.weights(mean)
     pulls = terms @ bread  # (rows, params)
-    leverage = precision * np.sum(pulls * terms, axis=1)
+    leverage = precision * np.einsum("ij,ij->i", pulls, terms)
     alone = leverage > 1 - 1e-6  # such a row is fitted exactly, and shows nothing of its noise
     variances = np.where(alone, dispersion, squares / (1 - leverage + alone) ** 2)
-    return found._replace(covariance=with_unbounded(_gram(pulls, precision * variances), found))
+    return solution._replace(
+        covariance=with_unbounded(_gram(pulls, precision * variances), solution)
+    )
 
 
 def gee(rows: Problem) -> Solution:
@@ -129,12 +138,12 @@ def gee(rows: Problem) -> Solution:
         raise InputError(_NO_CONVERGENCE)
     params = pd.Series(basis @ fitted.params, rows.x.columns)
     covariance = with_unbounded(basis @ fitted.cov_params() @ basis.T, plain)
-    return Solution(params, covariance, df, plain.unbounded)
+    return plain._replace(params=params, covariance=covariance, df=df)
 
 
-def with_unbounded(sandwich: Floats, found: Solution) -> Floats:
+def with_unbounded(sandwich: Floats, solution: Solution) -> Floats:
     """Separated rows have no residual, so a sandwich alone makes their coefficients certain."""
-    return sandwich + np.diag(found.unbounded * found.covariance.diagonal())
+    return sandwich + np.diag(solution.unbounded * solution.covariance.diagonal())
 
 
 def random_intercept(rows: Problem) -> Solution:
@@ -183,7 +192,7 @@ def ordinal(rows: Problem) -> Solution:
     terms = _without_intercept(rows.x)
     centre = terms.median()
     x, slopes = _orthonormal(centre - terms)
-    level = pd.get_dummies(rows.y).to_numpy(float)  # (rows, levels)
+    level = rows.y[:, None] == range(len(rows.levels))  # (rows, levels)
     # A row lies between two cut points. These are the slopes of the log odds at each.
     above = np.c_[x, level[:, :-1]]
     below = np.c_[x, level[:, 1:]]
@@ -192,15 +201,21 @@ def ordinal(rows: Problem) -> Solution:
     def likelihood(params: Floats) -> Likelihood:
         high = np.where(is_highest, np.inf, above @ params - rows.offset)
         low = np.where(is_lowest, -np.inf, below @ params - rows.offset)
-        chance = expit(high) * expit(-low) * -np.expm1(low - high)  # expit(high) - expit(low)
-        scores = np.zeros_like(above)
-        curvature: Any = 0
-        for sign, cut, changes in ((1, high, above), (-1, low, below)):
-            pull = sign * expit(cut) * expit(-cut) / chance  # the density there, over the chance
-            scores += pull[:, None] * changes
-            curvature += _gram(changes, rows.weights * pull * np.tanh(cut / 2))
-        information = _gram(scores, rows.weights) + curvature
-        return Likelihood(rows.weights @ np.log(chance), scores, information)
+        # The chance, expit(high) - expit(low), is a product of three log-concave factors.
+        logarithms = log_expit(high) + log_expit(-low) + np.log(-np.expm1(low - high))
+        apart = 1 / np.expm1(high - low)  # the slope of the third's logarithm
+        up = expit(-high) + apart
+        down = expit(low) + apart
+        return Likelihood(
+            rows.weights @ logarithms,
+            rows.weights * up @ above - rows.weights * down @ below,
+            lambda: (
+                _gram(above, rows.weights * expit(high) * expit(-high))
+                + _gram(below, rows.weights * expit(low) * expit(-low))
+                + _gram(above - below, rows.weights * apart * (1 + apart))
+            ),
+            lambda: (up * above.T - down * below.T).T,
+        )
 
     cuts = logit(level.mean(axis=0).cumsum()[:-1]) + rows.offset.mean()
     basis = block_diag(slopes, np.eye(cuts.size))
@@ -211,27 +226,32 @@ def ordinal(rows: Problem) -> Solution:
 
 def multinomial(rows: Problem) -> Solution:
     """Each level against the first. The coefficients are one level's, and then the next's."""
-    level = pd.get_dummies(rows.y).to_numpy(float).T  # (levels, rows)
+    level = np.c_[: len(rows.levels)] == rows.y  # (levels, rows)
     _, *others = rows.levels
     labels = pd.MultiIndex.from_product([others, rows.x.columns])
     size = labels.size
-    if size > _MOST_MULTINOMIAL:
-        raise InputError(
-            f"This multinomial model has {size:,} coefficients; the limit is "
-            f"{_MOST_MULTINOMIAL:,}. Merge some levels of the outcome or of the terms."
-        )
     x, basis = _orthonormal(rows.x)
 
     def likelihood(params: Floats) -> Likelihood:
         log_odds = params.reshape(len(others), -1) @ x.T + rows.offset
         logs = log_softmax(np.pad(log_odds, [(1, 0), (0, 0)]), axis=0)  # (levels, rows)
         chances = np.exp(logs[1:])
-        blocks = np.empty((len(others), len(others)), object)
-        for j, k in zip(*np.triu_indices_from(blocks), strict=True):
-            covariance = chances[j] * ((j == k) - chances[k])  # of the two levels' indicators
-            blocks[j, k] = blocks[k, j] = _gram(x, rows.weights * covariance)
-        scores = ((level[1:] - chances)[:, None] * x.T).reshape(size, -1).T
-        return Likelihood(np.sum(level * logs @ rows.weights), scores, np.block(blocks.tolist()))
+        residuals = level[1:] - chances
+
+        def information() -> Floats:
+            blocks = np.empty((len(others), len(others)), object)
+            for j, k in zip(*np.triu_indices_from(blocks), strict=True):
+                # The covariance of two levels' indicators is negative.
+                sign, other = (1, 1 - chances[k]) if j == k else (-1, chances[k])
+                blocks[j, k] = blocks[k, j] = sign * _gram(x, rows.weights * chances[j] * other)
+            return np.block(blocks.tolist())
+
+        return Likelihood(
+            np.sum(level * logs @ rows.weights),
+            np.ravel(rows.weights * residuals @ x),
+            information,
+            lambda: (residuals[:, None] * x.T).reshape(size, -1).T,
+        )
 
     basis = block_diag(*(basis for _ in others))
     return _maximise(likelihood, rows, basis, np.zeros(size), labels, rows.y.size)
@@ -245,9 +265,9 @@ def cox(rows: Problem) -> Solution:
     terms = _without_intercept(rows.x)
     x, basis = _orthonormal(terms - terms.groupby(rows.groups).transform("median"))
     # One clock for all the strata, each of which starts when the last has ended.
-    ranks = np.unique([*rows.entry, *rows.y], return_inverse=True)[1].reshape(2, -1)
-    clock = np.unique(rows.groups * ranks.size + ranks, return_inverse=True)[1]
-    entry, time = clock.reshape(2, -1)
+    _, ranks = np.unique([rows.entry, rows.y], return_inverse=True)  # (2, rows)
+    _, clock = np.unique(rows.groups * ranks.size + ranks, return_inverse=True)
+    entry, time = clock
     at = np.sort(time[rows.events > 0])  # of each event
 
     def by_time(times: Ints) -> Any:
@@ -261,25 +281,36 @@ def cox(rows: Problem) -> Solution:
     tied = np.bincount(at)[at, None]
     gone = (np.arange(at.size) - np.searchsorted(at, at))[:, None] / tied
     weight = (dying @ rows.weights)[at, None] / tied
-    one_and_x = np.insert(x, 0, 1, axis=1)
+
+    def at_risk(values: Floats) -> Floats:
+        """From (rows, k) values to their weighted sums in each event's risk set."""
+        values = rows.weights[:, None] * values
+        from_then_on = np.flipud(np.flipud(changes @ values).cumsum(axis=0))
+        return from_then_on[at] - gone * (dying @ values)[at]
+
+    def met(jumps: Floats) -> Floats:
+        """From (events, k) jumps to their sums over the time that each row was at risk."""
+        return changes.T @ (ending @ jumps).cumsum(axis=0) - dying.T @ (ending @ (gone * jumps))
 
     def likelihood(params: Floats) -> Likelihood:
         linear = x @ params + rows.offset
         risk = np.exp(linear)[:, None]
-        risks = rows.weights[:, None] * risk * one_and_x
-        at_risk = np.flipud(np.flipud(changes @ risks).cumsum(axis=0))
-        sums = at_risk[at] - gone * (dying @ risks)[at]  # (events, 1 + coefficients)
-        total = sums[:, :1]
-        means = sums / total
-        # By row: the baseline hazard that it met, and the same times each mean of x.
-        jumps = weight / total * means
-        met = changes.T @ (ending @ jumps).cumsum(axis=0) - dying.T @ (ending @ (gone * jumps))
-        means = means[:, 1:]
-        scores = rows.events[:, None] * x - dying.T @ (ending @ (means / tied))
-        scores -= risk * (x * met[:, :1] - met[:, 1:])
-        information = _gram(x, risks[:, 0] * met[:, 0]) - _gram(means, weight.ravel())
-        logarithm = (rows.weights * rows.events) @ linear - np.sum(weight * np.log(total))
-        return Likelihood(logarithm, scores, information)
+        total = at_risk(risk)
+        hazard = weight / total  # the baseline's jump at each event
+        expected = np.ravel(risk * met(hazard))
+        residuals = rows.events - expected  # the martingale's
+
+        def information() -> Floats:
+            means = at_risk(risk * x) / total  # of x, in each risk set
+            return _gram(x, rows.weights * expected) - _gram(means, weight.ravel())
+
+        def row_scores() -> Floats:
+            means = at_risk(risk * x) / total
+            mean_at_event = dying.T @ (ending @ (means / tied))
+            return residuals[:, None] * x - mean_at_event + risk * met(hazard * means)
+
+        logarithm = rows.weights * rows.events @ linear - np.sum(weight * np.log(total))
+        return Likelihood(logarithm, rows.weights * residuals @ x, information, row_scores)
 
     return _maximise(likelihood, rows, basis, np.zeros(len(basis)), terms.columns, at.size)
 
@@ -293,11 +324,8 @@ def _without_intercept(terms: pd.DataFrame) -> pd.DataFrame:
 
 def _gram(x: Floats, weights: Floats) -> Floats:
     """The weighted cross-products. A matrix times its own transpose takes half the time."""
-    sign = np.sign(weights.sum())
-    if np.any(sign * weights < 0):
-        return (x.T * weights) @ x
-    scaled = x.T * np.sqrt(sign * weights)
-    return sign * (scaled @ scaled.T)
+    scaled = x.T * np.sqrt(np.abs(weights))  # only rounding makes a weight negative
+    return scaled @ scaled.T
 
 
 def _orthonormal(terms: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -314,7 +342,7 @@ def _orthonormal(terms: pd.DataFrame) -> tuple[Floats, Floats]:
     if redundant.any():
         names = listing(terms.columns[redundant])
         raise InputError(f"In the formula, {names} follows from other terms in these rows.")
-    basis = np.linalg.inv(triangle)
+    basis = np.linalg.inv(triangle) * np.sign(triangle.diagonal())  # so like terms get a like one
     return (basis.T @ x.T).T, basis  # each column lies in one piece, which is quicker to weight
 
 
@@ -336,17 +364,21 @@ def _maximise(
     if df < 1:
         raise InputError("The formula has as many coefficients as there are rows or events.")
     with np.errstate(all="ignore"):  # a step that goes too far is halved
-        point: Any = first if rows.start is None else np.linalg.solve(basis, rows.start)
+        point = first
+        if rows.start is not None:
+            point = np.linalg.solve(basis, rows.start.params)
+            if first.size > _MANY_PARAMS:
+                point = _approach(likelihood, point, rows.start.inverse)
         here = likelihood(point)
         if not np.isfinite(here.logarithm):
             point = first
             here = likelihood(point)
         for _ in range(_MOST_STEPS):
-            ridge = 1e-15 * here.information.max() * np.eye(first.size)  # for a flat direction
-            inverse = np.linalg.inv(here.information + ridge)
-            score = rows.weights @ here.scores
-            step = inverse @ score
-            distance = abs(score @ step)
+            information = here.information()
+            ridge = 1e-15 * information.max() * np.eye(first.size)  # for a flat direction
+            inverse = np.linalg.inv(information + ridge)
+            step = inverse @ here.score
+            distance = abs(here.score @ step)
             is_near = distance < _NEARLY_SOLVED
             is_separated = can_separate and is_near and np.linalg.norm(step) > _RUNAWAY
             if is_separated or not distance > _SOLVED:
@@ -368,4 +400,22 @@ def _maximise(
     # Under separation, the params that the next step would still move.
     unbounded = is_separated & (np.abs(basis @ step) > 1e-3 * np.linalg.norm(basis, axis=1))
     params = pd.Series(basis @ point, labels)
-    return Solution(params, basis @ pulls, df, unbounded, here.scores, pulls)
+    return Solution(
+        params, basis @ pulls, df, unbounded, lambda: here.row_scores() @ pulls, inverse
+    )
+
+
+def _approach(likelihood: Callable[[Floats], Likelihood], point: Floats, inverse: Floats) -> Floats:
+    """Newton's steps with an earlier table's information, for as long as they close in fast."""
+    best = point
+    last: Any = np.inf  # the squared length of the last step
+    while last > _SOLVED:
+        score = likelihood(point).score
+        step = inverse @ score
+        distance = score @ step
+        if not distance < last / 10:
+            return best
+        best = point
+        point = point + step
+        last = distance
+    return point

@@ -4,12 +4,12 @@ import re
 from collections.abc import Hashable, Iterable
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from robust2.common.arrays import Floats, Ints
+from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError, Note, warn
 from robust2.inputs.columns import Column, find_column, to_categories
 from robust2.inputs.events import Event, read_event
@@ -40,6 +40,16 @@ class Model:
     redraw: bool = True
 
 
+class ModelData(NamedTuple):
+    """What a model takes from one completed table."""
+
+    table: Table
+    rows: Ints  # of the table. The others have a value for each of these
+    columns: pd.DataFrame
+    outcome: Column
+    terms: pd.DataFrame
+
+
 class ModelFrame:
     """A model, whose levels, knots and centres are fixed by a table that mixes the imputations.
 
@@ -50,8 +60,7 @@ class ModelFrame:
         modelled: Those of the formula, the event and the groups.
         used: All the columns that it reads.
         imputed: By row, whether each was imputed. It has only those that ever were.
-        rows: Those of the `mixed` table that the model takes.
-        outcome, terms: Its values there.
+        rows, outcome, terms: Those of the `mixed` table.
     """
 
     def __init__(self, model: Model, mixed: Table, imputed: pd.DataFrame) -> None:
@@ -64,46 +73,52 @@ class ModelFrame:
         if model.complete_cases:
             self._eligible &= ~self.imputed.to_numpy().any(axis=1)
         self.rows: Any = None
-        self.rows, self._columns, self.outcome, self.terms = self.read(mixed)
+        _, self.rows, self._columns, self.outcome, self.terms = self.read(mixed)
         self._varying = self.right.reading(self.imputed, mixed.frame)
         self.offset(self._columns)  # which fixes any summary in it
 
-    def read(self, table: Table) -> tuple[Ints, pd.DataFrame, Column, pd.DataFrame]:
-        """The rows that the model takes, and its columns, outcome and terms there."""
+    def read(self, table: Table) -> ModelData:
         wanted = chosen_rows(table, self._subset, "subset") & self._eligible
         has_gap = np.any([table.column(name).gaps for name in self._required], axis=0)
         rows = np.flatnonzero(wanted & ~has_gap)
         if not rows.size:
             raise InputError(f"No row has all the columns of {self.model.formula!r}.")
         if np.array_equal(rows, self.rows):  # so only what reads an imputed column is new
-            columns = self._columns.copy()
-            columns[self.imputed.columns] = read_columns(table, self.imputed, rows)
-            varying = self.matrix(self._varying, columns)
-            x = self.terms.reindex(varying.index).copy()
-            x.loc[:, varying.columns] = varying.to_numpy()
+            columns = self._columns.copy(deep=False)
+            for name, cells in read_columns(table, self.imputed, rows).items():
+                columns[name] = cells
+            x = self.terms.to_numpy().copy("F")
+            if self._varying.parsed:
+                varying = self.matrix(self._varying, columns)
+                x[:, self.terms.columns.get_indexer(varying.columns)] = varying
+            terms = pd.DataFrame(x, columns=self.terms.columns, copy=False)
+            is_same_outcome = set(self.imputed).isdisjoint(self.outcomes)
         else:
             columns = read_columns(table, self.used, rows)
-            x = self.matrix(self.right, columns)
-        y = self.matrix(self.left, columns)
+            terms = self.matrix(self.right, columns)
+            is_same_outcome = False
+        outcome = self.outcome if is_same_outcome else self._read_outcome(columns)
+
+        is_kept = np.isfinite(terms.to_numpy()).all(axis=1) & ~outcome.gaps
         if self.model.entry is not None:
-            y = self._after_entry(y, self.option("entry", columns)[y.index])
-        y, x = y.align(x, "inner", axis=0)
-        if y.empty or np.isinf(np.c_[y, x]).any():
-            raise InputError(
-                f"A term of {self.model.formula!r} is infinite, or missing in every row."
-            )
-        if lost := wanted.sum() - len(x):
+            is_kept &= self._time_at_risk(outcome, columns, is_kept) > 0
+        if lost := wanted.sum() - is_kept.sum():
+            if not is_kept.any() or np.isinf(terms).any(axis=None):
+                raise self._undefined()
             text = f"{lost:,} rows were left out of the regression, because a term is missing or "
             self.warn("rows_lost", f"{text}undefined there, or no time passed after `entry`.")
-            rows = rows[x.index]
+            rows = rows[is_kept]
             columns = read_columns(table, self.used, rows)
-        return rows, columns, self._as_outcome(y), x.reset_index(drop=True)
+            outcome = Column(outcome.cells[is_kept])
+            terms = terms[is_kept].reset_index(drop=True)
+        return ModelData(table, rows, columns, outcome, terms)
 
     def matrix(self, side: Formula, columns: pd.DataFrame) -> pd.DataFrame:
-        """Without the rows in which a term is missing."""
+        """A row is all NaN if a term is missing there."""
         spelt = {spelt: columns[name] for spelt, name in side.columns(self.mixed.frame).items()}
         matrix = side.matrix(spelt, len(columns))
-        return pd.DataFrame(matrix.to_numpy(float), matrix.index, matrix.columns, copy=False)
+        floats = pd.DataFrame(matrix.to_numpy(float), matrix.index, matrix.columns, copy=False)
+        return floats.reindex(columns.index)
 
     def option(self, name: str, columns: pd.DataFrame) -> Floats:
         """By row: the offset, exposure, entry or group. A duration counts in days."""
@@ -175,17 +190,23 @@ class ModelFrame:
             self._subset = row_formula(table, model.subset, "subset")
             self.used += self._subset.sources
 
-    def _after_entry(self, times: pd.DataFrame, entry: Floats) -> pd.DataFrame:
-        followed = times.iloc[:, 0] - entry
-        if early := np.sum(followed < 0):
+    def _undefined(self) -> InputError:
+        return InputError(f"A term of {self.model.formula!r} is infinite, or missing in every row.")
+
+    def _time_at_risk(self, time: Column, columns: pd.DataFrame, is_kept: Bools) -> Floats:
+        at_risk = time.numbers - self.option("entry", columns)
+        if early := np.sum(at_risk < 0, where=is_kept):
             raise InputError(
                 f"In {early:,} rows the time comes before the entry {self.model.entry!r}. Count "
                 "both from one origin. If they are imputed, give `impute` the `bounds` on them."
             )
-        return times[followed > 0]
+        return at_risk
 
-    def _as_outcome(self, y: pd.DataFrame) -> Column:
+    def _read_outcome(self, columns: pd.DataFrame) -> Column:
         """formulaic gives a category as an indicator for each level."""
+        y = self.matrix(self.left, columns)
+        if np.isinf(y.to_numpy()).any():
+            raise self._undefined()
         categories = self.left.levels
         if len(self.left.parsed) > 1 or not (categories or y.shape[1] == 1):
             raise InputError("The formula's outcome must be one number, or one category.")
@@ -194,7 +215,7 @@ class ModelFrame:
         label, levels = categories.popitem()
         kinds = [self.mixed.column(name).kind for name in self.outcomes]
         ordered = "levels=" in label or "ordinal" in kinds
-        codes = y.to_numpy().argmax(axis=1)
+        codes = np.where(y.iloc[:, 0].isna(), -1, y.to_numpy().argmax(axis=1))
         return Column(pd.Series(pd.Categorical.from_codes(codes, levels, ordered), name=label))
 
 

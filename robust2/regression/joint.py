@@ -23,7 +23,7 @@ def joint_test(regressor: Regressor, tables: Iterable[Table], terms: list[str]) 
     In a survey the whole covariance matrix is estimated from the clusters, so the test is the
     adjusted Wald test, which allows for that as Hotelling's does.
     """
-    fits = list(map(regressor.fit, tables))
+    fits = [regressor.fit(regressor.read(table)) for table in tables]
     params, _, df, rows, events = fits[0]
     tested = _coefficients_of(terms, regressor, params.index)
     df = np.broadcast_to(df, params.size)[tested].min()
@@ -61,7 +61,7 @@ def _coefficients_of(terms: list[str], regressor: Regressor, labels: pd.Index) -
     known |= {term: regressor.terms.columns[at] for term, at in regressor.right.places.items()}
     chosen: list[str] = []
     for term in map(str, terms):
-        matches = [own for name, own in known.items() if _factors(name) == _factors(term)]
+        matches = [columns for name, columns in known.items() if _factors(name) == _factors(term)]
         if not matches:
             raise InputError(f"The model has no term {term!r}. {suggest(term, known)}")
         chosen.extend(matches[-1])

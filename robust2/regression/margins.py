@@ -11,7 +11,6 @@ import pandas as pd
 from robust2.common.arrays import Floats
 from robust2.common.errors import InputError, Note, check_choice, listed
 from robust2.inference.estimands import CONTRASTS, contrasts
-from robust2.inference.measures import read_numbers
 from robust2.inference.pooling import PooledFrame
 from robust2.inputs.columns import Column, find_column
 from robust2.inputs.labels import find_control, find_level, plain_levels
@@ -19,11 +18,12 @@ from robust2.inputs.row_formulas import check_harmless, read_formula
 from robust2.inputs.tables import Table
 from robust2.regression.compatibility import spans
 from robust2.regression.families import WITHOUT_MEAN
-from robust2.regression.frames import read_columns
+from robust2.regression.frames import ModelData, read_columns
 from robust2.regression.regressions import Coefficients, Regressor, linearised
 
 _NUDGE = 1e-5  # for a slope: in the column's standard deviations, or of a smaller value
 _STEP = 1e-3  # in a term's standard deviations: more than a continuous term moves at one point
+_CELLS = 2_000_000  # of terms, evaluated at a time: 16 MB
 
 
 def on_own_scale(regressor: Regressor) -> Regressor:
@@ -79,12 +79,13 @@ class Margins:
         self.contrast = contrast
         self.name = find_column(table.frame, column, "margins").name
         self._find_followers(derived)
-        own = Column(read_columns(table, [self.name], regressor.rows)[self.name])
-        self.levels = self._read_levels(own, at)
+        cells = read_columns(table, self._beside, regressor.rows)
+        self.levels = self._read_levels(Column(cells[self.name]), at)
         if not self.levels and (contrast != "difference" or versus is not None):
             raise InputError(f"To compare values of the number {self.name!r}, give them as `at`.")
-        half = read_columns(table, self._read, regressor.rows[::2])
-        if not np.allclose(self._terms(half), regressor.terms[::2]):
+        terms = regressor.matrix(self._moving, cells[::2].reset_index(drop=True))
+        self._places = regressor.terms.columns.get_indexer(terms.columns)  # of the moving terms
+        if not np.allclose(terms, regressor.terms.iloc[::2, self._places]):
             raise InputError(
                 "A term depends on other rows, as a rank or a group's mean does, so it has no "
                 "margins. Make it a column of the data."
@@ -101,36 +102,38 @@ class Margins:
         }
         if not self.levels:
             self._labels = [f"slope of {self.name}"]
-            self._check_no_step(own.numbers)
+            self._check_no_step(cells[self.name].to_numpy())
 
     def pooled(self, tables: Iterable[Table], level: float, conditional: bool) -> PooledFrame:
-        found = [self._estimate(table, conditional) for table in tables]
-        are_ratios = found[0].params.index.isin(self._pairs) & (self.contrast != "difference")
+        fits = [self._estimate(table, conditional) for table in tables]
+        are_ratios = fits[0].params.index.isin(self._pairs) & (self.contrast != "difference")
         what = f"means and {self.contrast.replace('_', ' ')}s" if self.levels else "average slope"
-        return self.regressor.pooled(found, level, are_ratios, what)
+        return self.regressor.pooled(fits, level, are_ratios, what)
 
     def _estimate(self, table: Table, conditional: bool) -> Coefficients:
         """The estimates and their covariance. A ratio is given as its logarithm."""
-        fit = self.regressor.fit(table)
-        columns = read_columns(table, self._read, fit.rows)
-        cells = columns[self.name]
+        data = self.regressor.read(table)
+        fit = self.regressor.fit(data)
+        others = read_columns(table, self._beside.difference(data.columns), fit.rows)
+        data = data._replace(columns=data.columns.join(others))
+        cells = data.columns[self.name]
         weights = table.design.weights[fit.rows]
         shares = weights / weights.sum()
         if self.levels:
             dtype = pd.CategoricalDtype(self.levels) if cells.dtype == "category" else float
             settings = [pd.Series(level, cells.index, dtype) for level in self.levels]
-            predicted, slopes = self._predict(columns, fit, settings, shares)
+            predicted, slopes = self._predict(data, fit, settings, shares)
         else:
             spread = cells.std()
             step = _NUDGE * cells.abs().clip(1e-4 * spread, spread)  # a logarithm is steep near 0
             low = cells.sub(step).clip(lower=cells.min())  # a root is undefined below 0
             high = cells.add(step).clip(upper=cells.max())
             run = (high - low).to_numpy()
-            predicted, slopes = self._predict(columns, fit, [low, high], shares / run)
+            predicted, slopes = self._predict(data, fit, [low, high], shares / run)
             predicted = np.diff(predicted, axis=0) / run
             slopes = np.diff(slopes, axis=0)
         estimates = predicted @ shares
-        _, size = slopes.shape  # without an ICC
+        _, size = slopes.shape
         covariance = slopes @ fit.covariance[:size, :size] @ slopes.T
         if not conditional:  # other people could have been sampled
             influence = (predicted.T - estimates) * table.design.weights.sum() / weights.sum()
@@ -149,7 +152,7 @@ class Margins:
         return fit._replace(params=params, covariance=covariance, df=np.min(fit.df))
 
     def _find_followers(self, derived: Mapping[Hashable, str]) -> None:
-        """The derived columns that move with the column, and the columns that meet those."""
+        """The derived columns and terms that move with the column, and the columns they meet."""
         regressor = self.regressor
         table = regressor.mixed
         self._followers = {}
@@ -169,63 +172,70 @@ class Margins:
         for names in regressor.right.columns_by_term(table.frame).values():
             if names & moved:
                 self._beside |= names
-        self._read = table.in_order([*regressor.used, *self._beside])
+        self._moving = regressor.right.reading(moved, table.frame)
 
-    def _read_levels(self, own: Column, at: Any) -> list[Any]:
+    def _read_levels(self, column: Column, at: Any) -> list[Any]:
         """Those to predict at. There are none for a slope."""
         if at is None:
             as_category = rf"(?i)(C|factor)\(\W*{re.escape(str(self.name))}\W*[,)]"
-            is_category = own.is_category or re.search(as_category, self.regressor.model.formula)
-            return plain_levels(own) if is_category or own.cells.nunique() == 2 else []
-        if own.is_category:
-            return [find_level(given, plain_levels(own), self.name) for given in listed(at)]
-        return plain_levels(Column(pd.Series(read_numbers("quantiles", at))))
+            is_category = column.is_category or re.search(as_category, self.regressor.model.formula)
+            return plain_levels(column) if is_category or column.cells.nunique() == 2 else []
+        if column.is_category:
+            return [find_level(given, plain_levels(column), self.name) for given in listed(at)]
+        given = Column(pd.Series(listed(at)))
+        if given.kind != "number" or given.gaps.any():
+            raise InputError(f"{self.name!r} is a number, so `at` must hold numbers, not {at!r}.")
+        return plain_levels(given)
 
     def _with(self, columns: pd.DataFrame, values: Any) -> pd.DataFrame:
         """The columns, had this one these values."""
-        columns = columns.copy()
+        columns = columns.copy(deep=False)
         columns[self.name] = values
         for name, formula in self._followers.items():
             columns[name] = formula.function(columns)
         return columns
 
     def _terms(self, columns: pd.DataFrame) -> Floats:
-        x = self.regressor.matrix(self.regressor.right, columns).to_numpy()
-        if len(x) < len(columns) or not np.isfinite(x).all():
+        """Those that move."""
+        x = self.regressor.matrix(self._moving, columns).to_numpy()
+        if not np.isfinite(x).all():
             raise InputError(f"A term is undefined at such a value of {self.name!r}.")
         return x
 
     def _predict(
-        self, columns: pd.DataFrame, fit: Coefficients, settings: list[pd.Series], weights: Floats
+        self, data: ModelData, fit: Coefficients, settings: list[Any], weights: Floats
     ) -> tuple[Floats, Floats]:
         """(settings, rows) predictions, and the slopes of their weighted sums in the coefficients.
 
-        Between two settings, the terms change alike in rows that agree on the columns `_beside`.
-        So they are evaluated at one row of each such group, for many settings at a time.
+        The moving terms are alike in rows that agree on the columns `_beside`. So they are
+        evaluated at one row of each such group, for many settings at a time.
         """
         link = self.regressor.family.link
-        start = self._with(columns, settings[0])
-        x = self._terms(start)
-        count, size = x.shape
-        coefficients = fit.params.to_numpy()[:size]
-        keys = [start[name] for name in start if name in self._beside]
-        if not self.levels:  # each row is nudged from its own value
-            keys += settings
-        group = start.groupby(keys, observed=True, dropna=False).ngroup()
-        _, first = np.unique(group, return_index=True)
+        x = data.terms.to_numpy()
+        staying = fit.params.to_numpy(copy=True)[: x.shape[1]]  # without an ICC
+        moving = staying[self._places]
+        staying[self._places] = 0
+        unmoved = x @ staying
+        group = first = np.arange(len(x))  # for a slope, each row is nudged from its own value
+        if self.levels:
+            start = self._with(data.columns, settings[0])
+            keys = [start[name] for name in self._beside]
+            group = start.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
+            _, first = np.unique(group, return_index=True)
         predicted = []
         slopes = []
-        batch = count // first.size
+        batch = 1 + _CELLS // (first.size * moving.size + data.columns.size)
         for begin in range(0, len(settings), batch):
-            changed = [self._with(columns, values) for values in settings[begin : begin + batch]]
-            stacked = pd.concat([each.take(first) for each in changed], ignore_index=True)
-            changes = self._terms(stacked).reshape(-1, first.size, size) - x[first]
-            for each, change in zip(changed, changes, strict=True):  # (groups, coefficients)
-                linear = x @ coefficients + (change @ coefficients)[group]
-                linear += self.regressor.offset(each)
+            changed = [self._with(data.columns, to) for to in settings[begin : begin + batch]]
+            stacked = pd.concat([columns.take(first) for columns in changed], ignore_index=True)
+            by_setting = np.split(self._terms(stacked), len(changed))  # each (groups, moving terms)
+            for columns, terms in zip(changed, by_setting, strict=True):
+                linear = unmoved + (terms @ moving)[group] + self.regressor.offset(columns)
                 pulls = weights * link.inverse_deriv(linear)
+                slope = pulls @ x
+                slope[self._places] = np.bincount(group, pulls) @ terms
                 predicted.append(link.inverse(linear))
-                slopes.append(pulls @ x + np.bincount(group, pulls) @ change)
+                slopes.append(slope)
         return np.array(predicted), np.array(slopes)
 
     def _check_no_step(self, values: Floats) -> None:
@@ -233,14 +243,16 @@ class Margins:
         points = 33
         some = np.argsort(values)[np.linspace(0, values.size - 1, 100, dtype=int)]
         rows = np.tile(self.regressor.rows[some], points)
-        columns = read_columns(self.regressor.mixed, self._read, rows)
-        spreads = self.regressor.terms.std().replace(0, 1).to_numpy()
+        columns = read_columns(self.regressor.mixed, self._beside, rows)
+        spreads = self.regressor.terms.std().replace(0, 1).to_numpy()[self._places]
         low = values[some]
         high = np.flip(low)
         for _ in range(8):
             grid = np.linspace(low, high, points)  # (points, rows)
             x = self._terms(self._with(columns, grid.ravel())) / spreads
-            jumps = np.abs(np.diff(x.reshape(*grid.shape, -1), axis=0)).max(axis=2)
+            jumps = np.abs(np.diff(x.reshape(*grid.shape, spreads.size), axis=0)).max(
+                axis=2, initial=0
+            )
             steepest = jumps.argmax(axis=0)
             low, high = np.take_along_axis(grid, np.array([steepest, steepest + 1]), 0)
         if jumps.max() > _STEP:

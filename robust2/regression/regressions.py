@@ -22,7 +22,9 @@ from robust2.regression.families import (
     describe_family,
     read_levels,
 )
-from robust2.regression.frames import Model, ModelFrame
+from robust2.regression.frames import Model, ModelData, ModelFrame
+
+_MOST_MULTINOMIAL = 1000  # coefficients. The time grows with their square
 
 
 class Coefficients(NamedTuple):
@@ -40,12 +42,18 @@ class Regressor(ModelFrame):
 
     def __init__(self, model: Model, mixed: Table, imputed: pd.DataFrame) -> None:
         super().__init__(model, mixed, imputed)
-        self._start: Any = None  # the last table's solution
+        self._start: fitters.Solution | None = None  # the last table's
         self._unbounded: list[Any] = []
         self.family = choose_family(model, self.outcome)
         self.name, self._ratios = describe_family(self.family)
         self._check_options()
         self.levels = read_levels(self.outcome, self.family, mixed.as_is, self.notes)
+        size = (len(self.levels) - 1) * self.terms.columns.size
+        if self.family == "multinomial" and size > _MOST_MULTINOMIAL:
+            raise InputError(
+                f"This multinomial model has {size:,} coefficients; the limit is "
+                f"{_MOST_MULTINOMIAL:,}. Merge some levels of the outcome or of the terms."
+            )
         self._is_binary = len(self.levels) == 2
         self._choose_fitter()
         if self._is_binary:
@@ -55,8 +63,8 @@ class Regressor(ModelFrame):
             if are_few(seen.sum(), seen.size):
                 self.warn("few_events", "Too few events were observed to trust this regression.")
 
-    def fit(self, table: Table) -> Coefficients:
-        rows, columns, outcome, x = self.read(table)
+    def fit(self, data: ModelData) -> Coefficients:
+        table, rows, columns, outcome, x = data
         design = table.design
         y = code_outcome(outcome, self.levels, self.family)
         events = y * self._is_binary
@@ -75,9 +83,9 @@ class Regressor(ModelFrame):
             robust=self._is_robust,
             start=self._start,
         )
-        found = self._fitter(problem)
-        self._start = found.params
-        if unbounded := list(found.params.index[found.unbounded]):
+        solution = self._fitter(problem)
+        self._start = solution
+        if unbounded := list(solution.params.index[solution.unbounded]):
             self._start = None
             self._unbounded += unbounded
             text = (
@@ -85,22 +93,22 @@ class Regressor(ModelFrame):
                 "events (separation). Merge sparse levels, or leave the term out."
             )
             self.warn("separation", text)
-        covariance = found.covariance
-        df = found.df
+        covariance = solution.covariance
+        df = solution.df
         if design.features and self.model.groups is None:
-            influence = found.scores @ found.pulls * design.weights.sum()
-            covariance = fitters.with_unbounded(linearised(design, rows, influence), found)
+            influence = solution.influence() * design.weights.sum()
+            covariance = fitters.with_unbounded(linearised(design, rows, influence), solution)
             df = design.degrees_of_freedom_among(np.bincount(rows, minlength=len(table)) > 0)
             if df == 0:
                 raise InputError("These rows lie in one cluster, which gives no interval.")
-        return Coefficients(found.params, covariance, df, rows, events.sum())
+        return Coefficients(solution.params, covariance, df, rows, events.sum())
 
     def pooled(
         self, fits: Sequence[Coefficients], level: float, ratios: Any, what: str
     ) -> PooledFrame:
         """`what` the estimates are is for the heading. The rows in `ratios` are exponentiated."""
         params, covariances, dfs, rows, events = zip(*fits, strict=True)
-        n = round(np.mean([each.size for each in rows]))
+        n = round(np.mean(list(map(len, rows))))
         estimates = pd.concat(params, axis=1)
         table = pooled_table(estimates, covariances, np.mean(dfs, axis=0), level, n, ratios)
         facts = f"{n:,} rows, "
@@ -123,7 +131,7 @@ class Regressor(ModelFrame):
         self, tables: Iterable[Table], level: float, exponentiate: bool
     ) -> PooledFrame:
         """Pooled over the tables. Cut points and an ICC are never exponentiated."""
-        fits = list(map(self.fit, tables))
+        fits = [self.fit(self.read(table)) for table in tables]
         is_term = fits[0].params.index.isin(self.terms.columns, level=-1)
         if exponentiate:
             what = self._ratios or "exponentiated coefficients"
@@ -190,5 +198,6 @@ class Regressor(ModelFrame):
 def linearised(design: Design, rows: Ints, influence: Floats) -> Floats:
     """The covariance of the weighted mean of an influence that is 0 outside these rows."""
     everyone = np.arange(design.weights.size)
-    everywhere = pd.DataFrame(influence, rows).reindex(everyone, fill_value=0).to_numpy()
-    return design.spread_of_means(everywhere.T, everyone, np.ones(everyone.size)).covariance
+    everywhere = np.zeros((influence.shape[1], everyone.size))
+    everywhere[:, rows] = influence.T
+    return design.spread_of_means(everywhere, everyone, np.ones(everyone.size)).covariance

@@ -146,6 +146,23 @@ def test_a_huge_multinomial_model_is_refused_quickly(rng, as_imputed):
     assert time.process_time() - start < 5
 
 
+def test_a_huge_multinomial_model_is_refused_before_any_redraw(people, monkeypatch):
+    data = people.assign(k=people.index % 40, age=people["age"].mask(people.index < 20))
+    imputed = robust2.impute(data, "age", 2, method="mlr")
+    monkeypatch.delattr("robust2.analyses.impute.impute")
+    with pytest.raises(InputError, match="1,209 coefficients"):
+        imputed.fit("k ~ bs(age, df=30)", "multinomial")
+
+
+def test_a_large_fit_that_starts_from_the_last_is_the_obvious_loop(rng, as_imputed):
+    data = pd.DataFrame({"x": rng.normal(size=2000), "site": rng.integers(30, size=2000)})
+    data["k"] = np.digitize(data["x"] + rng.logistic(size=2000), [-0.7, 0.7])
+    imputed = as_imputed(data, "x")
+    table = imputed.fit("k ~ C(site) + x", "multinomial")
+    loop = robust2.pool([smf.mnlogit("k ~ C(site) + x", frame).fit(disp=0) for frame in imputed])
+    np.testing.assert_allclose(table[ESTIMATES], loop[ESTIMATES], rtol=1e-6, atol=1e-7)
+
+
 @pytest.mark.parametrize("term", ["bs(age, df=4)", "cr(age, df=4)", "I(age - age.mean())"])
 def test_a_term_of_an_imputed_column_is_the_same_in_every_frame(people, as_imputed, term):
     """So the outcome, which is that column, is fitted by the very same coefficients."""

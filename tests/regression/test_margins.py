@@ -31,6 +31,12 @@ def test_margins_are_mean_predictions(people, rng, as_imputed):
             np.testing.assert_allclose(table.loc[site, :"std_error"], expected, rtol=1e-5)
 
 
+def test_a_term_that_does_not_move_may_depend_on_other_rows(people, as_imputed):
+    table = as_imputed(people).margins("y ~ z + I(age.rank())", "z")
+    expected = smf.ols("y ~ z + I(age.rank())", people).fit().params["z"]
+    assert table["estimate"].iloc[-1] == pytest.approx(expected)
+
+
 def test_an_exposure_moves_with_its_column(people, rng, as_imputed):
     data = people.assign(visits=rng.poisson(2 * people["years"]))
     rate = data["visits"].sum() / data["years"].sum()
@@ -89,6 +95,7 @@ def test_an_odds_ratio_without_covariates_is_the_coefficients(people, as_imputed
         ("np.log(age)", {"at": [-1, 40]}, "undefined"),
         ("I(age - age.groupby(z).transform('mean'))", {}, "other rows"),
         ("z", {}, "among the terms"),
+        ("age", {"at": [40, "old"]}, "`at` must hold numbers"),
     ],
 )
 def test_a_margin_that_does_not_exist_is_refused(people, as_imputed, terms, options, message):
@@ -106,16 +113,16 @@ def test_a_kink_has_a_slope_and_a_step_has_a_difference(people, as_imputed):
 
 
 def test_many_levels_take_little_memory(rng, as_imputed):
-    """Their rows times their coefficients would take 400 MB."""
-    data = pd.DataFrame({"site": rng.integers(100, size=5000), "y": rng.normal(size=5000)})
+    """Their rows times their coefficients would take 6,400 MB."""
+    data = pd.DataFrame({"site": rng.integers(200, size=20_000), "y": rng.normal(size=20_000)})
     imputed = as_imputed(data)
     tracemalloc.start()
     try:
         table = imputed.margins("y ~ C(site)", "site", complete_cases=True)
-        assert tracemalloc.get_traced_memory()[1] < 100e6
+        assert tracemalloc.get_traced_memory()[1] < 400e6
     finally:
         tracemalloc.stop()
-    np.testing.assert_allclose(table["estimate"][:100], data.groupby("site")["y"].mean())
+    np.testing.assert_allclose(table["estimate"][:200], data.groupby("site")["y"].mean())
 
 
 def test_the_slope_of_a_logarithm_is_exact_in_a_skewed_column(people, rng, as_imputed):
