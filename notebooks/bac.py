@@ -172,7 +172,8 @@ figures.histograms(stored["overlap"], ["all", "without_testing"]);
 # ## Corrected
 #
 # We now use the package's own two-part BARTps, `two_part=True`. Each estimate is from a {term}`single fit`, with a 95% interval from a
-# bootstrap of whole crashes. The shares come from imputations with noise. Each row leaves out more than the one above.
+# bootstrap of whole crashes. The mean is from `sensitivity`, and the shares are from `describe`, which imputes with noise.
+# Each row leaves out more than the one above.
 
 # %% tags=["remove-input"]
 corrected = applications.mended_bac(stored)
