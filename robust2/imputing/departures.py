@@ -24,6 +24,11 @@ _SLOPE_PRECISION = 4.0  # of the prior on a standardised slope, in log odds
 _LEAST_SHARE = 1e-6  # keeps a chance, and a share of variance, off 0 and 1
 
 
+def odds_shift(chance: Floats, delta: Floats | float) -> Floats:
+    """By how much a chance rises when `delta` is added to its log odds."""
+    return expit(logit(chance) + delta) - chance
+
+
 def shift_cells(
     table: Table,
     completed: list[Table],
@@ -122,7 +127,7 @@ def _shifted(
 
 def _tilted(events: Bools, chances: Floats, deltas: Floats, uniforms: Floats) -> Bools:
     """Turn over just so many values as multiplies each cell's odds by exp(delta)."""
-    change = expit(logit(chances) + deltas) - chances
+    change = odds_shift(chances, deltas)
     starts = change > uniforms * (1 - chances)
     ends = -change > uniforms * chances
     return np.where(events, ~ends, starts)

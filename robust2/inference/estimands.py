@@ -1,7 +1,7 @@
 """An estimand is a function of completed values and their weights, with its own range."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -60,21 +60,22 @@ def _as_measured(labels: list[Any], estimates: Floats) -> Linearised:
 class Estimand:
     """Any function will do. It is averaged over imputations, and reweighted for its variance.
 
-    A mean of the outcome also has `terms`: columns whose weighted means it is. It then needs
+    A mean of the outcome also has `terms`: values whose weighted means it is. It then needs
     predictions alone, and its variance has a formula.
     """
 
     measure: Callable[[Completed], Mapping[Any, float]]
     range: Callable[[Any], Range] = lambda _: Range()  # by label
     derive: Callable[[list[Any], Floats], Linearised] = _as_measured
-    terms: Callable[[Completed], Iterable[Floats]] | None = None
+    terms: Callable[[Completed], Floats] | None = None  # (means, rows)
 
     @classmethod
-    def of_means(cls, terms: Callable[[Completed], Iterable[Floats]], *rest: Any) -> Self:
-        def measure(data: Completed) -> dict[Hashable, float]:
-            return dict(enumerate(map(data.weighting.mean, terms(data))))
+    def of_means(cls, terms: Callable[[Completed], Floats], **rest: Any) -> Self:
+        def measure(data: Completed) -> dict[int, float]:
+            weights = data.weighting.weights
+            return dict(enumerate(terms(data) @ weights / weights.sum()))
 
-        return cls(measure, *rest, terms=terms)  # type: ignore[misc]
+        return cls(measure, terms=terms, **rest)
 
 
 def outcome_range(sample: Sample, scale: str = "linear") -> Range:
@@ -90,29 +91,32 @@ def contrast_range(contrast: str, counts: tuple[Count, ...] = ()) -> Range:
 def mean(sample: Sample) -> Estimand:
     bounds = outcome_range(sample)._replace(counts=count_events(sample))
     return Estimand.of_means(
-        lambda data: [data.values], lambda _: bounds, lambda _, means: _as_measured(["mean"], means)
+        terms=lambda data: data.values[None],
+        range=lambda _: bounds,
+        derive=lambda _, means: _as_measured(["mean"], means),
     )
 
 
 def effect(sample: Sample, treated: Bools, contrast: str) -> Estimand:
     """The means under two arms, and the contrast of the second with the first."""
     counts = count_events(sample, [treated, ~treated])
-    codes = sample.outcome.codes or (0.0, 1.0)
+    bounds = outcome_range(sample)
     ranges = {
-        "control": outcome_range(sample)._replace(counts=counts[1:]),
-        "treated": outcome_range(sample)._replace(counts=counts[:1]),
+        "control": bounds._replace(counts=counts[1:]),
+        "treated": bounds._replace(counts=counts[:1]),
         "effect": contrast_range(contrast, counts),
     }
 
     def derive(_: list[Any], means: Floats) -> Linearised:
-        contrasted = contrasts(means, {"The mean under treatment": (1, 0)}, contrast, codes=codes)
+        pair = {"The mean under treatment": (1, 0)}
+        contrasted = contrasts(means, pair, contrast, codes=sample.outcome.codes)
         return Linearised(
             list(ranges),
             np.append(means, contrasted.estimates),
-            lambda changes: np.concatenate([changes, contrasted.slopes(changes)], axis=-1),
+            lambda changes: np.append(changes, contrasted.slopes(changes), axis=-1),
         )
 
-    return Estimand.of_means(lambda data: data.values, ranges.__getitem__, derive)
+    return Estimand.of_means(lambda data: data.values, range=ranges.get, derive=derive)
 
 
 def contrasts(
@@ -120,7 +124,7 @@ def contrasts(
     pairs: Mapping[Any, tuple[int, int]],
     contrast: str,
     describe: Callable[[Any], str] = str,
-    codes: tuple[float, float] = (0.0, 1.0),
+    codes: tuple[float, float] | None = None,
 ) -> Linearised:
     """For each pair of places, the first estimate against the second.
 
@@ -128,30 +132,29 @@ def contrasts(
     of shares, which lie between a binary outcome's two `codes`.
     """
     labels = list(pairs)
-    own, base = np.array(list(pairs.values())).T
+    first, second = np.transpose(list(pairs.values()))
+    a, b = values = estimates[[first, second]]
     if contrast == "difference":
-        differences = estimates[own] - estimates[base]
-        return Linearised(labels, differences, lambda d: d[..., own] - d[..., base])
+        return Linearised(labels, a - b, lambda d: d[..., first] - d[..., second])
+
+    low, high = codes or (0.0, 1.0)
     if contrast == "ratio":
-        undefined = np.sign(estimates[own]) * np.sign(estimates[base]) <= 0
+        undefined = np.sign(values).prod(axis=0) <= 0
         needs = "a ratio needs two values of one sign"
     else:
-        at_an_end = (estimates <= codes[0]) | (estimates >= codes[1])
-        undefined = at_an_end[own] | at_an_end[base]
+        undefined = np.any((values <= low) | (values >= high), axis=0)
         needs = "an odds ratio needs two shares between 0 and 1"
     for place in np.flatnonzero(undefined):
         raise InputError(
-            f"{describe(labels[place])} is {estimates[own[place]]:.4g}, against "
-            f"{estimates[base[place]]:.4g}, but {needs}. Use a difference."
+            f"{describe(labels[place])} is {a[place]:.4g}, against {b[place]:.4g}, but {needs}. "
+            "Use a difference."
         )
-    values = estimates
-    slopes = np.ones(len(estimates))  # of the values, in the estimates
-    if contrast == "odds_ratio":
-        values = (estimates - codes[0]) / (codes[1] - estimates)
-        slopes = (codes[1] - codes[0]) / (codes[1] - estimates) ** 2
-    ratios = values[own] / values[base]
 
-    def change(d: Floats) -> Floats:
-        return (d[..., own] * slopes[own] - ratios * d[..., base] * slopes[base]) / values[base]
-
-    return Linearised(labels, ratios, change)
+    # The delta method: a ratio changes by itself times the change in its logarithm.
+    if contrast == "ratio":
+        ratios = a / b
+        slope_a, slope_b = ratios / values
+    else:
+        ratios = np.divide(*(values - low) / (high - values))
+        slope_a, slope_b = ratios / (values - low) + ratios / (high - values)
+    return Linearised(labels, ratios, lambda d: slope_a * d[..., first] - slope_b * d[..., second])

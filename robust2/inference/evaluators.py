@@ -14,7 +14,7 @@ from robust2.fitting.fits import Fits
 from robust2.fitting.weightings import Stream, Weighting
 from robust2.imputing.outcome import complete
 from robust2.inference.estimands import Completed, Estimand
-from robust2.inference.resampling import reweightings
+from robust2.inference.resampling import resampled_spread, reweightings
 from robust2.inference.summaries import Inference
 
 
@@ -38,6 +38,7 @@ class Evaluator:
         self.imputes = not self.is_mean and recipe.fills and not full.complete
         self.notes: list[Note] = []
         self.matched = matching or not self.imputes
+
         self._completed = list(self.usual(full))
         measurements = [estimand.measure(data) for data in self._completed]
         self._keys = list(dict.fromkeys(key for measured in measurements for key in measured))
@@ -45,9 +46,10 @@ class Evaluator:
         for place in np.flatnonzero(~np.isfinite(self._centre)):
             what = listing([self._keys[place]])
             raise InputError(f"{what} is not finite on every completed frame.")
+
         labels, estimates, self._slopes = estimand.derive(self._keys, self._centre)
         df = np.full(len(labels), np.nan)
-        ranges = [estimand.range(label) for label in labels]
+        ranges = list(map(estimand.range, labels))
         self.point = Inference(labels, ranges, estimates, np.empty((0, len(labels))), df)
         self.imputations = self._derived(measurements)  # what the estimates are the mean of
 
@@ -66,16 +68,16 @@ class Evaluator:
 
     def __call__(self, completed: Iterable[Completed]) -> Floats:
         """(data sets, quantities). NaN where one is undefined."""
-        measure = self.estimand.measure
-        return self._derived([measure(data) for data in completed])
+        return self._derived(map(self.estimand.measure, completed))
 
     def on_resample(self, fits: Fits) -> Floats:
+        """(imputations, quantities)"""
         return self(self.usual(fits)) if fits.has_respondents else self._derived([{}])
 
     def moments(self, fits: Fits, draw: int | None = None, noise: bool = True) -> Moments:
         data = self.completed(fits, draw, noise)
         terms = self.estimand.terms
-        covariance = fits.spread(np.array(list(terms(data)))).covariance if terms else np.empty(0)
+        covariance = fits.spread(terms(data)).covariance if terms else np.empty(0)
         return Moments(self([data])[0], covariance)
 
     def within(self, moments: Sequence[Moments] = (), noise: float = 0.0) -> Spread:
@@ -84,45 +86,42 @@ class Evaluator:
         Means have theirs in `moments`. Anything else is found by reweighting the imputations.
         """
         if self.is_mean:
-            spread = Spread.of(
-                np.mean([imputation.covariance for imputation in moments], axis=0) + noise
-            )
+            covariance = np.mean([imputation.covariance for imputation in moments], axis=0)
+            spread = Spread.of(covariance + noise)
             return Spread(self._slopes(spread.deviations), spread.scales)
+
         full = self.full
-        replicates = self.full.sample.design.replicates
         deviations = []
         for index, multiples in enumerate(reweightings(full, self.recipe.fills)):
-            draw = index % len(self.imputations)
+            draw = index % len(self.imputations)  # they take turns
             data = self._completed[draw]
             weighting = Weighting(full.sample, full.settings, (Stream.RESAMPLE, index), multiples)
             data = replace(data, values=data.values[weighting.rows], weighting=weighting)
-            deviations.append(self([data])[0] - self.imputations[draw])
-        self.check_defined(np.array(deviations))
-        if replicates:
-            return replicates.spread(np.array(deviations), np.zeros(len(self.point.labels)))
-        return Spread.between(np.array(deviations))
+            deviations.append(self([data]) - self.imputations[draw])
+        self.check_defined(np.vstack(deviations))
+        return resampled_spread(np.array(deviations), 0.0, full.sample.design.replicates)
 
     def check_defined(self, replicates: Floats) -> None:
         """A small group, or an arm's respondents, can be absent from a resample."""
-        left = np.isfinite(replicates).sum(axis=0)
-        if (fewest := left.min()) == len(replicates):
+        undefined = np.isnan(replicates).sum(axis=0)
+        if not (most := undefined.max()):
             return
-        what = listing([self.point.labels[left.argmin()]])
-        if fewest < 2:
+        labels = self.point.labels
+        worst = listing([labels[undefined.argmax()]])
+        if (left := len(replicates) - most) < 2:
             raise InputError(
-                f"{what} is undefined in nearly every resample, so it has no interval."
+                f"{worst} is undefined in nearly every resample, so it has no interval."
             )
-        text = f"{what} was undefined in {len(replicates) - fewest} resamples; its interval rests "
-        text += f"on the other {fewest}."
-        if others := np.sum(left < len(replicates)) - 1:
+        text = f"{worst} was undefined in {most} resamples; its interval rests on the other {left}."
+        if others := np.count_nonzero(undefined) - 1:
             text += f" So were {others:,} more quantities, in no more resamples."
         self.notes.append(Note("undefined", text))
 
-    def _stack(self, measurements: list[Mapping[Any, float]]) -> Floats:
+    def _stack(self, measurements: Iterable[Mapping[Any, float]]) -> Floats:
         return np.array(
             [[measured.get(key, np.nan) for key in self._keys] for measured in measurements]
         )
 
-    def _derived(self, measurements: list[Mapping[Any, float]]) -> Floats:
+    def _derived(self, measurements: Iterable[Mapping[Any, float]]) -> Floats:
         changes = self._stack(measurements) - self._centre
         return self.point.estimates + self._slopes(np.where(np.isinf(changes), np.nan, changes))

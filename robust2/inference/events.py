@@ -1,11 +1,13 @@
 """Shares with few events, whose standard errors say too little. Their counts give exact limits."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import betaincinv, expit, logit
+from scipy.special import betaincinv, logit
 
 from robust2.common.arrays import Bools, Floats
+from robust2.imputing.departures import odds_shift
 from robust2.inputs.samples import Sample
 
 FEW_EVENTS = 10  # with fewer, a t interval for a small share can cover under 90% of the time
@@ -23,6 +25,14 @@ class Count(NamedTuple):
     delta: float = 0.0  # what is added to their log odds
     as_odds: bool = False  # whether its limits are to be odds, and not means
 
+    @classmethod
+    def of(cls, y: Floats, weights: Floats, threshold: float, values: tuple[float, float]) -> Self:
+        """Of the outcomes above a threshold. Rows outside the group have no weight."""
+        events = weights @ (y > threshold)
+        observed = events + weights @ (y <= threshold)
+        scale = observed / (weights**2 @ np.isfinite(y))
+        return cls(scale * events, scale * observed, values, 1 - observed / weights.sum())
+
     @property
     def is_few(self) -> bool:
         return are_few(self.events, self.size)
@@ -32,12 +42,11 @@ class Count(NamedTuple):
         a = self.events
         b = self.size - self.events
         a, b = (a + 1, b) if upper else (a, b + 1)
-        share = betaincinv(a, b, chance) if a > 0 and b > 0 else np.full(np.shape(chance), a > 0)
-        if self.delta:
-            share = share + self.missing * (expit(logit(share) + self.delta) - share)
+        share = betaincinv(a, b, chance) if a > 0 and b > 0 else np.full_like(chance, a > 0)
+        share = share + self.missing * odds_shift(share, self.delta)
         if self.as_odds:
             return np.exp(logit(share))
-        return self.values[0] + (self.values[1] - self.values[0]) * share
+        return np.interp(share, [0, 1], self.values)
 
 
 def are_few(events: float, size: float) -> bool:
@@ -49,24 +58,18 @@ def count_events(
     sample: Sample, groups: list[Bools] | None = None, threshold: float | None = None
 ) -> tuple[Count, ...]:
     """In each group: outcomes above a threshold, or else the higher value of a binary outcome."""
-    y = sample.outcome.values
+    outcome = sample.outcome
+    y = outcome.values
     values = (0.0, 1.0)
     if threshold is None:
-        if not (sample.outcome.codes or np.isin(y[sample.outcome.observed], values).all()):
+        values = outcome.codes or values
+        threshold, _ = values
+        if not np.isin(y[outcome.observed], values).all():
             return ()
-        values = sample.outcome.codes or values
-        threshold = values[0]
-    counts = []
-    for rows in groups or [np.ones(len(y), bool)]:
-        everyone = sample.design.weights * rows
-        weights = everyone * sample.outcome.observed
-        if not weights.any():
-            return ()
-        scale = weights.sum() / (weights @ weights)
-        events = scale * weights[y > threshold].sum()
-        others = scale * weights[y <= threshold].sum()
-        counts.append(Count(events, events + others, values, 1 - weights.sum() / everyone.sum()))
-    return tuple(counts)
+    by_group = [sample.design.weights * rows for rows in groups or [np.True_]]
+    if not np.all(np.dot(by_group, outcome.observed)):
+        return ()
+    return tuple(Count.of(y, weights, threshold, values) for weights in by_group)
 
 
 def exact_interval(counts: tuple[Count, ...], ratio: bool, level: float) -> list[float]:
@@ -85,15 +88,20 @@ def exact_p_value(counts: tuple[Count, ...], ratio: bool) -> float:
     """Of no difference between two shares. One share has none, and gives 0."""
     if len(counts) == 1:
         return 0.0
-    null = 1.0 if ratio else 0.0
+    null = float(ratio)
     below = np.mean(_contrasts(counts, ratio, upper=False) <= null)
     above = np.mean(_contrasts(counts, ratio, upper=True) >= null)
-    return min(2 * below, 2 * above, 1.0)
+    return 2 * min(below, above, 0.5)
 
 
 def _contrasts(counts: tuple[Count, ...], ratio: bool, upper: bool) -> Floats:
     """Equally likely values of one limit of the contrast: each of one share against the other's."""
-    first = counts[0].limit(_CENTILES, upper)
-    second = counts[1].limit(_CENTILES, not upper)
+    first, second = counts
+    contrast = np.divide if ratio else np.subtract
     with np.errstate(divide="ignore"):  # with no event, a ratio has no upper limit
-        return (np.divide if ratio else np.subtract).outer(first, second)
+        return contrast.outer(_centiles(first, upper), _centiles(second, not upper))
+
+
+@lru_cache(maxsize=512)  # a map of shifts pairs each of one arm's counts with all the other's
+def _centiles(count: Count, upper: bool) -> Floats:
+    return count.limit(_CENTILES, upper)

@@ -1,6 +1,6 @@
 """The finite-population Bayesian bootstrap. A synthetic population is a count for each row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from robust2.common.errors import InputError, Note
 from robust2.common.parallel import run_all
 from robust2.fitting.fits import Fits
 from robust2.fitting.weightings import Stream
-from robust2.inference.resampling import redrawn_note, resample, starts
+from robust2.inference.resampling import draw_resample, redrawn_note, starts
 
-_TIMES_THE_SAMPLE = 20
+_TIMES_THE_SAMPLE = 20  # at least, so that the urn supplies nearly all of a population
 _LARGEST = 1e15  # counts stay exact in a float
 
 
@@ -31,9 +31,11 @@ def draw_population(weights: Floats, size: int, rng: np.random.Generator) -> Flo
     many balls as there are rows.
     """
     present = weights > 0
-    rows = int(present.sum())
-    unseen = np.maximum(weights * size / weights.sum() - 1, 0)
-    return present + polya_urn(unseen * rows / unseen.sum(), size - rows, rng)
+    rows = present.sum()
+    unseen = np.maximum(weights[present] * size / weights.sum() - 1, 0)
+    counts = np.zeros_like(weights)
+    counts[present] = 1 + polya_urn(unseen * rows / unseen.sum(), size - rows, rng)
+    return counts
 
 
 def population_size(weights: Floats, given: int | None) -> tuple[int, list[Note]]:
@@ -47,7 +49,7 @@ def population_size(weights: Floats, given: int | None) -> tuple[int, list[Note]
             f"population_size must exceed the sample's {len(positive):,} rows, and be at most "
             f"{_LARGEST:.0e}, not {given:,}."
         )
-    light = int(np.sum(positive * given / positive.sum() < 1))
+    light = np.sum(positive * given < positive.sum())
     note = (
         f"In a population of {given:,}, {light:,} rows stand for less than one person, but each "
         "counts as one. Raise population_size."
@@ -56,7 +58,7 @@ def population_size(weights: Floats, given: int | None) -> tuple[int, list[Note]
 
 
 def over_populations(
-    full: Fits, measure: Callable[[Fits], Floats], keep: int
+    full: Fits, measure: Callable[[Fits], Sequence[Floats]], keep: int
 ) -> tuple[Floats, list[Note]]:
     """For each bootstrap replicate of the design, `measure` averaged over its populations."""
     settings = full.settings
@@ -65,19 +67,17 @@ def over_populations(
     parents = starts(full)
 
     def work(index: int) -> tuple[Floats, bool]:
-        replicate, redrawn = resample(full, index)
+        replicate, redrawn = draw_resample(full, index)
         by_population = []
-        for number in range(index * settings.populations, (index + 1) * settings.populations):
+        first = index * settings.populations
+        for number in range(first, first + settings.populations):
             address = (Stream.POPULATION, number)
-            counts = draw_population(replicate.weights, size, settings.rng(*address))
+            counts = draw_population(weights * replicate, size, settings.rng(*address))
             # The counts are scaled back to the sample's worth: a copy is no new evidence.
-            multiples = np.zeros(len(weights))
-            multiples[replicate.rows] = np.divide(
-                counts * weights.sum() / size, weights[replicate.rows], counts, where=counts > 0
-            )
+            multiples = np.divide(counts * weights.sum() / size, weights, counts, where=counts > 0)
             parent = parents[number % len(parents)]
             by_population.append(measure(parent.refit(address, multiples, keep)))
         return np.mean(by_population, axis=0), redrawn
 
-    done = run_all(work, settings.resamples, "Replicates", settings)
-    return np.array([value for value, _ in done]), notes + redrawn_note([flag for _, flag in done])
+    means, redrawn = zip(*run_all(work, settings.resamples, "Replicates", settings), strict=True)
+    return np.array(means), notes + redrawn_note(redrawn)

@@ -1,18 +1,21 @@
 """The estimand of `sensitivity`: a mean, were missing outcomes to exceed their predictions."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from robust2.common.arrays import Floats
 from robust2.common.errors import InputError
 from robust2.common.limits import check_draws
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits, Part
+from robust2.imputing.departures import odds_shift
 from robust2.inference.analysis import Analysis
 from robust2.inference.estimands import Completed, Estimand, Linearised, Range, outcome_range
 from robust2.inference.evaluators import Evaluator
@@ -23,46 +26,51 @@ from robust2.models.two_part import TwoPart
 LOG_ODDS_REACH = 2.0  # an odds ratio of 7 either way
 _MOST_DOUBLINGS = 60  # of the range of deltas, in search of a tipping point
 _MOST_DOUBLINGS_OF_LOG_ODDS = 2  # past 8 in log odds, nothing moves
+_LOG_PRECISION = 28  # of a share that is interpolated between shifts: an error of 1e-12
 _SAME_DELTA = 1e-9  # of their range: what rounding leaves between two that are meant to be equal
 
 
 def shifted(analysis: Analysis, deltas: Sequence[Floats]) -> Estimand:
     """For one list of `deltas`, the mean at each. For two arms' lists, the effect at each pair."""
     full = analysis.full
-    recipe = analysis.recipes[0]
-    if odds := shifts_odds(full, recipe):
-        nodes = deltas
-        blends = [np.eye(len(shifts)) for shifts in deltas]
-    else:  # the mean is linear in delta, so two shifts give all the others
-        reach = np.abs(np.concatenate(deltas)).max() or 1.0
-        nodes = [np.array([0, reach])] * len(deltas)
-        blends = [np.array([1 - shifts / reach, shifts / reach]) for shifts in deltas]
+    odds = shifts_odds(full, analysis.recipes[0])
+    nodes, blends = zip(*(_interpolation(shifts, odds) for shifts in deltas), strict=True)
     check_draws(len(full.rows), sum(map(len, nodes)), "deltas, or take a sample of the rows")
+    if len(deltas) == 1:
+        (labels,) = deltas
+        (blend,) = blends
+        bounds = outcome_range(full.sample)
+    else:
+        labels = product(*deltas)
+        blend = in_pairs(*blends)
+        bounds = Range()
+    labels = list(labels)
+    bounds = bounds._replace(counts=count_events(analysis.sample, analysis.groups))
 
-    def terms(data: Completed) -> Iterator[Floats]:
+    def terms(data: Completed) -> Floats:
         parts = data.fits.parts(data.recipe, data.draw)
-        for values, part, shifts in zip(np.atleast_2d(data.values), parts, nodes, strict=True):
-            for change in _changes(part, shifts, odds):
-                yield values + change
+        by_arm = zip(np.atleast_2d(data.values), parts, nodes, strict=True)
+        return np.vstack([values + _changes(part, shifts, odds) for values, part, shifts in by_arm])
 
     def slopes(means: Floats) -> Floats:
-        first = means[..., : len(nodes[0])] @ blends[0]
-        if len(deltas) == 1:
-            return first
-        second = means[..., len(nodes[0]) :] @ blends[1]
-        return (second[..., None, :] - first[..., None]).reshape(*means.shape[:-1], -1)
-
-    labels = list(deltas[0] if len(deltas) == 1 else product(*deltas))
-    bounds = outcome_range(full.sample) if len(deltas) == 1 else Range()
-    counts = count_events(analysis.sample, analysis.groups)  # the treated arm's come first
-
-    def shifted_range(label: Any) -> Range:
-        moved = zip(counts, np.atleast_1d(label)[::-1], strict=False)
-        return bounds._replace(counts=tuple(count._replace(delta=d) for count, d in moved))
+        return means @ blend
 
     return Estimand.of_means(
-        terms, shifted_range, lambda _, means: Linearised(labels, slopes(means), slopes)
+        terms,
+        range=partial(shifted_range, bounds),
+        derive=lambda _, means: Linearised(labels, slopes(means), slopes),
     )
+
+
+def in_pairs(control: Floats, treated: Floats) -> Floats:
+    """From each arm's (measured, deltas) map to that of the effect at each pair of deltas."""
+    return np.vstack([-control.repeat(treated.shape[1], 1), np.tile(treated, control.shape[1])])
+
+
+def shifted_range(bounds: Range, deltas: Any) -> Range:
+    """At a delta, or at a pair of them. The pair has the control first, but the counts last."""
+    moved = zip(bounds.counts, np.flip(np.ravel(deltas)), strict=False)
+    return bounds._replace(counts=tuple(count._replace(delta=delta) for count, delta in moved))
 
 
 def shifts_odds(fits: Fits, recipe: Recipe) -> bool:
@@ -70,33 +78,47 @@ def shifts_odds(fits: Fits, recipe: Recipe) -> bool:
     return two_parts or fits.sample.outcome.codes is not None
 
 
-def _changes(part: Part, deltas: Floats, odds: bool) -> Iterator[Floats]:
-    """For each delta, what it adds to each row's value. Only the missing rows move."""
+def _interpolation(deltas: Floats, odds: bool) -> tuple[Floats, Floats]:
+    """A few shifts, and the (those, `deltas`) weights that give the means at `deltas` from theirs.
+
+    The mean is a line in delta or, in log odds, so smooth that a polynomial follows it closely.
+    """
+    reach = np.abs(deltas).max() or 1.0
+    # At k Chebyshev nodes, a logistic curve is interpolated to within exp(-k asinh(pi / reach)).
+    count = math.ceil(_LOG_PRECISION / math.asinh(math.pi / reach)) + 1 if odds else 2
+    if count >= len(deltas):
+        return deltas, np.eye(len(deltas))
+    nodes = chebpts1(count) if odds else np.array([0.0, 1.0])
+    at_nodes, at_deltas = (chebvander(x, count - 1).T for x in (nodes, deltas / reach))
+    return reach * nodes, np.linalg.solve(at_nodes, at_deltas)
+
+
+def _changes(part: Part, deltas: Floats, odds: bool) -> Floats:
+    """(deltas, rows): what each delta adds to each row's value. Only the missing rows move."""
     fits = part.fits
-    moving = ~part.fits.sample.table.observed[part.fits.rows]
-    chance, rise = _chance_and_rise(part) if odds else (np.zeros(len(moving)), 1.0)
-    log_odds = logit(chance)
-    for delta in deltas:
-        change = moving * rise * (expit(log_odds + delta) - chance if odds else delta)
-        # Linearised, as the mean among rows that stand for the target is a ratio.
-        mean = fits.mean(part.ipw_weights * change)
-        yield mean + part.ipw_weights * (change - mean)
+    shifts = deltas[:, None]
+    if odds:
+        chance, rise = _chance_and_rise(part)
+        shifts = rise * odds_shift(chance, shifts)
+    changes = shifts * ~fits.sample.table.observed[fits.rows]
+    # Linearised, as the mean among rows that stand for the target is a ratio.
+    means = np.average(part.ipw_weights * changes, 1, fits.weights, keepdims=True)
+    return means + part.ipw_weights * (changes - means)
 
 
-def _chance_and_rise(part: Part) -> tuple[Floats, Floats | float]:
+def _chance_and_rise(part: Part) -> tuple[Any, Any]:
     """By row: the chance of the higher value, and by how much it is higher."""
     fitted = part.fitted
     codes = part.fits.sample.outcome.codes
     if isinstance(fitted, TwoPart):
         return fitted.chance.at(part.draw), fitted.scale.expected(fitted.size.at(part.draw))
     if fitted is None or codes is None:  # nothing is missing, or no outcome is positive
-        return np.zeros(len(part.ipw_weights)), 0.0
-    width = codes[1] - codes[0]
-    return np.clip((fitted.at(part.draw) - codes[0]) / width, 0, 1), width
+        return 0.0, 0.0
+    return np.interp(fitted.at(part.draw), codes, [0, 1]), np.ptp(codes)
 
 
 def read_deltas(deltas: Iterable[float], name: str) -> Floats:
-    if len(asked := read_numbers(name, deltas)) == 0:
+    if not (asked := read_numbers(name, deltas)).size:
         raise InputError("deltas is empty. Give some, or leave it out.")
     return asked
 

@@ -1,5 +1,6 @@
 """What every interval method returns: estimates, their covariance, and degrees of freedom."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -47,54 +48,61 @@ class Inference:
 
     def df_complete(self, df: float) -> Floats:
         """The design's degrees of freedom, or a quantity's own if those are fewer."""
-        return np.array([min(bounds.df or df, df) for bounds in self.ranges], np.float64)
+        return np.minimum([bounds.df or df for bounds in self.ranges], df, dtype=float)
+
+    def with_spread(
+        self, replicates: Floats, spread: Spread, df: float, notes: Sequence[Note] = ()
+    ) -> "Inference":
+        """The same estimates, with an interval."""
+        by_quantity = self.df_complete(df)
+        return replace(self, replicates=replicates, spread=spread, df=by_quantity, notes=notes)
+
+    @property
+    def std_errors(self) -> Floats:
+        if self.spread is None:
+            return np.full_like(self.estimates, np.nan)
+        return np.sqrt(self.spread.variances.clip(0))
 
     def rows(self, level: float) -> Floats:
         """`COLUMNS` for each quantity. An interval keeps to its range, or else to its estimate."""
-        rows = np.full((len(self.labels), len(COLUMNS)), np.nan)
-        rows[:, 0] = self.estimates
-        if self.spread is None:
-            return rows
-        rows[:, 1] = np.sqrt(self.spread.variances.clip(0))
-        for row, df, bounds, drawn in zip(
-            rows, self.df, self.ranges, self.replicates.T, strict=True
+        rows = []
+        for estimate, error, df, bounds, replicates in zip(
+            self.estimates, self.std_errors, self.df, self.ranges, self.replicates.T, strict=True
         ):
-            if bounds.df == 0:
-                row[1] = np.nan
+            if self.spread is None or bounds.df == 0:
+                rows.append([estimate, np.nan, np.nan, np.nan])
                 continue
             if np.isnan(df):
-                row[2:] = np.nanquantile(drawn, [(1 - level) / 2, (1 + level) / 2])
+                low, high = np.nanquantile(replicates, [(1 - level) / 2, (1 + level) / 2])
             else:
-                row[2:] = _interval(row[0], row[1], df, level, bounds)
+                low, high = _interval(estimate, error, df, level, bounds)
             if bounds.has_few_events:
-                low, high = exact_interval(bounds.counts, bounds.scale == "log", level)
-                row[2:] = min(row[2], low), max(row[3], high)
-            row[2:] = row[2:].clip(min(bounds.low, row[0]), max(bounds.high, row[0]))
-        return rows
+                exact_low, exact_high = exact_interval(bounds.counts, bounds.scale == "log", level)
+                low = min(low, exact_low)
+                high = max(high, exact_high)
+            ends = np.clip([low, high], min(bounds.low, estimate), max(bounds.high, estimate))
+            rows.append([estimate, error, *ends])
+        return np.array(rows)
 
     def p_values(self) -> Floats:
         """Of no effect, which is 0, or 1 for a ratio. They agree with the intervals."""
-        p_values = np.full(len(self.labels), np.nan)
-        if self.spread is None:
-            return p_values
-        errors = np.sqrt(self.spread.variances.clip(0))
-        for place, bounds in enumerate(self.ranges):
-            estimate = self.estimates[place]
+        p_values = []
+        for estimate, error, df, bounds in zip(
+            self.estimates, self.std_errors, self.df, self.ranges, strict=True
+        ):
             is_ratio = bounds.scale == "log"
             # The error of a logarithm is the error over the estimate.
             distance = abs(estimate * np.log(estimate) if is_ratio else estimate)
-            t = distance / errors[place] if errors[place] else np.inf if distance else 0.0
-            p_values[place] = 2 * stdtr(self.df[place], -t)
+            t = distance / error if error else np.inf if distance else 0.0
+            p_value = 2 * stdtr(df, -t)
             if bounds.has_few_events:
-                p_values[place] = max(p_values[place], exact_p_value(bounds.counts, is_ratio))
-        return p_values
+                p_value = np.maximum(p_value, exact_p_value(bounds.counts, is_ratio))
+            p_values.append(p_value)
+        return np.array(p_values)
 
     def frame(self, level: float, names: Sequence[Any] = (None,)) -> pd.DataFrame:
         """`names` are those of a label's parts."""
-        if len(names) > 1:
-            index = pd.MultiIndex.from_tuples(self.labels, names=names)
-        else:
-            index = pd.Index(self.labels, name=names[0], tupleize_cols=False)
+        index = pd.Index(self.labels, tupleize_cols=len(names) > 1).set_names(names)
         return pd.DataFrame(self.rows(level), index, COLUMNS)
 
     def covariance(self, index: pd.Index) -> pd.DataFrame:
@@ -127,25 +135,18 @@ def pool_completions(completions: Sequence[Inference], df_complete: float) -> In
     """Over imputations of the covariates."""
     if len(completions) == 1:
         return completions[0]
-    everywhere = set.intersection(*(set(inference.labels) for inference in completions))
-    notes = list(
-        {note.kind: note for inference in completions for note in inference.notes}.values()
-    )
-    if lost := len({label for inference in completions for label in inference.labels} - everywhere):
+    notes = {note.kind: note for inference in completions for note in inference.notes}
+    appearances = Counter(label for inference in completions for label in inference.labels)
+    everywhere = [label for label, count in appearances.items() if count == len(completions)]
+    if lost := len(appearances) - len(everywhere):
         text = f"{lost} rows are left out, because their groups are empty in some imputations."
-        notes.append(Note("undefined", text))
-    completions = [
-        inference.only(filter(everywhere.__contains__, completions[0].labels))
-        for inference in completions
-    ]
+        notes["left out"] = Note("undefined", text)
+    completions = [inference.only(everywhere) for inference in completions]
+
     estimates = np.array([inference.estimates for inference in completions])
     pooled = replace(completions[0], estimates=estimates.mean(axis=0))
     if spreads := [inference.spread for inference in completions if inference.spread]:
-        pooled = by_rubins_rules(
-            pooled, estimates, reduce(add, spreads) * (1 / len(completions)), df_complete
-        )
-    return replace(
-        pooled,
-        replicates=np.vstack([inference.replicates for inference in completions]),
-        notes=notes,
-    )
+        within = reduce(add, spreads) * (1 / len(completions))
+        pooled = by_rubins_rules(pooled, estimates, within, df_complete)
+    replicates = np.vstack([inference.replicates for inference in completions])
+    return replace(pooled, replicates=replicates, notes=[*notes.values()])

@@ -5,18 +5,18 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
 
 from robust2.common.arrays import Floats, Ints
 from robust2.common.errors import InputError
 from robust2.common.spreads import Spread
+from robust2.imputing.departures import odds_shift
 from robust2.imputing.dropout.mixed import MixedModel
 from robust2.imputing.dropout.sequential import Sequential
 from robust2.imputing.dropout.strategies import Course, Filled
 from robust2.inference.estimands import Range, contrast_range, contrasts
 from robust2.inference.events import Count
-from robust2.inference.intervals import imputation_noise
-from robust2.inference.resampling import draw_clusters
+from robust2.inference.resampling import draw_clusters, jackknife, resampled_spread
+from robust2.inference.shifts import in_pairs, shifted_range
 from robust2.inference.summaries import Inference, by_rubins_rules
 
 JACKKNIVES = 300  # by default. With more subjects, each leaves out a random group of them
@@ -31,30 +31,35 @@ class Ancova:
     """
 
     def __init__(self, course: Course) -> None:
-        self.x = course.design(course.arm)
+        self.x = course.design(course.arm)  # (subjects, terms), with the arms first
+        self.solver = np.linalg.pinv(self.x)  # from outcomes to their coefficients
         self.arms = len(course.arms)
-        self.df = len(self.x) - self.x.shape[1]
+        subjects, terms = self.x.shape
+        self.df = subjects - terms
         means = np.eye(self.arms)
         self.rows = np.vstack([means, means[1:] - means[0]])  # from the means to the quantities
 
-    def __call__(self, y: Floats, weights: Floats | Ints | int = 1) -> Floats:
+    def __call__(self, y: Floats) -> Floats:
+        """The covariates' mean is 0, so an arm's mean is its intercept."""
+        return (self.rows @ self.solver[: self.arms] @ y).T.ravel()
+
+    def weighted(self, y: Floats, weights: Floats | Ints) -> Floats:
+        """On a resample, whose covariates have a mean of their own."""
         weighted = self.x.T * weights
-        slopes = np.linalg.lstsq(weighted @ self.x, weighted @ y)[0]
-        intercepts, covariate_slopes = np.split(slopes, [self.arms])
-        sizes, covariate_totals = np.split(weighted.sum(axis=1), [self.arms])
-        means = intercepts + covariate_totals / sizes.sum() @ covariate_slopes
-        return (self.rows @ means).T.ravel()
+        coefficients = np.linalg.lstsq(weighted @ self.x, weighted @ y)[0]
+        intercepts, slopes = np.split(coefficients, [self.arms])
+        centre = np.average(self.x[:, self.arms :], 0, weights)
+        return (self.rows @ (intercepts + centre @ slopes)).T.ravel()
 
     def covariance(self, y: Floats) -> Floats:
         """By each subject's influence, so that it holds however uneven the noise."""
         n = len(y)
-        solver = np.linalg.pinv(self.x)
-        slopes = solver @ y
-        residuals = (y - self.x @ slopes) * np.sqrt(n / self.df)
-        on_intercepts = np.einsum("iv,ai->iva", residuals, solver[: self.arms])
-        on_covariates = self.x[:, self.arms :] @ slopes[self.arms :] / n  # their mean is 0
-        influence = ((on_intercepts + on_covariates[..., None]) @ self.rows.T).reshape(n, -1)
-        return influence.T @ influence
+        coefficients = self.solver @ y
+        residuals = (y - self.x @ coefficients).T * np.sqrt(n / self.df)  # (visits, subjects)
+        on_intercepts = residuals[:, None] * self.solver[: self.arms]  # (visits, arms, subjects)
+        on_centre = (self.x[:, self.arms :] @ coefficients[self.arms :]).T / n
+        influence = (self.rows @ (on_intercepts + on_centre[:, None])).reshape(-1, n)
+        return influence @ influence.T
 
 
 def infer_visits(
@@ -62,18 +67,15 @@ def infer_visits(
 ) -> Inference:
     """With Rubin's variance, or else that over so many resamples."""
     ancova = Ancova(model.course)
-    estimates = np.array([ancova(y) for y in filled.imputations])
-    within = Spread.of(np.mean([ancova.covariance(y) for y in filled.imputations], axis=0))
-    expected = ancova(filled.expected)
-    point = Inference(*_quantities(model.course), expected, estimates, df=np.empty(0))
-    inference = replace(by_rubins_rules(point, estimates, within, ancova.df), estimates=expected)
+    by_imputation = np.array([ancova(y) for y in filled.imputations])
+    estimates = ancova(filled.expected)
+    point = Inference(*_quantities(model.course), estimates, by_imputation, df=np.empty(0))
     if resamples:
-        if isinstance(model, MixedModel):
-            replicates, spread, df = _jackknife(model, ancova, resamples)
-        else:
-            replicates, spread, df = _bootstrap(model, ancova, resamples, len(estimates))
-        each_df = np.full_like(expected, min(df, ancova.df))
-        inference = replace(inference, replicates=replicates, spread=spread, df=each_df)
+        inference = _resampled(point, model, ancova, resamples)
+    else:
+        within = Spread.of(np.mean([ancova.covariance(y) for y in filled.imputations], axis=0))
+        pooled = by_rubins_rules(point, by_imputation, within, ancova.df)
+        inference = replace(pooled, estimates=estimates)
     if filled.augmented is None:
         return inference
     return _corrected(inference, ancova, filled.augmented - filled.expected)
@@ -84,41 +86,39 @@ def _quantities(course: Course) -> tuple[list[Any], list[Range]]:
     reference, *others = names = list(map(str, course.arms))
     names += [f"{arm} - {reference}" for arm in others]
     labels = list(product(course.visits, names))
-    if not course.codes:
+    if not (codes := course.codes):
         return labels, [Range()] * len(labels)
     ranges = []
+    members = np.eye(len(course.arms))[course.arm].T  # (arms, subjects)
     for y in course.y.T:
-        events = np.bincount(course.arm, y == course.codes[1])
-        sizes = np.bincount(course.arm, np.isfinite(y))
-        counts = [Count(*pair, course.codes) for pair in zip(events, sizes, strict=True)]
-        ranges += [Range(*course.codes, counts=(count,)) for count in counts]
-        ranges += [Range(counts=(count, counts[0])) for count in counts[1:]]
+        base, *counts = (Count.of(y, weights, codes[0], codes) for weights in members)
+        ranges += [Range(*codes, counts=(count,)) for count in (base, *counts)]
+        ranges += [Range(counts=(count, base)) for count in counts]
     return labels, ranges
 
 
-def _jackknife(model: MixedModel, ancova: Ancova, most: int) -> tuple[Floats, Spread, float]:
-    """The replicates, their spread, and its degrees of freedom. Each leaves out one group."""
-    n = len(ancova.x)
-    groups = min(n, most)
-    weights = 1 - np.eye(groups)[:, model.rng.permutation(n) % groups]
-    replicates = np.array(list(map(ancova, model.refill(weights), weights)))
-    return replicates, Spread.between(replicates) * ((groups - 1) ** 2 / groups), groups - 1
-
-
-def _bootstrap(
-    model: Sequential, ancova: Ancova, resamples: int, imputations: int
-) -> tuple[Floats, Spread, float]:
-    """The replicates, their spread, and its degrees of freedom. Subjects are drawn within arms."""
-    sizes = np.bincount(model.course.arm)
-    places = model.course.arm.argsort(stable=True).argsort()  # in a list of them by arm
-    drawn = []
-    for _ in range(resamples):
-        copies = draw_clusters(sizes, sizes, model.rng)[places]
-        drawn.append([ancova(model.refill(copies), copies) for _ in range(_DRAWS_PER_RESAMPLE)])
-    replicates = np.mean(drawn, axis=1)
-    # A replicate's imputation noise is taken out, and the estimate's own is put in.
-    noise = imputation_noise(np.array(drawn)) * (1 / imputations - 1 / _DRAWS_PER_RESAMPLE)
-    return replicates, Spread.between(replicates) + noise, (resamples - 1) / 2
+def _resampled(
+    point: Inference, model: MixedModel | Sequential, ancova: Ancova, resamples: int
+) -> Inference:
+    """The jackknife of conditional means, or a bootstrap of imputations within the arms."""
+    arm = model.course.arm
+    if isinstance(model, MixedModel):
+        scheme = jackknife(len(arm), resamples, model.rng)
+        df: float = scheme.degrees_of_freedom
+        refilled = zip(scheme.multiples, model.refill(scheme.multiples), strict=True)
+        drawn = [[ancova.weighted(y, weights)] for weights, y in refilled]
+    else:
+        scheme = None
+        df = (resamples - 1) / 2  # cautiously, for a variance that is a difference of two
+        sizes = np.bincount(arm)
+        places = arm.argsort(stable=True).argsort()  # in a list of the subjects by arm
+        drawn = []
+        for _ in range(resamples):
+            copies = draw_clusters(sizes, sizes, model.rng)[places]
+            imputations = map(model.refill, [copies] * _DRAWS_PER_RESAMPLE)
+            drawn.append([ancova.weighted(y, copies) for y in imputations])
+    spread = resampled_spread(np.array(drawn), point.estimates, scheme, len(point.replicates))
+    return point.with_spread(np.mean(drawn, axis=1), spread, min(df, ancova.df))
 
 
 def _corrected(inference: Inference, ancova: Ancova, changes: Floats) -> Inference:
@@ -152,10 +152,10 @@ def as_ratios(differences: Inference, course: Course, contrast: str) -> Inferenc
     reference, *others = map(str, course.arms)
     for visit, arm in product(course.visits, others):
         names = [arm, reference, f"{arm} - {reference}"]
-        own, base, place = (labels.index((visit, name)) for name in names)
-        pair = {f"The mean in '{arm}' at visit '{visit}'": (own, base)}
+        *compared, place = (labels.index((visit, name)) for name in names)
+        pair = {f"The mean in '{arm}' at visit '{visit}'": tuple(compared)}
         try:
-            ratio = contrasts(means, pair, contrast, codes=course.codes or (0, 1))
+            ratio = contrasts(means, pair, contrast, codes=course.codes)
         except InputError:
             if visit == course.visits[-1]:
                 raise
@@ -178,30 +178,27 @@ def shifted_difference(
     arm's shifts are measured alone and then added.
     """
     assert inference.spread
-    columns = y = y[:, None]
+    y = y[:, None]
+    changes = []  # for each of the two arms: (subjects, deltas)
     for arm, shifts in zip((0, course.arm.max()), deltas, strict=True):
-        moves = np.isnan(course.y[:, -1]) & (course.arm == arm)
         if course.codes:
-            chance = np.interp(y, course.codes, [0, 1])
-            shifts = np.ptp(course.codes) * (expit(logit(chance) + shifts) - chance)
-        columns = np.c_[columns, moves[:, None] * shifts]
+            shifts = np.ptp(course.codes) * odds_shift(np.interp(y, course.codes, [0, 1]), shifts)
+        moves = np.isnan(course.y[:, -1:]) & (course.arm[:, None] == arm)
+        changes.append(moves * shifts)
+    control, treated = changes
+    columns = np.c_[-control, y + treated]  # one of the latter less one of the former is a pair's
+    blend = in_pairs(*(np.eye(len(shifts)) for shifts in deltas))
 
     ancova = Ancova(course)
     ancova.rows = ancova.rows[-1:]
-    measured = ancova(columns)
-    measured[0] = inference.estimates[-1]
-    covariance = ancova.covariance(columns)
-    within = Spread.of(covariance)
-
-    # (columns, pairs): which columns add up to the outcomes at each pair of shifts.
-    pairs = list(product(*deltas))
-    ones = np.ones(len(pairs))
-    in_pair = map(np.equal.outer, deltas, np.transpose(pairs))
-    sums = np.vstack([ones, *in_pair])
+    estimates = inference.estimates[-1] + ancova(columns) @ blend - ancova(y)
+    within = Spread.of(ancova.covariance(columns))
     # Shifts leave alone the rest of the variance, which comes from the gaps.
-    rest = Spread(ones[None], inference.spread.variances[-1:] - covariance[0, 0])
-    spread = Spread(within.deviations @ sums, within.scales) + rest
+    rest = inference.spread.variances[-1] - ancova.covariance(y).ravel()
+    ones = np.ones_like(estimates)
+    spread = Spread(within.deviations @ blend, within.scales) + Spread(ones[None], rest)
+
+    pairs = list(product(*deltas))
+    ranges = [shifted_range(inference.ranges[-1], pair) for pair in pairs]
     df = inference.df[-1] * ones
-    return Inference(
-        pairs, [Range()] * len(pairs), measured @ sums, sums[:0], df, spread, inference.notes
-    )
+    return Inference(pairs, ranges, estimates, blend[:0], df, spread, inference.notes)
