@@ -14,8 +14,7 @@ from robust2.common.display import Report, Section
 from robust2.common.errors import InputError, Note, check_count
 from robust2.common.limits import MOST
 from robust2.common.settings import DEFAULT_METHOD, read_settings
-from robust2.fitting.estimators import TREES, checking_propensity, make_recipe
-from robust2.fitting.fits import Fits
+from robust2.fitting.estimators import TREES, checking_propensity, fill, make_recipe
 from robust2.fitting.notes import collect_notes
 from robust2.fitting.overlap import SCARCE
 from robust2.imputing.covariates import complete_covariates
@@ -29,7 +28,9 @@ from robust2.inputs.tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PERCENTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
+_PERCENTILES = {
+    "least": 0, "5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95, "greatest": 1,
+}  # fmt: skip
 _SHOWN_COVARIATES = 10
 
 
@@ -125,61 +126,54 @@ def diagnose(
     if job is None or job.model.constant:
         job = checking_propensity(sample, recipe, TREES)
     full, draws = draw_chains(sample, recipe, chains)
-    matching, notes = decide_matching(full, recipe.filling(), matching)
-    columns = {
-        "observed": full.observed,
-        "weight": full.weights,
-        "propensity": full.propensity(job).mean,
-        "value": complete(full, recipe.filling(), 0, matching),
-    }
-    rows = pd.DataFrame(columns, sample.table.frame.index)
     convergence, unsettled = convergence_table(draws)
-    overlap = _distribution(rows, "propensity", "missing")
-    scarce = rows.assign(scarce=1.0 * (rows["propensity"] < SCARCE))
-    overlap[f"share below {SCARCE}"] = _distribution(scarce, "scarce", "missing")["mean"]
-    inverse = np.divide(full.weights, full.score(job), np.zeros(len(rows)), where=_counted(full))
-    weightings = np.array([full.weights * full.observed, inverse])
-    contrasts = (
-        weightings / weightings.sum(axis=1, keepdims=True) - full.weights / full.weights.sum()
-    )
+    filling = replace(recipe, rule=fill)
+    matching, notes = decide_matching(full, filling, matching)
+    values = complete(full, filling, 0, matching)
+    propensity = full.propensity(job).mean
+    weights = full.weights
+    rows = {"observed": full.observed, "weight": weights, "propensity": propensity, "value": values}
+
+    # Weightings of the rows, each 0 outside its group.
+    respondents = weights * full.observed
+    missing = weights - respondents
+    inverse = np.divide(respondents, full.score(job), np.zeros_like(weights), where=respondents > 0)
+    groups = {"observed": respondents, "missing": missing}
+
+    overlap = _distribution(propensity, groups)
+    overlap[f"share below {SCARCE}"] = _distribution(1.0 * (propensity < SCARCE), groups)["mean"]
+    contrasts = np.array([w / w.sum() - weights / weights.sum() for w in (respondents, inverse)])
     return Diagnostics(
         outcome=sample.outcome.name,
         overlap=overlap,
-        effective_size=_effective_size(full, inverse),
-        balance=balance_table(sample, job.matrix.covariates, contrasts, [full.weights]),
-        values=_distribution(rows, "value", "imputed"),
+        effective_size=_effective_size(respondents, inverse),
+        balance=balance_table(sample, job.matrix.covariates, contrasts, [weights]),
+        values=_distribution(values, {"observed": respondents, "imputed": missing}),
         convergence=convergence,
-        rows=rows,
+        rows=pd.DataFrame(rows, sample.table.frame.index),
         chains=draws,
         notes=(*collect_notes(full, recipe, job), *notes, *unsettled),
         design=str(sample.design),
     )
 
 
-def _counted(fits: Fits) -> np.ndarray:
-    return fits.observed & (fits.weights > 0)
-
-
-def _distribution(rows: pd.DataFrame, column: str, others: str) -> pd.DataFrame:
+def _distribution(values: Floats, groups: dict[str, Floats]) -> pd.DataFrame:
+    """A row for each group that has any weight."""
     table = {}
-    for name, seen in {"observed": True, others: False}.items():
-        part = rows[(rows["observed"] == seen) & (rows["weight"] > 0)]
-        if len(part):
-            values = part[column].to_numpy()
-            weights = part["weight"].to_numpy()
-            middle = weighted_quantile(values, weights, np.array(list(_PERCENTILES.values())))
-            mean = np.average(values, weights=weights)
-            table[name] = [len(part), mean, values.min(), *middle, values.max()]
-    columns = ["rows", "mean", "least", *_PERCENTILES, "greatest"]
-    return pd.DataFrame.from_dict(table, orient="index", columns=columns)
+    shares = np.array([*_PERCENTILES.values()])
+    for name, weights in groups.items():
+        if (rows := np.flatnonzero(weights)).size:
+            quantiles = weighted_quantile(values[rows], weights[rows], shares)
+            table[name] = [rows.size, np.average(values, weights=weights), *quantiles]
+    return pd.DataFrame.from_dict(table, orient="index", columns=["rows", "mean", *_PERCENTILES])
 
 
-def _effective_size(fits: Fits, inverse: Floats) -> pd.DataFrame:
+def _effective_size(respondents: Floats, inverse: Floats) -> pd.DataFrame:
     weightings = {
-        "unweighted": 1.0 * _counted(fits),
-        "survey weights": fits.weights * fits.observed,
+        "unweighted": np.sign(respondents),
+        "survey weights": respondents,
         "and inverse propensities": inverse,
     }
-    rows = {name: [w.sum() ** 2 / (w @ w), w.max() / w.sum()] for name, w in weightings.items()}
-    columns = ["effective size", "largest share"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    shares = pd.DataFrame(weightings)
+    shares /= shares.sum()
+    return pd.DataFrame({"effective size": 1 / (shares**2).sum(), "largest share": shares.max()})

@@ -20,6 +20,13 @@ from robust2.inputs.tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_TARGETS = {"all": "everyone", "treated": "the treated"}
+_CONTRASTS = {
+    "difference": ("mean", "less"),
+    "ratio": ("mean", "over"),
+    "odds_ratio": ("odds", "over"),
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Effect(Result):
@@ -53,30 +60,34 @@ class Effect(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold, with None in place of NaN."""
-        names = {"treatment": self.treatment, "control": self.arms[0], "treated": self.arms[1]}
-        asked = {"target": self.target, "conditional": self.conditional, "contrast": self.contrast}
-        means = {"means": self.means["estimate"].to_dict(), "p_value": plain_value(self.p_value)}
-        return super().to_dict() | {key: str(name) for key, name in names.items()} | asked | means
+        return super().to_dict() | {
+            "treatment": str(self.treatment),
+            "control": str(self.arms[0]),
+            "treated": str(self.arms[1]),
+            "target": self.target,
+            "conditional": self.conditional,
+            "contrast": self.contrast,
+            "means": self.means["estimate"].to_dict(),
+            "p_value": plain_value(self.p_value),
+        }
 
     def _title(self) -> str:
         return f"Effect of {self.treatment} on {self.outcome} by {ESTIMATORS[self.method].title}"
 
     def _lines(self) -> dict[str, str]:
         control, treated = self.arms
-        who = {"all": "everyone", "treated": "the treated"}[self.target]
+        who = _TARGETS[self.target]
         if self.conditional:
             who += " in this sample"
-        link = "less" if self.contrast == "difference" else "over"
-        what = "odds" if self.contrast == "odds_ratio" else "mean"
+        what, link = _CONTRASTS[self.contrast]
         lines = {"Contrast": f"{what} under {treated} {link} {what} under {control}, for {who}"}
         lines |= super()._lines()
         if self.inference != "none":
             lines["p-value"] = f"{self.p_value:.2g}" if self.p_value >= 0.001 else "below 0.001"
         means = map(self._rounded, self.means["estimate"])
-        arms = self.overlap
         lines["Means"] = "{} under control, {} under treatment".format(*means)
         ranges = "propensity {:.2f} to {:.2f} in controls, {:.2f} to {:.2f} in the treated"
-        lines["Overlap"] = ranges.format(*arms[["least", "greatest"]].to_numpy().flat)
+        lines["Overlap"] = ranges.format(*self.overlap[["least", "greatest"]].to_numpy().flat)
         if len(self.balance):
             worst = "largest difference {:.2f} SDs before weighting, {:.2f} after"
             lines["Balance"] = worst.format(*self.balance.abs().max())

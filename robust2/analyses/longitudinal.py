@@ -1,7 +1,9 @@
 """`longitudinal`: the arms' means at each visit, when subjects drop out."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 
 from robust2.analyses.imputations import Imputations
 from robust2.analyses.results import Result
-from robust2.analyses.tipping import TippingMap, make_map, read_pair
+from robust2.analyses.tipping import TippingMap, read_pair
 from robust2.analyses.verbs import verb
 from robust2.common.arrays import Floats
 from robust2.common.display import Section, plain_value
@@ -105,8 +107,8 @@ class Longitudinal(Result):
         if deltas is None:
             reach: Any = shifts.LOG_ODDS_REACH if course.codes else np.nanstd(course.y[:, -1])
             deltas = shifts.round_deltas(reach)
-        return make_map(
-            lambda fine: shifted_difference(self._differences, course, self._expected, fine),
+        return TippingMap.of(
+            partial(shifted_difference, self._differences, course, self._expected),
             read_pair(deltas, pair, self._arm),
             value,
             self.level,
@@ -114,10 +116,6 @@ class Longitudinal(Result):
             arms=pair,
             unit="log odds" if course.codes else "the outcome's units",
         )
-
-    def to_frame(self) -> pd.DataFrame:
-        """A copy of `visits`."""
-        return self.visits.copy()
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold, with None in place of NaN."""
@@ -258,40 +256,34 @@ def longitudinal(
     adjusted = Note(
         "adjusted_for", f"Adjusted for {listing(names, len(names)) or 'nothing'}.", *names
     )
-    notes = tuple(dict.fromkeys([adjusted, *table.notes, *observed.notes()]))
+    notes = list(dict.fromkeys([adjusted, *table.notes, *observed.notes()]))
     differences = replace(pool_completions(inferences, Ancova(courses[0]).df), notes=notes)
     inference = differences
     if contrast != "difference":
         inference = as_ratios(differences, course, contrast)
 
-    visits = inference.frame(settings.level, [panel.visit, "arm"])
-    estimate, std_error, low, high = visits.iloc[-1].tolist()
+    axes = [panel.visit, "arm"]
     gaps = np.isnan(course.y)
-    leavers = np.bincount(course.strategy, np.any(gaps & ~course.on_treatment, axis=1))
+    missed_after_treatment = np.any(gaps & ~course.on_treatment, axis=1)
+    leavers = Counter(STRATEGIES[code] for code in sorted(course.strategy[missed_after_treatment]))
     if arm is not None:
         baseline.insert(0, arm, panel.by_subject(arm))
     drawn = np.vstack([filled.imputations for filled in fills])
     baselines = [frame for frame in baselines for _ in fills[0].imputations]
-    return Longitudinal(
+    return Longitudinal.of_last(
+        inference,
+        settings,
         outcome=observed.name,
         method=method,
         inference="posterior" if variance == "anchored" else _RESAMPLING[method],
-        estimate=estimate,
-        std_error=std_error,
-        interval=(low, high),
-        level=float(settings.level),
-        df=float(inference.df[-1]),
         n=len(gaps),
         n_missing=int(gaps[:, -1].sum()),
-        replicates=inference.replicates[:, -1],
-        notes=notes,
-        seed=int(settings.seed),
-        visits=visits,
+        visits=inference.frame(settings.level, axes),
         arms=tuple(course.arms),
-        strategies={name: int(n) for name, n in zip(STRATEGIES, leavers, strict=False) if n},
+        strategies=dict(leavers),
         variance=variance,
         contrast=contrast,
-        _inference=inference,
+        _axes=axes,
         _arm=arm,
         _course=courses[0],
         _differences=differences,

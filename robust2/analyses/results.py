@@ -1,7 +1,7 @@
-"""The result of a verb that estimates one number."""
+"""Estimates with intervals: what they all have, and the result of a verb that seeks one number."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import pandas as pd
 from robust2.common.arrays import Floats
 from robust2.common.display import Report, Section, plain_value
 from robust2.common.errors import Note
+from robust2.common.settings import Settings
 from robust2.fitting.estimators import ESTIMATORS
 from robust2.inference.analysis import Case
 from robust2.inference.summaries import COLUMNS, Inference
@@ -25,10 +26,26 @@ _DESCRIPTIONS = {
     "posterior": "posterior, {} draws",
     "none": "none",
 }
+_NOT_IN_A_ROW = ["notes", "seed", "design", "means", "visits", "strategies"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result(Report):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimates(Report):
+    """One mean, an effect, a trial's visits, or any of those under shifts."""
+
+    outcome: Hashable
+    level: float
+    notes: tuple[Note, ...]
+    design: str = ""
+    _axes: Sequence[Hashable] = (None,)  # what the parts of a quantity's label are called
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each quantity, with its estimate, standard error and interval."""
+        return self._inference.frame(self.level, self._axes)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Estimates):
     """An estimate of a population mean. Under `inference="none"` its uncertainty is NaN.
 
     Attributes:
@@ -42,43 +59,46 @@ class Result(Report):
         design: The survey design and its degrees of freedom, in words; empty if there is none.
     """
 
-    outcome: Hashable
     method: str
     inference: str
     estimate: float
     std_error: float
     interval: tuple[float, float]
-    level: float
     df: float
     n: int
     n_missing: int
     replicates: Floats
-    notes: tuple[Note, ...]
     seed: int
-    design: str = ""
 
     @classmethod
-    def of(cls, sample: Sample, case: Case, inferred: Inference, **more: Any) -> Self:
-        """For the last of the quantities that were found."""
-        settings = sample.table.settings
-        estimate, std_error, low, high = inferred.rows(settings.level)[-1].tolist()
-        return cls(
+    def of(cls, sample: Sample, case: Case, inferred: Inference, **about: Any) -> Self:
+        return cls.of_last(
+            inferred,
+            sample.table.settings,
             outcome=sample.outcome.name,
             method=case.recipe.method,
             inference=case.kind,
+            n=len(sample),
+            n_missing=sample.n_missing,
+            design=str(sample.design),
+            **about,
+        )
+
+    @classmethod
+    def of_last(cls, inferred: Inference, settings: Settings, **about: Any) -> Self:
+        """Its estimate is the last of the quantities."""
+        estimate, std_error, low, high = inferred.rows(settings.level)[-1].tolist()
+        return cls(
             estimate=estimate,
             std_error=std_error,
             interval=(low, high),
             level=float(settings.level),
             df=float(inferred.df[-1]),
-            n=len(sample),
-            n_missing=sample.n_missing,
             replicates=inferred.replicates[:, -1],
             notes=tuple(inferred.notes),
             seed=int(settings.seed),
-            design=str(sample.design),
             _inference=inferred,
-            **more,
+            **about,
         )
 
     @property
@@ -86,16 +106,17 @@ class Result(Report):
         """Two-sided, of the estimate against 0, or against 1 if it is a ratio."""
         return float(self._inference.p_values()[-1])
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each quantity, with its estimate, standard error and interval."""
-        return self._inference.frame(self.level)
-
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values that JSON can hold, with None in place of NaN."""
-        numbers = plain_value([self.estimate, self.std_error, *self.interval])
+        estimate, std_error, low, high = plain_value(
+            [self.estimate, self.std_error, *self.interval]
+        )
         return {
             "method": self.method,
-            **dict(zip(COLUMNS, numbers, strict=True)),
+            "estimate": estimate,
+            "std_error": std_error,
+            "low": low,
+            "high": high,
             "level": self.level,
             "inference": self.inference,
             "outcome": str(self.outcome),
@@ -109,9 +130,7 @@ class Result(Report):
     def summary(self) -> pd.DataFrame:
         """One row, indexed by method, that stacks with other results' rows."""
         table = pd.DataFrame([self.to_dict()]).set_index("method")
-        table = table.drop(
-            columns=["notes", "seed", "design", "means", "visits", "strategies"], errors="ignore"
-        )
+        table = table.drop(columns=_NOT_IN_A_ROW, errors="ignore")
         return table.astype(dict.fromkeys(COLUMNS, float))
 
     def _title(self) -> str:

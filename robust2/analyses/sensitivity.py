@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from robust2.analyses.tipping import TippingMap, tipping_map
+from robust2.analyses.results import Estimates
+from robust2.analyses.tipping import TippingMap, read_pair
 from robust2.analyses.verbs import verb
-from robust2.common.display import Report, Section
-from robust2.common.errors import InputError, Note, check_between
+from robust2.common.display import Section
+from robust2.common.errors import InputError, check_between
 from robust2.common.settings import DEFAULT_METHOD, read_settings
 from robust2.fitting.estimators import make_recipe
 from robust2.inference import shifts
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
 _FINE_STEPS = 200  # between which the tipping points are interpolated
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Report):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sensitivity(Estimates):
     """The estimate as the missing outcomes are shifted.
 
     Attributes:
@@ -36,14 +37,11 @@ class Sensitivity(Report):
         interval_tipping_point: The delta nearest 0 at which an end of the interval does.
     """
 
-    outcome: Hashable
     unit: str
     table: pd.DataFrame
     value: float | None
     tipping_point: float | None
     interval_tipping_point: float | None
-    notes: tuple[Note, ...]
-    design: str = ""
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the estimate and its interval against delta."""
@@ -56,10 +54,12 @@ class Sensitivity(Report):
             f"Mean of {self.outcome} with the missing values shifted by delta, in {self.unit}",
             self.table,
         ]
+        if self.value is None:
+            return parts
         points = {"The estimate": self.tipping_point}
-        if self.table["low"].notna().any():
+        if self.table["low"].count():
             points["An end of the interval"] = self.interval_tipping_point
-        for what, delta in points.items() if self.value is not None else ():
+        for what, delta in points.items():
             where = "at no delta in this range" if delta is None else f"at delta = {delta:.4g}"
             parts.append(f"{what} reaches {self.value:g} {where}.")
         return parts
@@ -117,29 +117,42 @@ def sensitivity(
         check_between("value", value, -np.inf, np.inf)
     sample = Sample(Table(data, outcome, settings, treatment, auxiliary=auxiliary))
     recipe = make_recipe(sample, method)
+    about: dict[str, Any] = {
+        "outcome": sample.outcome.name,
+        "level": float(settings.level),
+        "design": str(sample.design),
+    }
+
     if treatment is not None:
+        if not sample.n_missing:
+            raise InputError(f"{outcome!r} has no missing value, so nothing can be shifted.")
+        value = value or 0.0
         trial = Trial(sample, recipe, inference, target, versus)
-        return tipping_map(trial, deltas, value or 0.0)
-    if (
-        versus is not None
-        or target != "all"
-        or sample.table.auxiliary
-        or isinstance(deltas, Mapping)
-    ):
+        deltas = shifts.default_deltas(trial, value) if deltas is None else deltas
+        return TippingMap.of(
+            lambda fine: trial.infer(shifts.shifted(trial, fine))[0],
+            read_pair(deltas, trial.labels, trial.treatment),
+            value,
+            arms=trial.labels,
+            unit=shifts.unit(trial.full, recipe),
+            **about,
+        )
+
+    if (versus, target) != (None, "all") or sample.table.auxiliary or isinstance(deltas, Mapping):
         raise InputError("versus, target, auxiliary and deltas for each arm need a treatment.")
     given = None if deltas is None else shifts.read_deltas(deltas, "deltas")
     analysis = Analysis(sample, [read_case(sample, recipe, inference)])
     asked = shifts.default_deltas(analysis, value) if given is None else given
     (inferred,) = analysis.infer(shifts.shifted(analysis, [shifts.refined(asked, _FINE_STEPS)]))
-    table = inferred.frame(settings.level, ["delta"])
+    fine = inferred.frame(settings.level, ["delta"])
     return Sensitivity(
-        outcome=sample.outcome.name,
         unit=shifts.unit(analysis.full, recipe),
-        table=table.loc[asked],
+        table=fine.loc[asked],
         value=value,
-        tipping_point=shifts.crossing(table[["estimate"]], value),
-        interval_tipping_point=shifts.crossing(table[["low", "high"]], value),
+        tipping_point=shifts.crossing(fine[["estimate"]], value),
+        interval_tipping_point=shifts.crossing(fine[["low", "high"]], value),
         notes=tuple(inferred.notes),
-        design=str(sample.design),
+        _axes=["delta"],
         _inference=inferred.only(asked),
+        **about,
     )

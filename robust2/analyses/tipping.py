@@ -1,19 +1,18 @@
 """The two-way map of `sensitivity`: an effect, as each arm's missing outcomes are shifted."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from robust2.analyses.results import Estimates
 from robust2.common.arrays import Floats
-from robust2.common.display import Report, Section
-from robust2.common.errors import InputError, Note
+from robust2.common.display import Section
 from robust2.inference import shifts
 from robust2.inference.summaries import Inference
-from robust2.inference.trials import Trial
 from robust2.inputs.labels import find_level
 
 if TYPE_CHECKING:
@@ -23,8 +22,8 @@ _FINE_STEPS = 40  # between which the boundary is interpolated
 _AXES = ["control delta", "treated delta"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class TippingMap(Report):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TippingMap(Estimates):
     """An effect for each pair of shifts.
 
     Attributes:
@@ -35,25 +34,48 @@ class TippingMap(Report):
             each end of the interval, equals `value`. NaN if none in range does.
     """
 
-    outcome: Hashable
     arms: tuple[Any, Any]
     unit: str
     table: pd.DataFrame
     value: float
     tipping_points: pd.DataFrame
-    notes: tuple[Note, ...]
     _fine: pd.DataFrame
-    design: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        infer: Callable[[list[Floats]], Inference],
+        asked: list[Floats],
+        value: float,
+        level: float,
+        **about: Any,
+    ) -> Self:
+        """`infer` gives the effect at each pair of the two arms' deltas."""
+        inferred = infer([shifts.refined(deltas, _FINE_STEPS) for deltas in asked])
+        fine = inferred.frame(level, _AXES)
+        shown = list(product(*asked))
+        control, _ = asked
+        points = {
+            curve: [shifts.crossing(fine.loc[delta][[curve]], value) for delta in control]
+            for curve in ("estimate", "low", "high")
+        }
+        return cls(
+            table=fine.loc[shown],
+            value=value,
+            level=level,
+            tipping_points=pd.DataFrame(points, pd.Index(control, name=_AXES[0]), dtype=float),
+            notes=tuple(inferred.notes),
+            _fine=fine,
+            _axes=_AXES,
+            _inference=inferred.only(shown),
+            **about,
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw where the interval lies above `value`, holds it, and lies below it."""
         from robust2.plots.estimates import tipping_regions
 
         return tipping_regions(self._fine, self.arms, self.unit, self.value, ax)
-
-    def to_frame(self) -> pd.DataFrame:
-        """A copy of `table`."""
-        return self.table.copy()
 
     def _parts(self) -> list[Section]:
         clear = (self.table["low"] > self.value) | (self.table["high"] < self.value)
@@ -67,65 +89,14 @@ class TippingMap(Report):
         ]
 
 
-def tipping_map(
-    trial: Trial, deltas: Iterable[float] | Mapping[Any, Iterable[float]] | None, value: float
-) -> TippingMap:
-    sample = trial.samples[0]
-    recipe = trial.recipes[0]
-    if sample.table.observed.all():
-        name = sample.outcome.name
-        raise InputError(f"{name!r} has no missing value, so nothing can be shifted.")
-    if deltas is None:
-        deltas = shifts.default_deltas(trial, value)
-    return make_map(
-        lambda fine: trial.infer(shifts.shifted(trial, fine))[0],
-        read_pair(deltas, trial.labels, trial.treatment),
-        value,
-        sample.table.settings.level,
-        outcome=sample.outcome.name,
-        arms=trial.labels,
-        unit=shifts.unit(trial.full, recipe),
-        design=str(sample.design),
-    )
-
-
-def make_map(
-    infer: Callable[[list[Floats]], Inference],
-    asked: list[Floats],
-    value: float,
-    level: float,
-    **about: Any,
-) -> TippingMap:
-    """`infer` gives the effect at each pair of the two arms' deltas."""
-    inferred = infer([shifts.refined(deltas, _FINE_STEPS) for deltas in asked])
-    table = inferred.frame(level, _AXES)
-    shown = list(product(*asked))
-    return TippingMap(
-        table=table.loc[shown],
-        value=value,
-        tipping_points=_tipping_points(table, asked[0], value),
-        notes=tuple(inferred.notes),
-        _fine=table,
-        _inference=inferred.only(shown),
-        **about,
-    )
-
-
-def _tipping_points(fine: pd.DataFrame, control: Floats, value: float) -> pd.DataFrame:
-    curves = ["estimate", "low", "high"]
-    points = [[shifts.crossing(fine.loc[d][[name]], value) for name in curves] for d in control]
-    return pd.DataFrame(points, pd.Index(control, name=_AXES[0]), curves, float)
-
-
 def read_pair(deltas: Any, labels: tuple[Any, Any], treatment: Hashable) -> list[Floats]:
     """An arm that a dict leaves out is not shifted."""
     if not isinstance(deltas, Mapping):
         return [shifts.read_deltas(deltas, "deltas for an arm")] * 2
-    roles = dict(zip(["control", "treated"], labels, strict=True))
-    by_arm = {
-        roles[arm]
-        if arm in roles and arm not in labels
-        else find_level(arm, labels, treatment): given
-        for arm, given in deltas.items()
-    }
-    return [shifts.read_deltas(by_arm.get(label, [0]), "deltas for an arm") for label in labels]
+    control, treated = labels
+    # An arm that is called "control" or "treated" keeps that name, whatever its role.
+    names = {"control": control, "treated": treated, control: control, treated: treated}
+    by_arm = {control: 0, treated: 0}
+    for arm, given in deltas.items():
+        by_arm[find_level(names.get(arm, arm), labels, treatment)] = given
+    return [shifts.read_deltas(given, "deltas for an arm") for given in by_arm.values()]

@@ -26,11 +26,11 @@ def verb(function: Verb) -> Verb:
 
     heeded = HEEDED[function.__name__]
     signature = inspect.signature(function)
-    *own, rest = signature.parameters.values()
+    *declared, rest = signature.parameters.values()
     shared = inspect.signature(Settings).parameters
     shown = [shared[name] for name in heeded if name not in signature.parameters]
     shown = [option.replace(kind=option.KEYWORD_ONLY) for option in shown]
-    vars(call)["__signature__"] = signature.replace(parameters=[*own, *shown, rest])
+    vars(call)["__signature__"] = signature.replace(parameters=[*declared, *shown, rest])
     meanings = [f"{name}: {OPTIONS[name].metadata['meaning']}" for name in heeded]
     if place := re.search("( *)OPTIONS", call.__doc__ or ""):
         call.__doc__ = place.string.replace("OPTIONS", f"\n{place[1]}".join(meanings))

@@ -121,10 +121,6 @@ class Recipe:
     def covariates(self) -> frozenset[Hashable]:
         return frozenset(name for job in self.jobs for name in job.matrix.covariates)
 
-    def filling(self) -> "Recipe":
-        """The same models, used to impute."""
-        return replace(self, rule=fill)
-
     def on(self, sample: Sample) -> "Recipe":
         return make_recipe(sample, self.method, *self.formulas)
 
@@ -146,29 +142,29 @@ def make_recipe(
             return sample.no_columns
         return sample.matrix(formula, role, main_effects=model.trees)
 
-    response = matrix(estimator.propensity, propensity, "propensity")
-    first = None if estimator.propensity is None else Job(estimator.propensity, response)
-    if first and first.model.pools:
+    columns = matrix(estimator.propensity, propensity, "propensity")
+    response = Job(estimator.propensity, columns) if estimator.propensity else None
+    if response and response.model.pools:
         pairs = _pair(sample, propensity, "propensity"), _pair(sample, mean, "mean")
-        first = replace(first, pooled=pairs)
-    score = first if estimator.rule is fill else None
-    second = Job(estimator.outcome, matrix(estimator.outcome, mean, "mean"), score)
-    return Recipe(method, first, second, estimator.rule, (propensity, mean))
+        response = replace(response, pooled=pairs)
+    score = response if estimator.rule is fill else None
+    outcome = Job(estimator.outcome, matrix(estimator.outcome, mean, "mean"), score)
+    return Recipe(method, response, outcome, estimator.rule, (propensity, mean))
 
 
 def checking_propensity(sample: Sample, recipe: Recipe, model: Learner) -> Job:
     """A propensity by which to judge overlap: the recipe's own, or else one of this `model`."""
-    if (own := recipe.propensity) and not (own.model.constant or own.model.pools):
-        return own
+    if (job := recipe.propensity) and not (job.model.constant or job.model.pools):
+        return job
     return Job(model, sample.matrix(recipe.formulas[0], "propensity", model.trees))
 
 
 def _pair(sample: Sample, formula: str | None, role: str) -> tuple[Job, ...]:
     """Regressions on the main effects, and on the formula or, if it adds nothing, on squares."""
-    main, terms = (sample.matrix(formula, role, main_effects) for main_effects in (True, False))
-    if formula is None or np.linalg.matrix_rank(np.hstack([main.values, terms.values])) == (
-        np.linalg.matrix_rank(main.values)
-    ):
+    main = sample.matrix(formula, role, main_effects=True)
+    terms = sample.matrix(formula, role, main_effects=False)
+    rank = np.linalg.matrix_rank
+    if formula is None or rank(np.hstack([main.values, terms.values])) == rank(main.values):
         terms = Matrix(main.values**2, main.covariates)
     return Job(REGRESSION, main), Job(REGRESSION, terms)
 
@@ -179,5 +175,5 @@ def count_tree_fits(
     responses = {r.propensity for r in recipes if r.propensity and r.propensity.model.trees}
     outcomes = {r.outcome for r in recipes if r.outcome.model.trees}
     redrawn = sum(job.propensity is not None for job in outcomes)
-    each_time = len(responses) + parts * len(outcomes)
-    return each_time * (1 + resamples) + parts * redrawn * propensity_draws
+    per_sample = len(responses) + parts * len(outcomes)
+    return per_sample * (1 + resamples) + parts * redrawn * propensity_draws

@@ -1,11 +1,12 @@
 """Whether the rows with a missing outcome have respondents like them, and what is to blame."""
 
 from collections.abc import Hashable
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
-from robust2.common.arrays import Bools, Floats
+from robust2.common.arrays import Bools
 from robust2.common.errors import Note, warn
 from robust2.fitting.estimators import Job
 from robust2.fitting.fits import Fits
@@ -14,7 +15,7 @@ from robust2.inputs.covariates import Covariate
 SCARCE = 0.05  # a propensity below this leaves under one respondent for every 19 missing rows
 TOLERATED = 0.1  # the share of the missing rows that may have one
 ADVICE = "report `sensitivity`, or keep to the population that has respondents"
-_BINS = 10
+_BINS = 10  # into which a number is cut, to say where respondents are scarce
 
 
 def check_overlap(fits: Fits, job: Job | None) -> list[Note]:
@@ -26,15 +27,32 @@ def check_overlap(fits: Fits, job: Job | None) -> list[Note]:
     if missing @ scarce <= TOLERATED * missing.sum():
         return []
     share = missing @ scarce / missing.sum()
-    note = f"Poor overlap: {share:.0%} of the missing rows have a propensity below {SCARCE}, so "
-    note += "their outcomes are extrapolated. "
+    text = f"Poor overlap: {share:.0%} of the missing rows have a propensity below {SCARCE}, so "
+    text += "their outcomes are extrapolated."
     advice = f"To allow for it, {ADVICE}."
     if scarce.all():
-        return [warn(Note("poor_overlap", f"{note}Few outcomes are observed anywhere. {advice}"))]
-    covariates = map(fits.sample.covariate, job.matrix.covariates)
-    name, where = _culprit(list(covariates), scarce, fits.observed, fits.weights)
-    note += f"The covariate most responsible is {name!r}: {where}. {advice}"
-    return [warn(Note("poor_overlap", note, name))]
+        return [warn(Note("poor_overlap", f"{text} Few outcomes are observed anywhere. {advice}"))]
+
+    suspects = [_suspect(fits, name, scarce) for name in job.matrix.covariates]
+    _, name, level, observed = min(suspects, key=itemgetter(0))
+    text += f" The covariate most responsible is {name!r}: where it is {level!r}, "
+    text += f"{observed.sum():,} of {observed.size:,} are observed. {advice}"
+    return [warn(Note("poor_overlap", text, name))]
+
+
+def _suspect(fits: Fits, name: Hashable, scarce: Bools) -> tuple[float, Hashable, str, Bools]:
+    """An analysis of variance of which rows are `scarce`, by one covariate's groups.
+
+    Returns its residual mean square, the name, the worst group, and who is observed in that.
+    """
+    groups = _groups(fits.sample.covariate(name))
+    totals = np.bincount(groups.codes, fits.weights)
+    scarce_totals = np.bincount(groups.codes, fits.weights * scarce)
+    shares = scarce_totals / np.where(totals, totals, 1)
+    squares = scarce_totals @ (1 - shares)
+    df = max(scarce.size - groups.unique().size, 1)
+    worst = np.argmax(scarce_totals * shares)
+    return squares / df, name, str(groups.categories[worst]), fits.observed[groups.codes == worst]
 
 
 def _groups(covariate: Covariate) -> pd.Categorical:
@@ -42,37 +60,11 @@ def _groups(covariate: Covariate) -> pd.Categorical:
     values = covariate.values
     if not isinstance(values, np.ndarray):
         return values
-    if len(np.unique(values[~covariate.gaps])) <= _BINS:
-        groups = pd.Categorical(values).rename_categories(lambda value: f"{value:.15g}")
+    if np.unique(values[~covariate.gaps]).size <= _BINS:
+        groups = pd.Categorical(values).rename_categories("{:.15g}".format)
     else:
-        edges = np.unique(np.quantile(values, np.linspace(0, 1, _BINS + 1)))
-        groups = pd.cut(values, edges if len(edges) > 1 else 1, include_lowest=True)
-        groups = groups.rename_categories(lambda span: f"{span.left:.15g} to {span.right:.15g}")
+        groups = pd.qcut(values, _BINS, duplicates="drop")
+        groups = groups.rename_categories("{0.left:.15g} to {0.right:.15g}".format)
     groups = groups.add_categories(["(not recorded)"])
     groups[covariate.gaps] = "(not recorded)"
     return groups
-
-
-def _culprit(
-    covariates: list[Covariate], scarce: Bools, observed: Bools, weights: Floats
-) -> tuple[Hashable, str]:
-    """The covariate whose groups alone best tell which rows have scarce respondents."""
-
-    def shares(groups: pd.Categorical) -> Floats:
-        totals = np.bincount(groups.codes, weights)
-        return np.bincount(groups.codes, weights * scarce) / np.where(totals > 0, totals, 1)
-
-    def unexplained(covariate: Covariate) -> float:
-        groups = _groups(covariate)
-        squares = weights @ (scarce - shares(groups)[groups.codes]) ** 2
-        return float(squares / max(len(scarce) - len(np.unique(groups.codes)), 1))
-
-    culprit = min(covariates, key=unexplained)
-    groups = _groups(culprit)
-    worst = int(np.argmax(np.bincount(groups.codes, weights * scarce) * shares(groups)))
-    rows = groups.codes == worst
-    level = str(groups.categories[worst])
-    return (
-        culprit.name,
-        f"where it is {level!r}, {observed[rows].sum():,} of {rows.sum():,} are observed",
-    )

@@ -35,7 +35,7 @@ def fill(column: pd.Series, cells: Cells | None, imputations: Sequence[int]) -> 
 def completed(frame: pd.DataFrame, cells: Mapping[Hashable, Cells], index: int) -> pd.DataFrame:
     """A copy of the frame, with one imputation's values."""
     frame = frame.copy()
-    for name, own in cells.items():
-        column = fill(frame[name], own, [index]).set_axis(frame.index)
+    for name, drawn in cells.items():
+        column = fill(frame[name], drawn, [index]).set_axis(frame.index)
         frame.isetitem(frame.columns.get_loc(name), column)
     return frame

@@ -55,7 +55,7 @@ def shift_cells(
         deltas = np.zeros((count, len(rows)))
         for where, delta in groups.items():
             check_between(f"The shift of {name!r}", delta, -np.inf, np.inf)
-            chosen = np.array([chosen_rows(each, where, "group")[rows] for each in completed])
+            chosen = np.array([chosen_rows(filled, where, "group")[rows] for filled in completed])
             if where is not None and not chosen.any():
                 raise InputError(
                     f"No {name!r} was imputed where {where}, so that shift would change nothing. "
@@ -93,7 +93,7 @@ def _shifted(
     seen = np.flatnonzero(~column.gaps)
     levels, first = np.unique(column.numbers[seen], return_index=True)
     spelt = given.iloc[seen[first]]  # by level
-    drawn = np.nan_to_num([each.column(name).numbers[rows] for each in completed])
+    drawn = np.nan_to_num([filled.column(name).numbers[rows] for filled in completed])
 
     if len(levels) == 2:
         questions: list[str] = []
@@ -112,7 +112,7 @@ def _shifted(
         return spelt.iloc[places.ravel()], ", in levels"
 
     # A time counts from the earliest, which may be an imputed one.
-    origins = [levels[0] - each.column(name).numbers[seen[first[0]]] for each in completed]
+    origins = [levels[0] - filled.column(name).numbers[seen[first[0]]] for filled in completed]
     numbers = drawn + np.c_[origins] + deltas
     if not (levels % 1).any():  # rounding at random keeps whole numbers whole, and the mean shift
         numbers = np.floor(numbers + uniforms)

@@ -23,7 +23,7 @@ def check_fills(recipe: Recipe) -> None:
 def decide_matching(full: Fits, recipe: Recipe, matching: bool | None) -> tuple[bool, list[Note]]:
     """Whether to match, and notes. By default, wherever normal noise would look wrong."""
     sample = full.sample
-    name = full.sample.outcome.name
+    name = sample.outcome.name
     if sample.outcome.codes is not None or full.complete:
         return False, []
     if matching is None and (reason := _against_noise(full, recipe)):
@@ -71,7 +71,7 @@ def to_column(sample: Sample, values: Floats, copied: bool) -> pd.Series:
     `copied` says that every value is one of the observed ones.
     """
     outcome = sample.outcome
-    column = sample.table.frame[sample.outcome.name]
+    column = sample.table.frame[outcome.name]
     missing = ~outcome.observed
     if copied or outcome.codes is not None:
         order = np.argsort(outcome.values)
@@ -83,9 +83,3 @@ def to_column(sample: Sample, values: Floats, copied: bool) -> pd.Series:
     imputed = column.copy()
     imputed.iloc[missing] = (numbers.map(repr) if text else numbers).astype(column.dtype).array
     return imputed
-
-
-def with_outcome(data: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
-    frame = data.copy()
-    frame[column.name] = column
-    return frame

@@ -17,7 +17,7 @@ _LEAST_SPREAD = 1e-3  # of the whole sample's, for a covariate that is constant 
 
 
 def balance_table(
-    sample: Sample, modelled: Iterable[Hashable], contrasts: Floats, groups: list[Floats]
+    sample: Sample, modelled: Iterable[Hashable], contrasts: Floats, groups: Iterable[Floats]
 ) -> pd.DataFrame:
     """Two `contrasts` of the rows, in the pooled standard deviations of weighted `groups`.
 
@@ -40,23 +40,27 @@ def compare_arms(arms: Arms) -> dict[str, pd.DataFrame]:
     """The tables of overlap, balance and rows."""
     sample = arms.comparison.sample
     model = arms.comparison.balance_propensity
-    chance = arms.chance(model)
-    overlap = []
-    plain = [arms.weights * (arms.treated == arm) for arm in (0, 1)]
-    plain = [weights / weights.sum() for weights in plain]
-    balanced = [arms.weights * arms.ipw_weights(arm, model) / arms.weights.sum() for arm in (0, 1)]
-    for fits, members, weights in zip(arms.chains[0], plain, balanced, strict=True):
-        chances = chance[members > 0]
-        counts = len(chances), np.sum(fits.observed & (members > 0)), 1 / (weights @ weights)
-        overlap.append([*counts, chances.min(), np.median(chances), chances.max()])
-    columns = ["rows", "observed", "effective size", "least", "median", "greatest"]
-    contrasts = np.array([plain[1] - plain[0], balanced[1] - balanced[0]])
-    rows = {"treated": arms.treated, "weight": arms.weights, "propensity": chance}
-    return {
-        "overlap": pd.DataFrame(overlap, ["control", "treated"], columns),
-        "balance": balance_table(sample, model.matrix.covariates, contrasts, plain),
-        "rows": pd.DataFrame(rows, sample.table.frame.index),
-    }
+    columns = {"treated": arms.treated, "weight": arms.weights, "propensity": arms.chance(model)}
+    rows = pd.DataFrame(columns, sample.table.frame.index)
+
+    # (arms, rows): each row's share of its arm, as it is and once weighted to stand for the target.
+    plain = arms.weights * np.array([~arms.treated, arms.treated])
+    plain /= plain.sum(axis=1, keepdims=True)
+    balanced = [arms.ipw_weights(arm, model) for arm in (0, 1)] * arms.weights / arms.weights.sum()
+
+    counted = rows.assign(observed=sample.outcome.observed)[arms.weights > 0]
+    overlap = counted.groupby("treated").agg(
+        rows=("observed", "size"),
+        observed=("observed", "sum"),
+        least=("propensity", "min"),
+        median=("propensity", "median"),
+        greatest=("propensity", "max"),
+    )
+    overlap.index = ["control", "treated"]
+    overlap.insert(2, "effective size", 1 / np.sum(balanced**2, axis=1))
+    contrasts = np.dot([-1, 1], [plain, balanced])
+    balance = balance_table(sample, model.matrix.covariates, contrasts, plain)
+    return {"overlap": overlap, "balance": balance, "rows": rows}
 
 
 def check_arms(arms: Arms, balance: pd.DataFrame) -> list[Note]:
@@ -69,14 +73,13 @@ def check_arms(arms: Arms, balance: pd.DataFrame) -> list[Note]:
     weights = arms.weights
     if balance.empty or not np.ptp(chance):
         return []
-    sizes = [weights @ (arms.treated == arm) for arm in (0, 1)]
-    differ = balance["before"].abs().max() > _BEYOND_CHANCE * np.sqrt(1 / sizes[0] + 1 / sizes[1])
-    scarce, beyond = np.zeros((2, len(chance)), bool)
-    for arm, chance_of_arm in enumerate([1 - chance, chance]):
-        others = arms.treated != arm
-        least = chance_of_arm[(arms.treated == arm) & (weights > 0)].min()
-        scarce |= others & (chance_of_arm < SCARCE)
-        beyond |= others & (chance_of_arm < least) & differ
+    treated = arms.treated
+    by_chance = np.sqrt(np.sum(1 / np.bincount(treated, weights)))
+    differ = balance["before"].abs().max() > _BEYOND_CHANCE * by_chance
+    scarce = np.where(treated, 1 - chance, chance) < SCARCE
+    above_controls = chance > chance[~treated & (weights > 0)].max()
+    below_treated = chance < chance[treated & (weights > 0)].min()
+    beyond = differ & np.where(treated, above_controls, below_treated)
     few, share = np.average([scarce, scarce | beyond], axis=1, weights=weights * arms.in_target)
     if few <= TOLERATED and share <= _TOLERATED_BEYOND:
         return []

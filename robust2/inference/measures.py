@@ -14,7 +14,7 @@ from robust2.common.arrays import Floats, Ints
 from robust2.common.errors import InputError, check_between, is_collection
 from robust2.common.limits import MOST
 from robust2.fitting.weightings import Stream
-from robust2.imputing.outcome import to_column, with_outcome
+from robust2.imputing.outcome import to_column
 from robust2.inference.estimands import Completed
 from robust2.inputs.groups import Groups
 from robust2.inputs.tables import Table
@@ -64,22 +64,21 @@ class Statistics:
     def __call__(self, data: Completed) -> dict[Hashable, float]:
         """Rows where the outcome is still NaN, as among complete cases, are left out."""
         weighting = data.weighting
-        statistics = dict[Hashable, float]()
+        statistics: dict[Hashable, float] = {}
         groups = self.groups(weighting.sample.table)
         usable = np.flatnonzero(~np.isnan(data.values) & (weighting.weights != 0))
         codes = groups.codes[weighting.rows[usable]]
         for code in np.flatnonzero(np.bincount(codes)):
-            members = usable[np.flatnonzero(codes == code)]
-            named = self._built_in(data.values[members], weighting.weights[members])
+            members = usable[codes == code]
+            values = data.values[members]
+            named = self._built_in(values, weighting.weights[members])
             if self.total:
                 people = weighting.sample.design.given_weights[weighting.rows[members]]
-                named["total"] = float(people * weighting.multiples[members] @ data.values[members])
+                named["total"] = people * weighting.multiples[members] @ values
             if self.function is not None:
                 with self._lock:  # neither pandas nor the function need be safe on threads
                     returned = self.function(_frame(data, members))
-                from_function = _named_numbers(
-                    returned, getattr(self.function, "__name__", "function")
-                )
+                from_function = _named_numbers(returned, self.function)
                 if taken := named.keys() & from_function.keys():
                     raise InputError(f"The function's {taken.pop()!r} needs another name.")
                 named |= from_function
@@ -91,11 +90,12 @@ class Statistics:
 
     def _built_in(self, values: Floats, weights: Floats) -> dict[Hashable, float]:
         names = ["mean", *(f"quantile {share:.15g}" for share in self.quantiles), *self.shares]
-        numbers = [weights @ values / weights.sum()]
-        if len(self.quantiles):
-            numbers += list(weighted_quantile(values, weights, self.quantiles))
-        numbers += [weights[values > limit].sum() / weights.sum() for limit in self.thresholds]
-        return dict(zip(names, numbers, strict=True))
+        total = weights.sum()
+        quantiles = (
+            weighted_quantile(values, weights, self.quantiles) if self.quantiles.size else []
+        )
+        shares = [weights[values > limit].sum() / total for limit in self.thresholds]
+        return dict(zip(names, [weights @ values / total, *quantiles, *shares], strict=True))
 
 
 def _frame(data: Completed, members: Ints) -> pd.DataFrame:
@@ -106,7 +106,8 @@ def _frame(data: Completed, members: Ints) -> pd.DataFrame:
     scale = weighting.multiples[members]
     everywhere = np.full(len(sample), np.nanmin(data.values))
     everywhere[rows] = data.values[members]
-    frame = with_outcome(sample.table.frame, to_column(sample, everywhere, data.matched))
+    frame = sample.table.frame.copy()
+    frame[sample.outcome.name] = to_column(sample, everywhere, data.matched)
     if not weighting.is_resample:
         return frame.iloc[rows]
     if sample.design.repeats_rows and weighting.address[0] == Stream.RESAMPLE:
@@ -123,8 +124,9 @@ def _frame(data: Completed, members: Ints) -> pd.DataFrame:
     return frame
 
 
-def _named_numbers(returned: Any, name: str) -> dict[Hashable, float]:
+def _named_numbers(returned: Any, function: Any) -> dict[Hashable, float]:
     if not isinstance(returned, Mapping | pd.Series):
+        name = getattr(function, "__name__", "function")
         returned = {"function" if name in ("<lambda>", "mean") else name: returned}
     if not all(isinstance(value, Real | np.bool_) for _, value in returned.items()):
         raise InputError("The function must return a number, or a dict or Series of numbers.")

@@ -166,7 +166,9 @@ def as_ratios(differences: Inference, course: Course, contrast: str) -> Inferenc
         deviations[:, [place]] = ratio.slopes(deviations)
         (estimates[place],) = ratio.estimates
     spread = Spread(deviations, differences.spread.scales)
-    return Inference(labels, ranges, estimates, replicates, differences.df, spread)
+    return Inference(
+        labels, ranges, estimates, replicates, differences.df, spread, differences.notes
+    )
 
 
 def shifted_difference(

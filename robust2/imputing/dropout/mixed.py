@@ -103,15 +103,15 @@ class MixedModel:
 
     def _sum_products(self, weights: Floats, left: Floats, right: Floats) -> Floats:
         """(w, p, columns of `left`, columns of `right`)"""
-        each = [weights[:, None, rows] * left[rows].T @ right[rows] for rows in self.patterns]
-        return np.stack(each, axis=1)
+        sums = [weights[:, None, rows] * left[rows].T @ right[rows] for rows in self.patterns]
+        return np.stack(sums, axis=1)
 
     def _fill(self, slopes: Floats, covariances: Floats, noise: bool) -> Floats:
         """(w, subjects, v). First the gaps on treatment, at random, and then those after it."""
         course = self.course
-        own = self.centre + self.x @ slopes.mT
-        reference = self.centre + course.design(0 * course.arm) @ slopes.mT
-        means = course.means(own, reference)
+        in_own_arm = self.centre + self.x @ slopes.mT
+        in_reference = self.centre + course.design(0 * course.arm) @ slopes.mT
+        means = course.means(in_own_arm, in_reference)
 
         # The groups whose covariances a subject has on treatment, and after it.
         earlier = np.where(course.strategy == COPY, 0, self.group)
@@ -123,7 +123,7 @@ class MixedModel:
             first = rows[0]
             on = course.on_treatment[first]
             seen = observed[first]
-            fill(rows, own, covariances[:, self.group[first]], seen & on, ~seen & on)
+            fill(rows, in_own_arm, covariances[:, self.group[first]], seen & on, ~seen & on)
             joined = _joined(covariances[:, earlier[first]], covariances[:, later[first]], on)
             fill(rows, means, joined, seen | on, ~(seen | on))
         return y

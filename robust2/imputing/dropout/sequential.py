@@ -76,26 +76,29 @@ class VisitModel:
 
     def _recent(self, y: Floats, rows: Ints) -> Floats:
         """(rows, 2): the last value and the last change, or as many of those as there are."""
-        last_two = np.c_[self.baseline[rows], y[:, : self.visit]][:, -2:]
-        return np.c_[last_two[:, -1:], np.diff(last_two)]
+        last_two = np.hstack([self.baseline[rows], y[:, : self.visit]])[:, -2:]
+        return np.hstack([last_two[:, -1:], last_two[:, 1:] - last_two[:, :-1]])
 
     def _predictors(self, y: Floats, arm: Ints, rows: Ints) -> Predictors:
-        intercept = np.ones(len(rows))
-        arms = np.eye(len(self.course.arms))[arm, 1:] - 0.5
-        history = np.c_[self.course.covariates[rows], y[:, : self.visit]]
-        recent = (self._recent(y, rows) - self.centre) / self.spread
+        """Each block is (predictors, rows)."""
+        count = len(rows)
+        intercept = np.ones((1, count))
+        arms = np.eye(len(self.course.arms))[1:, arm] - 0.5
+        covariates = self.course.covariates[rows].T
+        earlier = y[:, : self.visit].T
+        recent = ((self._recent(y, rows) - self.centre) / self.spread).T
 
-        mains = np.c_[intercept, arms, history]
-        bends = np.hstack(np.abs(recent - self.knots[:, None]))
-        by_arm = np.einsum("ia,ic->iac", arms, np.c_[recent, bends]).reshape(len(rows), -1)
-        terms = np.ascontiguousarray(np.c_[mains, bends, by_arm].T)
+        mains = np.concatenate([intercept, arms, covariates, earlier])
+        bends = np.abs(recent - self.knots[..., None]).reshape(-1, count)
+        by_arm = (arms[:, None] * np.concatenate([recent, bends])).reshape(-1, count)
+        terms = np.ascontiguousarray(np.concatenate([mains, bends, by_arm]))
         used_terms = np.arange(len(terms))
-        priors = np.where(used_terms < mains.shape[1], MAIN_SLOPE, CURVE_SLOPE)
+        priors = np.where(used_terms < len(mains), MAIN_SLOPE, CURVE_SLOPE)
 
         # The trees cut a grid. They use the intercept's column only if there is no other.
-        columns = np.c_[2 * _REACH * arms, history, recent[:, 1:], intercept]
-        bins = np.ascontiguousarray((CUTS / 2 * (1 + columns / _REACH)).clip(0, CUTS).round())
-        used_bins = np.arange(max(bins.shape[1] - 1, 1))
+        columns = np.concatenate([2 * _REACH * arms, covariates, earlier, recent[1:], intercept])
+        bins = np.ascontiguousarray(np.rint(CUTS / 2 * (1 + columns.T / _REACH)).clip(0, CUTS))
+        used_bins = np.arange(max(len(columns) - 1, 1))
         return Predictors(terms, bins, used_terms, priors, used_bins, cluster=rows[:0])
 
 
@@ -129,22 +132,22 @@ class Sequential:
         is_mar = np.all(course.strategy == MAR) and np.array_equal(course.learnt, course.y, True)
         weights = self._ipw_weights() if is_mar else None
         imputations = np.empty((count, *self.y.shape))
-        expected_last = np.empty((count, len(self.y)))
+        chances = np.zeros(len(self.y))  # of an event at the last visit
         augmented = np.zeros_like(self.y)
         for index in range(count):
             self._learn(self.everyone, 1)
             imputations[index] = y = self._draw()
-            expected_last[index] = y[:, -1]
-            if course.codes:  # a share of the imputations could be 0, which no odds can shift
-                last = self.models[-1].predict(
-                    self._standardised(y), course.followed, self.everyone
-                )
-                expected_last[index] = np.interp(ndtr(last), [0, 1], course.codes)
+            if course.codes:
+                history = self._standardised(y)
+                chances += ndtr(self.models[-1].predict(history, course.followed, self.everyone))
             if weights is not None:
                 augmented += self._augmented(weights) / count
-        expected_last = np.where(np.isnan(course.y[:, -1]), expected_last.mean(axis=0), y[:, -1])
         expected = imputations.mean(axis=0)
-        return Filled(imputations, expected, expected_last, augmented if is_mar else None)
+        last = expected[:, -1]
+        if course.codes:  # a share of the imputations could be 0, which no odds can shift
+            predicted = np.interp(chances, [0, count], course.codes)
+            last = np.where(np.isnan(course.y[:, -1]), predicted, last)
+        return Filled(imputations, expected, last, augmented if is_mar else None)
 
     def refill(self, copies: Ints) -> Floats:
         """An imputation from a resample, which has so many copies of each subject.
@@ -196,12 +199,13 @@ class Sequential:
 
         The paths come in mirrored pairs, whose noise mostly cancels.
         """
-        blank = np.full_like(self.y, np.nan)
-        in_arm = np.full_like(self.everyone, arm)
-        normals = self.rng.standard_normal(blank.shape)
-        paths = [self._forward(blank, in_arm, self.everyone, z) for z in (normals, -normals)]
-        x = self.course.design(in_arm)
-        return x @ np.linalg.lstsq(x, np.mean(paths, axis=0))[0]
+        normals = self.rng.standard_normal(self.y.shape)
+        mirrored = np.vstack([normals, -normals])
+        twice = np.tile(self.everyone, 2)
+        in_arm = np.full_like(twice, arm)
+        paths = self._forward(mirrored * np.nan, in_arm, twice, mirrored)
+        x = self.course.design(np.full_like(self.everyone, arm))
+        return x @ np.linalg.lstsq(x, np.mean(np.split(paths, 2), axis=0))[0]
 
     def _forward(self, y: Floats, arm: Ints, rows: Ints, normals: Floats | None = None) -> Floats:
         """Fill the gaps in `y`, visit after visit. `y` and `arm` are of the subjects in `rows`.

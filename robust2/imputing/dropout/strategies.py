@@ -49,15 +49,21 @@ class Course:
 
     def means(self, own: Floats, reference: Floats) -> Floats:
         """Under each subject's strategy. All three arrays are (..., subjects, visits)."""
-        treated = self.on_treatment.sum(axis=1, keepdims=True)
-        is_last = np.arange(len(self.visits)) == np.maximum(treated - 1, 0)
-        last_mean = np.sum(own, axis=-1, where=is_last, keepdims=True)
-        lead = np.sum(own - reference, axis=-1, where=is_last & self.on_treatment, keepdims=True)
+        # Each subject's last visit on treatment, or the first visit if there is none.
+        last = self.on_treatment[:, 1:].sum(axis=1)
+        at_last = (..., np.arange(len(last)), last, None)
+        lead = (own[at_last] - reference[at_last]) * self.on_treatment[:, :1]
+        by_strategy = [
+            own,  # mar
+            reference,  # jump_to_reference
+            reference,  # copy_reference, which holds on treatment too
+            reference + lead,  # copy_increments
+            own[at_last],  # last_mean
+        ]
 
         strategy = self.strategy[:, None]
-        before = np.where(strategy == COPY, reference, own)
-        after = np.choose(strategy, [own, reference, reference, reference + lead, last_mean])
-        return np.where(self.on_treatment, before, after)
+        is_in_force = ~self.on_treatment | (strategy == COPY)
+        return np.choose(np.where(is_in_force, strategy, MAR), by_strategy)
 
 
 class Filled(NamedTuple):
