@@ -141,7 +141,8 @@ def diagnose(
     groups = {"observed": respondents, "missing": missing}
 
     overlap = _distribution(propensity, groups)
-    overlap[f"share below {SCARCE}"] = _distribution(1.0 * (propensity < SCARCE), groups)["mean"]
+    is_scarce = np.where(propensity < SCARCE, 1.0, 0.0)
+    overlap[f"share below {SCARCE}"] = _distribution(is_scarce, groups)["mean"]
     contrasts = np.array([w / w.sum() - weights / weights.sum() for w in (respondents, inverse)])
     return Diagnostics(
         outcome=sample.outcome.name,

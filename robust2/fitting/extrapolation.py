@@ -43,7 +43,8 @@ class _Evidence:
         self.others: list[Floats] = []
         explained = {}
         for name in job.matrix.covariates:
-            columns = [1.0 * column[rows] for _, column in fits.sample.covariate(name).columns()]
+            covariate = fits.sample.covariate(name)
+            columns = [column[rows].astype(float) for _, column in covariate.columns()]
             if columns and trends.is_graded(columns[0]):
                 self.scores[name] = scores = trends.standard_scores(columns.pop(0))
                 explained[name] = trends.explained_variance(scores[seen], self.y[seen])

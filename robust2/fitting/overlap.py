@@ -49,7 +49,7 @@ def _suspect(fits: Fits, name: Hashable, scarce: Bools) -> tuple[float, Hashable
     totals = np.bincount(groups.codes, fits.weights)
     scarce_totals = np.bincount(groups.codes, fits.weights * scarce)
     shares = scarce_totals / np.where(totals, totals, 1)
-    squares = scarce_totals @ (1 - shares)
+    squares = np.dot(scarce_totals, 1 - shares)
     df = max(scarce.size - groups.unique().size, 1)
     worst = np.argmax(scarce_totals * shares)
     return squares / df, name, str(groups.categories[worst]), fits.observed[groups.codes == worst]

@@ -12,6 +12,7 @@ from robust2.inputs.samples import Sample
 
 FEW_EVENTS = 10  # with fewer, a t interval for a small share can cover under 90% of the time
 _SMALL_SHARE = 0.2  # a larger one has a nearly symmetric error, however few the rows
+_EVERYONE = [np.array(True)]  # the one group, if there are no others
 _CENTILES = (np.arange(400) + 0.5) / 400
 
 
@@ -28,9 +29,9 @@ class Count(NamedTuple):
     @classmethod
     def of(cls, y: Floats, weights: Floats, threshold: float, values: tuple[float, float]) -> Self:
         """Of the outcomes above a threshold. Rows outside the group have no weight."""
-        events = weights @ (y > threshold)
-        observed = events + weights @ (y <= threshold)
-        scale = observed / (weights**2 @ np.isfinite(y))
+        events = np.dot(weights, y > threshold)
+        observed = events + np.dot(weights, y <= threshold)
+        scale = observed / np.dot(weights**2, np.isfinite(y))
         return cls(scale * events, scale * observed, values, 1 - observed / weights.sum())
 
     @property
@@ -66,7 +67,7 @@ def count_events(
         threshold, _ = values
         if not np.isin(y[outcome.observed], values).all():
             return ()
-    by_group = [sample.design.weights * rows for rows in groups or [np.True_]]
+    by_group = [sample.design.weights * rows for rows in groups or _EVERYONE]
     if not np.all(np.dot(by_group, outcome.observed)):
         return ()
     return tuple(Count.of(y, weights, threshold, values) for weights in by_group)
@@ -91,7 +92,7 @@ def exact_p_value(counts: tuple[Count, ...], ratio: bool) -> float:
     null = float(ratio)
     below = np.mean(_contrasts(counts, ratio, upper=False) <= null)
     above = np.mean(_contrasts(counts, ratio, upper=True) >= null)
-    return 2 * min(below, above, 0.5)
+    return 2 * np.min([below, above, 0.5])
 
 
 def _contrasts(counts: tuple[Count, ...], ratio: bool, upper: bool) -> Floats:

@@ -91,7 +91,7 @@ class Statistics:
     def _built_in(self, values: Floats, weights: Floats) -> dict[Hashable, float]:
         names = ["mean", *(f"quantile {share:.15g}" for share in self.quantiles), *self.shares]
         total = weights.sum()
-        quantiles = (
+        quantiles: Any = (
             weighted_quantile(values, weights, self.quantiles) if self.quantiles.size else []
         )
         shares = [weights[values > limit].sum() / total for limit in self.thresholds]

@@ -1,7 +1,6 @@
 """The estimand of `sensitivity`: a mean, were missing outcomes to exceed their predictions."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -37,14 +36,13 @@ def shifted(analysis: Analysis, deltas: Sequence[Floats]) -> Estimand:
     nodes, blends = zip(*(_interpolation(shifts, odds) for shifts in deltas), strict=True)
     check_draws(len(full.rows), sum(map(len, nodes)), "deltas, or take a sample of the rows")
     if len(deltas) == 1:
-        (labels,) = deltas
+        labels = [*deltas[0]]
         (blend,) = blends
         bounds = outcome_range(full.sample)
     else:
-        labels = product(*deltas)
+        labels = [*product(*deltas)]
         blend = in_pairs(*blends)
         bounds = Range()
-    labels = list(labels)
     bounds = bounds._replace(counts=count_events(analysis.sample, analysis.groups))
 
     def terms(data: Completed) -> Floats:
@@ -85,7 +83,7 @@ def _interpolation(deltas: Floats, odds: bool) -> tuple[Floats, Floats]:
     """
     reach = np.abs(deltas).max() or 1.0
     # At k Chebyshev nodes, a logistic curve is interpolated to within exp(-k asinh(pi / reach)).
-    count = math.ceil(_LOG_PRECISION / math.asinh(math.pi / reach)) + 1 if odds else 2
+    count = int(_LOG_PRECISION / np.arcsinh(np.pi / reach)) + 2 if odds else 2
     if count >= len(deltas):
         return deltas, np.eye(len(deltas))
     nodes = chebpts1(count) if odds else np.array([0.0, 1.0])
@@ -117,7 +115,7 @@ def _chance_and_rise(part: Part) -> tuple[Any, Any]:
     return np.interp(fitted.at(part.draw), codes, [0, 1]), np.ptp(codes)
 
 
-def read_deltas(deltas: Iterable[float], name: str) -> Floats:
+def read_deltas(deltas: Any, name: str) -> Floats:
     if not (asked := read_numbers(name, deltas)).size:
         raise InputError("deltas is empty. Give some, or leave it out.")
     return asked

@@ -152,8 +152,8 @@ def as_ratios(differences: Inference, course: Course, contrast: str) -> Inferenc
     reference, *others = map(str, course.arms)
     for visit, arm in product(course.visits, others):
         names = [arm, reference, f"{arm} - {reference}"]
-        *compared, place = (labels.index((visit, name)) for name in names)
-        pair = {f"The mean in '{arm}' at visit '{visit}'": tuple(compared)}
+        first, second, place = (labels.index((visit, name)) for name in names)
+        pair = {f"The mean in '{arm}' at visit '{visit}'": (first, second)}
         try:
             ratio = contrasts(means, pair, contrast, codes=course.codes)
         except InputError:

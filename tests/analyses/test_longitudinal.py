@@ -124,6 +124,15 @@ def test_few_events_widen_the_interval_and_a_visit_without_any_keeps_its_differe
     assert first["low"] < -0.02 < 0.02 < first["high"]
 
 
+def test_with_few_events_an_unshifted_map_has_the_results_exact_limits():
+    data = dropout("remissions", 200)
+    data["y"] = (data["subject"] % 14 == 1).astype(float).where(data["y"].notna())
+    result = follow(data, covariates=[], imputations=2)
+    table = result.tipping_map({"drug": [0, 3]}).table
+    assert table.loc[(0, 0), ["low", "high"]].tolist() == pytest.approx(result.interval)
+    assert result.interval[1] > result.estimate + 2.1 * result.std_error
+
+
 def test_the_baseline_is_asked_for_and_all_means_what_each_subject_has_once(data):
     """Dropout on the drug follows the baseline, so leaving that out makes up an effect."""
     data["y"] = 2 * data["base"] + np.random.default_rng(1).normal(size=len(data))

@@ -37,6 +37,15 @@ def test_a_binary_outcome_shifts_in_log_odds(linear):
         assert data["y"].fillna(expit(log_odds + delta)).mean() == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("deltas", [[-0.1, 0.03], [-9, 0.7, 4], [-60, 1, 500]])
+def test_shifts_in_log_odds_are_the_same_together_as_alone(linear, deltas):
+    data = linear.assign(y=(1.0 * (linear["y"] > 10)).where(linear["y"].notna()))
+    options = {"method": "mlr", "resamples": 5}
+    alone = [robust2.sensitivity(data, "y", [delta], **options).table.iloc[0] for delta in deltas]
+    together = robust2.sensitivity(data, "y", deltas, **options).table
+    np.testing.assert_allclose(together, alone, rtol=1e-9)
+
+
 def test_a_value_out_of_reach_is_said_to_be(linear):
     result = robust2.sensitivity(linear, "y", [-1, 1], 20, method="mlr", resamples=5)
     assert result.tipping_point is None
