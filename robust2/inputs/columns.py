@@ -125,6 +125,7 @@ def refuse_rows(column: pd.Series, faulty: Bools, fault: str, advice: str = "") 
 def to_floats(column: pd.Series) -> Floats:
     """A numeric column's values, with NaN where they are missing."""
     values = column.to_numpy(np.float64, copy=True, na_value=np.nan)
+    values[np.isnan(values)] = np.nan  # R's NA is a NaN of a kind that makes numpy warn
     fault = f"{column.name!r} is infinite, or too large to square,"
     refuse_rows(column, abs(values) > _LARGEST, fault, "Correct those values or make them missing.")
     return values

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,7 +10,6 @@ import pandas as pd
 import pyarrow
 from pyarrow import compute
 
-from robust2.common.arrays import Floats
 from robust2.common.errors import InputError
 from robust2.inputs.identifiers import named_as_identifier
 
@@ -31,6 +29,8 @@ _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,%"}  # of Eas
 _TO_ASCII = _FULL_WIDTH | {ord("−"): "-"} | dict.fromkeys(map(ord, "’\u00a0\u202f\u2009"), " ")
 _CHOICES = "[1-9]?[0-9](?:, ?[1-9]?[0-9])*"
 _LONG = 1e15  # a whole number with more digits than a float is sure to keep
+_LONG_DIGITS = "-?[0-9]{16,}"
+_WHOLE = "[+-]?[0-9]+(?:[eE][+-]?[0-9]+)?"  # R writes 100000 as 1e+05
 _MANY = 20  # distinct numbers, beyond which a column cannot be a list of categories
 _FEW = 0.01  # the share of unreadable cells that looks like slips, however few the numbers
 _HEAD = 20  # cells, which show at little cost that not all of a column matches a pattern
@@ -70,30 +70,20 @@ def looks_numeric(cells: Sequence[str]) -> bool:
 
 def all_match(cells: pd.Series, pattern: str) -> bool:
     """Whether every cell that is not missing does."""
-    return _head_matches(cells, pattern) and cells.str.fullmatch(pattern, na=True).all()
-
-
-def _head_matches(cells: pd.Series, pattern: str) -> bool:
     head = cells.array[:_HEAD].to_numpy(object, na_value=None)
-    return all(cell is None or re.fullmatch(pattern, cell) for cell in head)
-
-
-def _some_contain(cells: pd.Series, pattern: str) -> bool:
-    """The pattern is one plain character, which is quicker, or a regular expression."""
-    search = compute.match_substring if len(pattern) == 1 else compute.match_substring_regex
-    return compute.any(search(pyarrow.array(cells, pyarrow.large_string()), pattern)).as_py()
+    may_match = all(cell is None or re.fullmatch(pattern, cell) for cell in head)
+    return may_match and cells.str.fullmatch(pattern, na=True).all()
 
 
 def longest_list(cells: pd.Series) -> int:
     """The most choices in one answer, if they could be lists of choices such as 1,3. Or else 0."""
-    if not (_head_matches(cells, _CHOICES) and _some_contain(cells, ",")):
-        return 0
     if not all_match(cells, _CHOICES):
         return 0
     answers = [re.split(", ?", cell) for cell in cells.dropna().unique()]
-    longest = max(map(len, answers))
+    longest = max(map(len, answers), default=0)
     repeats = any(len(set(answer)) < len(answer) for answer in answers)
-    return longest if longest > 2 or (not repeats and len(set().union(*answers)) <= _MANY) else 0
+    are_few = len(set().union(*answers)) <= _MANY
+    return longest if longest > 2 or (are_few and not repeats) else 0
 
 
 def blank_missing(cells: pd.Series) -> pd.Series:
@@ -121,7 +111,6 @@ class Numerals:
     cells: pd.Series  # bare numerals
     decimals: str  # the marks that can read every cell, or none if no cell has a mark
     unit: str = ""
-    numbers: Floats | None = None  # if the cells could be read as they stand
 
     @property
     def doubtful(self) -> pd.Series:
@@ -133,18 +122,12 @@ class Numerals:
     @property
     def are_too_long(self) -> bool:
         """Whether floats would lose their last digits."""
-        return self._has_digits("-?[0-9]{16,}")
+        return self.cells.str.fullmatch(_LONG_DIGITS).any()
 
     @property
     def are_codes(self) -> bool:
         """Whether numbers would lose something: digits, or leading zeros."""
-        return self._has_digits("0[0-9]+|-?[0-9]{16,}")
-
-    def _has_digits(self, pattern: str) -> bool:
-        cells = self.cells
-        if self.numbers is not None and self.decimals:  # then few are whole, which saves time
-            cells = cells[self.numbers == self.numbers.round()]
-        return _some_contain(cells, f"^(?:{pattern})$")
+        return self.cells.str.fullmatch(f"(?:0[0-9]+|{_LONG_DIGITS})").any()
 
     def notes(self) -> list[str]:
         note = f"{self.cells.name!r} was read as numbers, without its {self.unit!r}."
@@ -152,46 +135,30 @@ class Numerals:
 
     def values(self, decimal: str) -> pd.Series:
         decimal = decimal if decimal in self.decimals else self.decimals
-        numbers = self.numbers
-        if numbers is None or decimal == ",":
-            cells = self.cells.str.replace("[. ']" if decimal == "," else "[, ']", "", regex=True)
-            numbers = _parse(cells.str.replace(",", "."))
+        thousands = "[. ']" if decimal == "," else "[, ']"
+        plain = self.cells.str.replace(thousands, "", regex=True).str.replace(",", ".")
+        numbers = np.asarray(pyarrow.array(plain).cast("float64"))
         whole = not self.decimals and np.array_equal(numbers, numbers.round().clip(-_LONG, _LONG))
         return pd.Series(numbers, self.cells.index, np.int64 if whole else float, self.cells.name)
-
-
-def _parse(cells: pd.Series) -> Floats:
-    return np.asarray(pyarrow.array(cells).cast("float64"))
-
-
-def _marks(cells: pd.Series, marks: str) -> str:
-    """Those of the decimal marks that can read every cell."""
-    return "".join(mark for mark in marks if all_match(cells, _PATTERNS[mark]))
 
 
 def read_numerals(cells: pd.Series, advice: str, decimal: str | None = None) -> Numerals | None:
     """None if the column is text. One that is numbers but for a few cells is an error."""
     cells = cells.astype(TEXT)
-    if _head_matches(cells, _PATTERNS["."]):
-        with suppress(pyarrow.ArrowInvalid):  # the usual case: numbers as a program writes them
-            numbers = _parse(cells)
-            if _head_matches(cells, "[^.]*") and not _some_contain(cells, "."):
-                return Numerals(cells, "", numbers=numbers)
-            if decimal != ",":
-                return Numerals(cells, decimal or "." + _marks(cells, ","), numbers=numbers)
     sample = cells.dropna().array[:: cells.count() // _SAMPLE + 1].to_numpy(object)
     if len(sample) and not any(map(_AMOUNT.fullmatch, sample)):
         return None
 
     bare, unit = _bare(cells)
-    if all_match(bare, "[+-]?[0-9]+"):
+    allowed = decimal or ".,"
+    if all_match(bare, _WHOLE):
         return Numerals(bare, "", unit)
-    if marks := _marks(bare, decimal or ".,"):
+    if marks := "".join(mark for mark in allowed if all_match(bare, _PATTERNS[mark])):
         return Numerals(bare, marks, unit)
     if named_as_identifier(cells.name):  # such as 17, 18, 18A
         return None
     given = bare.dropna()
-    good = max((given.str.fullmatch(_PATTERNS[mark]) for mark in decimal or ".,"), key=np.sum)
+    good = max((given.str.fullmatch(_PATTERNS[mark]) for mark in allowed), key=np.sum)
     readable = given[good]
     bad = cells[bare.notna().to_numpy()][~good.to_numpy(bool)]
     slips = len(bad) <= max(_FEW * len(good), 2) and len(readable) >= 4 * len(bad)
@@ -205,7 +172,7 @@ def read_numerals(cells: pd.Series, advice: str, decimal: str | None = None) -> 
 
 def _bare(cells: pd.Series) -> tuple[pd.Series, str]:
     """The cells in plain digits and signs, and the unit that most of them had, if any."""
-    if _some_contain(cells, "[^ -~]"):
+    if cells.str.contains("[^ -~]").any():  # translating is slow
         cells = cells.str.translate(_TO_ASCII)
     cells = cells.mask(cells.str.fullmatch(_MISSING_NUMBER, na=False))
     # Accounts write -12 as (12). A column with every number in brackets means something else.
