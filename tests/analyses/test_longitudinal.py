@@ -130,7 +130,7 @@ def test_with_few_events_an_unshifted_map_has_the_results_exact_limits():
     result = follow(data, covariates=[], imputations=2)
     table = result.tipping_map({"drug": [0, 3]}).table
     assert table.loc[(0, 0), ["low", "high"]].tolist() == pytest.approx(result.interval)
-    assert result.interval[1] > result.estimate + 2.1 * result.std_error
+    assert result.interval[0] < result.estimate - 2.1 * result.std_error  # wider than by t
 
 
 def test_the_baseline_is_asked_for_and_all_means_what_each_subject_has_once(data):
