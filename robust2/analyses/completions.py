@@ -83,7 +83,7 @@ class Completions(Sequence[pd.DataFrame]):
     def __getitem__(self, index: Any) -> Any:
         chosen = range(self._count)[index]
         if isinstance(chosen, range):
-            return [self[each] for each in chosen]
+            return [self[number] for number in chosen]
         return completed(self._data, self._cells, chosen)
 
     def __repr__(self) -> str:
@@ -113,6 +113,8 @@ class Completions(Sequence[pd.DataFrame]):
         stacked.insert(0, ".id", row + 1)
         stacked.insert(0, ".imp", imputation)
         return stacked
+
+    to_frame = long
 
     def shifted(self, shifts: Mapping[Hashable, Any]) -> Self:
         """The same imputations, had the missing values not been missing at random.
@@ -194,7 +196,7 @@ class Completions(Sequence[pd.DataFrame]):
         kept.setdefault("version", "0.2.0")  # the only one that wrote format 1
         count = kept["count"]
         check_count("imputations", count, 1, MOST["imputations"])
-        cells = {name: Cells(*own) for name, own in cells.items()}
+        cells = {name: Cells(*stored) for name, stored in cells.items()}
         if any(values.size != count * rows.size for rows, values in cells.values()):
             raise ValueError("cells are lacking")
         with warning_once(quiet=True):  # whatever is odd about the data is in the notes

@@ -1,7 +1,8 @@
 """A paper's first table, pooled over imputations."""
 
-from collections.abc import Hashable
-from itertools import combinations
+from collections.abc import Hashable, Iterator
+from functools import cache
+from itertools import chain, combinations, product
 from typing import Any
 
 import numpy as np
@@ -25,22 +26,11 @@ _ROUNDING = 1e-12  # of a mean: no standard deviation is taken to be smaller
 _INFINITE = 1e6  # a larger standardised difference is between groups that do not vary
 
 
-class FirstTable(PaperTable):
-    """Each column's summary, in all rows and by group.
-
-    Attributes:
-        table: As text, ready for a paper. `SMD` is the standardised difference of the second group
-            from the first; of more groups, the largest in size. In the row `n`, "Imputed, %" is
-            the share of rows whose group was imputed.
-        values: The numbers behind it, by column, level and statistic.
-    """
-
-
 def first_table(
-    tables: list[Table], imputed: pd.DataFrame, columns: Any, by: Any, medians: Any
-) -> FirstTable:
+    tables: Iterator[Table], imputed: pd.DataFrame, columns: Any, by: Any, medians: Any
+) -> PaperTable:
     """Each statistic is the tables' average. `imputed` says which of their cells were."""
-    first = tables[0]
+    first = next(tables)
     weights = first.design.weights
 
     def spelt(names: Any) -> Any:
@@ -55,23 +45,27 @@ def first_table(
     names = [name for name in spelt(columns) if name != by]
     skewed = names if medians is True else spelt(medians or [])
     titles = [_EVERYONE, *_titles(by, groups)]
-    counted = weights > 0
-    members = [  # by table: (titles, rows)
-        np.array([counted, *(counted & (table.column(by).levels == group) for group in groups)])
-        for table in tables
-    ]
-    percents = {name: f"{100 * share:.1f}" for name, share in imputed.mean().items()}
 
-    counts = np.sum(members, axis=2).mean(axis=0)
-    values = {"": pd.DataFrame({("", "count"): counts}, titles).T}
+    @cache
+    def by_group(grouping: Any) -> Floats:
+        """The weights, as (titles, rows)."""
+        return np.array([weights, *(weights * (grouping.levels == group) for group in groups)])
+
+    completions = [
+        (table.column(by) if groups else None, *map(table.column, names))
+        for table in chain([first], tables)
+    ]
+    groupings, *versions = zip(*completions, strict=True)  # each has a column for each table
+    percents = {name: f"{100 * share:.1f}" for name, share in imputed.mean().items()}
+    counts = np.mean([np.count_nonzero(by_group(grouping), axis=1) for grouping in groupings], 0)
+    values = {"": pd.DataFrame([counts], pd.Index([("", "count")]), titles)}
     lines = {"n": [*(f"{n:,.0f}" for n in counts), "", percents.get(by, "0.0" if groups else "")]}
-    for name in names:
-        rows = []
-        for table, own in zip(tables, members, strict=True):
-            rows += _summarise(table.column(name), own * weights, name in skewed)
-        means = pd.DataFrame(rows).groupby([0, 1], sort=False).mean().set_axis(titles, axis=1)
-        values[name] = means
-        lines |= _lines(first.column(name), means, percents.get(name, "0.0"))
+    for name, of_name in zip(names, versions, strict=True):
+        # A column that was not imputed is one object in all the tables, so it is summarised once.
+        distinct = dict.fromkeys(zip(of_name, groupings, strict=True))
+        samples = [(column, by_group(grouping)[:, ~column.gaps]) for column, grouping in distinct]
+        values[name] = _summarise(samples, name in skewed).set_axis(titles, axis=1)
+        lines |= _lines(of_name[0], values[name], percents.get(name, "0.0"))
     table = pd.DataFrame(lines, [*titles, "SMD", "Imputed, %"]).T
     if len(groups) < 2:
         del table["SMD"]
@@ -84,7 +78,7 @@ def first_table(
             text = f"{name!r} is blank in {blank:,} rows, which it leaves out."
             notes.append(Note("rows_lost", text, name))
     numbers = pd.concat(values, names=["column", "level", "statistic"])
-    return FirstTable(table, numbers, tuple(notes), str(first.design))
+    return PaperTable(table, numbers, tuple(notes), str(first.design))
 
 
 def _titles(by: Hashable, groups: list[Any]) -> list[str]:
@@ -95,27 +89,48 @@ def _titles(by: Hashable, groups: list[Any]) -> list[str]:
     return [f"{by} = {title}" for title in titles]
 
 
-def _summarise(column: Column, weights: Floats, with_quartiles: bool) -> list[Any]:
-    """Rows of a level, a statistic, and its value in each group. `weights` are (groups, rows)."""
-    weights = weights * ~column.gaps
-    rows: list[Any] = []
-    with np.errstate(invalid="ignore", divide="ignore"):  # a group may never have been asked
-        shares = weights / weights.sum(axis=1, keepdims=True)
-        if column.is_category or np.isin(column.numbers[~column.gaps], (0, 1)).all():
-            for code, level in enumerate(map(str, plain_levels(column))):
-                has_level = column.levels.codes == code
-                rows.append((level, "count", *np.count_nonzero(weights[:, has_level], axis=1)))
-                rows.append((level, "share", *shares @ has_level))
-            return rows
-        x = np.nan_to_num(to_floats(in_days(column.cells)))
-        means = shares @ x
-        squares = np.sum(shares * (x - means[:, None]) ** 2, axis=1)
-        deviations = np.sqrt(squares / (1 - np.sum(shares**2, axis=1)))
-    rows = [("", "mean", *means), ("", "sd", *deviations)]
+def _summarise(samples: list[tuple[Column, Floats]], with_quartiles: bool) -> pd.DataFrame:
+    """By level and statistic, the average over a column's versions.
+
+    Each comes with its weights, as (groups, rows in which it is not blank).
+    """
+    columns = [column for column, _ in samples]
+    if all(map(_is_counted, columns)):
+        levels = list(dict.fromkeys(chain(*map(plain_levels, columns))))
+        labels = product(map(str, levels), ["count", "share"])
+        by_version = [_of_levels(*sample, levels) for sample in samples]
+    else:
+        labels = product([""], ["mean", "sd", *_QUARTILES * with_quartiles])
+        by_version = [_of_numbers(*sample, with_quartiles) for sample in samples]
+    means = np.ma.masked_invalid(by_version).mean(axis=0)  # a group may never have been asked
+    return pd.DataFrame(means, pd.Index(labels))
+
+
+def _is_counted(column: Column) -> bool:
+    return column.is_category or bool(np.isin(column.numbers[~column.gaps], (0, 1)).all())
+
+
+@np.errstate(invalid="ignore")
+def _of_levels(column: Column, weights: Floats, levels: list[Any]) -> Floats:
+    """Each level's count and then its share, in each group."""
+    codes = column.levels.set_categories(levels).codes[~column.gaps]
+    counts = [np.bincount(codes, of_group > 0, len(levels)) for of_group in weights]
+    totals = np.array([np.bincount(codes, of_group, len(levels)) for of_group in weights])
+    shares = totals / totals.sum(axis=1, keepdims=True)  # (groups, levels)
+    return np.hstack([np.transpose(counts), shares.T]).reshape(-1, len(weights))
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _of_numbers(column: Column, weights: Floats, with_quartiles: bool) -> Any:
+    """The mean, the standard deviation and any quartiles, in each group."""
+    x = to_floats(in_days(column.cells))[~column.gaps]
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    means = shares @ x
+    squares = np.vecdot(shares, (x - means[:, None]) ** 2)
+    statistics = [means, np.sqrt(squares / (1 - np.vecdot(shares, shares)))]
     if with_quartiles:
-        quartiles = zip(_QUARTILES, *(_quartiles(x, own) for own in weights), strict=True)
-        rows += [("", *row) for row in quartiles]
-    return rows
+        statistics += zip(*(_quartiles(x, of_group) for of_group in weights), strict=True)
+    return statistics
 
 
 def _quartiles(x: Floats, weights: Floats) -> Floats:
@@ -130,23 +145,23 @@ def _lines(column: Column, values: pd.DataFrame, imputed: str) -> dict[str, list
     if len(levels) == 2:
         del levels[find_event(levels) == 0]  # so "yes" or "dead" is the one that is shown
     for level in levels:
-        statistics = values.loc[level].T  # (groups, statistics)
-        if "share" in statistics:
-            title = f"{column.name}: {level}, n (%)"
-            means = statistics["share"]
+        statistics = values.loc[level]
+        if "share" in statistics.index:
+            counts, means = statistics.to_numpy()
             variances = means * (1 - means)
-            cells = [f"{n:,.0f} ({100 * share:.1f})" for n, share in statistics.to_numpy()]
+            title = f"{column.name}: {level}, n (%)"
+            cells = list(map("{:,.0f} ({:.1f})".format, counts, 100 * means))
         else:
-            means = statistics["mean"]
-            variances = statistics["sd"] ** 2
-            title, cells = _of_number(statistics, column)
-        cells = np.where(means.isna(), "", cells).tolist()
+            means, deviations, *_ = statistics.to_numpy()
+            variances = deviations**2
+            title, cells = _as_text(statistics.T, column)
+        cells = np.where(np.isnan(means), "", cells).tolist()
         lines[title] = [*cells, _difference(means, variances), imputed]
         imputed = ""
     return lines
 
 
-def _of_number(statistics: pd.DataFrame, column: Column) -> tuple[str, list[str]]:
+def _as_text(statistics: pd.DataFrame, column: Column) -> tuple[str, list[str]]:
     """The title and the cells, to two or three figures of the spread or of a smaller median."""
     title = f"{column.name}, mean (SD)"
     form = "{} ({})"
@@ -169,7 +184,7 @@ def _of_number(statistics: pd.DataFrame, column: Column) -> tuple[str, list[str]
     return title, [form.format(*row) for row in text.to_numpy()]
 
 
-def _difference(means: pd.Series, variances: pd.Series) -> str:
+def _difference(means: Floats, variances: Floats) -> str:
     """The standardised one. The first of each is that of all rows, which is no group."""
     (overall, _), *groups = zip(means, variances, strict=True)
     least = max(_ROUNDING * abs(overall), 1e-100)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robust2.analyses.completions import Completions
-from robust2.analyses.first_table import FirstTable, first_table
+from robust2.analyses.first_table import first_table
+from robust2.analyses.tabulate import PaperTable
 from robust2.common.errors import (
     InputError,
     Note,
@@ -42,7 +43,7 @@ class Imputations(Completions):
         columns: Iterable[Hashable] | None = None,
         by: Hashable | None = None,
         medians: bool | Iterable[Hashable] = False,
-    ) -> FirstTable:
+    ) -> PaperTable:
         """A paper's first table: each column's summary, averaged over the imputations.
 
         A number has its mean and standard deviation, and a category its counts and shares. Under
@@ -61,7 +62,7 @@ class Imputations(Completions):
         table = self._table
         if columns is None:
             columns = table.in_order({*table.free_columns, table.outcome, *self._derived})
-        return first_table(list(self._tables()), self._imputed, columns, by, medians)
+        return first_table(self._tables(), self._imputed, columns, by, medians)
 
     def fit(
         self,

@@ -52,10 +52,10 @@ def pool(
 
     Returns:
         A `Pooled` for one quantity. Otherwise a table with a row for each, in which `n` counts the
-        rows that were fitted and `mc_error` is the noise of having so few imputations.
-        It warns if the fits left rows out. A
-        multinomial model's rows are labelled by level and term. A mixed model's variances are on
-        the outcome's scale, and their intervals are rough unless there are many groups.
+        rows that were fitted and `mc_error` is the noise of having so few imputations. It warns
+        if the fits left rows out. A multinomial model's rows are labelled by level and term. A
+        mixed model's variances are on the outcome's scale, and their intervals are rough unless
+        there are many groups.
 
     >>> pooled = pool([10.2, 9.7, 10.5, 10.1, 9.9], [0.25, 0.31, 0.22, 0.28, 0.26], 39)
     >>> round(pooled.estimate, 2), round(pooled.std_error, 3), round(pooled.df, 1)
@@ -66,6 +66,7 @@ def pool(
     ['Intercept', 'x1']
     """
     estimates = listed(estimates)
+    check_between("level", level, 0, 1)
     if df_complete not in (None, math.inf):
         check_between("df_complete", df_complete, 0, math.inf)
     if variances is None:
@@ -100,7 +101,7 @@ def _aligned(pairs: Any, checked: int | None = None) -> tuple[pd.DataFrame, Floa
         matrices.append(pd.DataFrame(matrix, names, names))
     check_count("To pool, the number of imputations", len(columns), 2)
     table = pd.concat(columns, axis=1)
-    covariances = np.array([own.reindex(table.index, columns=table.index) for own in matrices])
+    covariances = np.array([one.reindex(table.index, columns=table.index) for one in matrices])
     is_known = covariances.diagonal(0, 1, 2).min(axis=0) >= 0
     is_known[checked or len(table) :] = True
     if lacking := list(table.index[~(is_known & np.isfinite(table).all(axis=1))]):

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from robust2.common.arrays import Floats
-from robust2.common.errors import InputError, check_between
+from robust2.common.display import Report, Section
+from robust2.common.errors import InputError, Note
 from robust2.common.spreads import Spread
 
 _LEAST_LAMBDA = 1e-4  # as in mice: keeps the degrees of freedom finite when imputations agree
@@ -67,8 +68,8 @@ def t_interval(estimate: float, std_error: float, df: float, level: float) -> tu
     return estimate - margin, estimate + margin
 
 
-@dataclass(frozen=True)
-class Pooled:
+@dataclass(frozen=True, repr=False)
+class Pooled(Report):
     """An estimate pooled over imputations.
 
     Attributes:
@@ -88,6 +89,12 @@ class Pooled:
     interval: tuple[float, float]
     within: float
     between: float
+    notes: tuple[Note, ...] = ()
+
+    def _parts(self) -> list[Section]:
+        names = ["estimate", "std_error", "low", "high", "df", "fmi"]
+        row = [self.estimate, self.std_error, *self.interval, self.df, self.fmi]
+        return [pd.DataFrame([row], ["pooled"], names)]
 
 
 def rubins_rules(
@@ -95,9 +102,6 @@ def rubins_rules(
 ) -> Pooled:
     """For one quantity whose estimates and variances come from the user: mice's `pool.scalar`."""
     q, u = _checked(estimates, variances)
-    check_between("level", level, 0, 1)
-    if df_complete is not None and not (isinstance(df_complete, Real) and df_complete > 0):
-        raise InputError(f"df_complete must be positive, not {df_complete!r}.")
     within = float(u.mean())
     df_given = np.r_[df_complete or math.inf]
     combined = combine(q[:, None], Spread.of(np.c_[within]), df_given, least_df=0)

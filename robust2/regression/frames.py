@@ -83,22 +83,12 @@ class ModelFrame:
         rows = np.flatnonzero(wanted & ~has_gap)
         if not rows.size:
             raise InputError(f"No row has all the columns of {self.model.formula!r}.")
-        if np.array_equal(rows, self.rows):  # so only what reads an imputed column is new
-            columns = self._columns.copy(deep=False)
-            for name, cells in read_columns(table, self.imputed, rows).items():
-                columns[name] = cells
-            x = self.terms.to_numpy().copy("F")
-            if self._varying.parsed:
-                varying = self.matrix(self._varying, columns)
-                x[:, self.terms.columns.get_indexer(varying.columns)] = varying
-            terms = pd.DataFrame(x, columns=self.terms.columns, copy=False)
-            is_same_outcome = set(self.imputed).isdisjoint(self.outcomes)
+        if np.array_equal(rows, self.rows):
+            columns, outcome, terms = self._read_what_was_imputed(table)
         else:
             columns = read_columns(table, self.used, rows)
             terms = self.matrix(self.right, columns)
-            is_same_outcome = False
-        outcome = self.outcome if is_same_outcome else self._read_outcome(columns)
-
+            outcome = self._read_outcome(columns)
         is_kept = np.isfinite(terms.to_numpy()).all(axis=1) & ~outcome.gaps
         if self.model.entry is not None:
             is_kept &= self._time_at_risk(outcome, columns, is_kept) > 0
@@ -189,6 +179,20 @@ class ModelFrame:
         if isinstance(model.subset, str):
             self._subset = row_formula(table, model.subset, "subset")
             self.used += self._subset.sources
+
+    def _read_what_was_imputed(self, table: Table) -> tuple[pd.DataFrame, Column, pd.DataFrame]:
+        """The columns, outcome and terms in the mixed table's rows. The rest is as it was there."""
+        columns = self._columns.copy(deep=False)
+        for name, cells in read_columns(table, self.imputed, self.rows).items():
+            columns[name] = cells
+        x = self.terms.to_numpy().copy("F")
+        if self._varying.parsed:
+            varying = self.matrix(self._varying, columns)
+            x[:, self.terms.columns.get_indexer(varying.columns)] = varying
+        outcome = self.outcome
+        if not set(self.imputed).isdisjoint(self.outcomes):
+            outcome = self._read_outcome(columns)
+        return columns, outcome, pd.DataFrame(x, columns=self.terms.columns, copy=False)
 
     def _undefined(self) -> InputError:
         return InputError(f"A term of {self.model.formula!r} is infinite, or missing in every row.")

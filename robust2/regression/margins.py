@@ -121,7 +121,7 @@ class Margins:
         shares = weights / weights.sum()
         if self.levels:
             dtype = pd.CategoricalDtype(self.levels) if cells.dtype == "category" else float
-            settings = [pd.Series(level, cells.index, dtype) for level in self.levels]
+            settings = [pd.array([level], dtype).repeat(cells.size) for level in self.levels]
             predicted, slopes = self._predict(data, fit, settings, shares)
         else:
             spread = cells.std()
@@ -220,7 +220,7 @@ class Margins:
         if self.levels:
             start = self._with(data.columns, settings[0])
             keys = [start[name] for name in self._beside]
-            group = start.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
+            group = start.groupby(keys, sort=False, observed=True, dropna=False).ngroup().to_numpy()
             _, first = np.unique(group, return_index=True)
         predicted = []
         slopes = []

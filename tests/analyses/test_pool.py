@@ -147,6 +147,14 @@ def test_regularised_fits(data):
             pool([fit] * 2)
 
 
+def test_one_quantity_is_a_result_like_any_other():
+    pooled = pool(ESTIMATES, VARIANCES)
+    assert tuple(pooled.to_frame().loc["pooled", "low":"high"]) == pooled.interval
+    assert pooled.to_dict()["between"] == pooled.between
+    assert "10.08" in str(pooled)
+    assert pooled.notes == ()
+
+
 def test_numbers_can_come_from_generators():
     assert pool(iter([1.0, 3.0]), iter([1.0, 1.0])).std_error == pytest.approx(2)
 

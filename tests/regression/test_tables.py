@@ -11,6 +11,9 @@ import statsmodels.formula.api as smf
 
 import robust2
 from robust2 import InputError
+from robust2.analyses.imputations import Imputations
+from robust2.imputing.cells import Cells
+from robust2.inputs.tables import Table
 
 
 @pytest.fixture
@@ -97,6 +100,16 @@ def test_the_first_table_keeps_its_digits_and_levels(people, rng, as_imputed):
     assert list(table["SMD"].iloc[2:4]) == ["∞", "∞"]
     assert table.index[3] == "arm: Deceased, n (%)"
     assert table.index.str.startswith("version").sum() == 3
+
+
+def test_a_level_that_only_some_imputations_have_counts_as_0_in_the_others():
+    data = pd.DataFrame({"flag": [np.nan, 0, 0, 0], "score": [np.nan, 0, 1, 1]})
+    drawn = {"flag": [1.0, 0.0], "score": [2.0, 0.0]}
+    cells = {name: Cells(np.array([0]), pd.Series(values)) for name, values in drawn.items()}
+    values = Imputations(Table(data), cells, 2, [], data.columns).describe(list(data)).values["All"]
+    assert values["flag", "1", "share"] == 1 / 8
+    assert values["score"].index.tolist() == [("", "mean"), ("", "sd")]
+    assert values["score", "", "mean"] == 6 / 8
 
 
 def test_the_report_says_what_was_missing_and_how_it_was_imputed(people, tmp_path):
