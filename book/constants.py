@@ -14,7 +14,7 @@ CONSTANTS = {
     },
     "Effects": {"fitting.arms": "CHAINS"},
     "Chained equations": {
-        "imputing.chained.running": "ROUNDS MOST_ROUNDS LONGER LEAST_CHAINS",
+        "imputing.chained.running": "LEAST_ROUNDS MOST_ROUNDS LONGER LEAST_CHAINS",
         "imputing.chained.updates": "WIDE_CANDIDATES RULED_CANDIDATES",
         "imputing.chained.donors": "GROUP_SIZE",
         "imputing.chained.outcomes": "MOST_PRODUCTS MOST_CURVED CURVED LEAST_SEARCHED",

@@ -175,7 +175,7 @@ found.round(2).to_frame("coefficient of x² (truly 1)")
 #   other software. The imputations' own `fit` does it for you, when its formula needs it.
 # - For a Cox regression, add the event: `impute(data, "time ~ x * z", event="died")`.
 #
-# The chains run until they settle: for 5 rounds, 20 or at most 80. With an outcome they take at least 20.
+# The chains run until they settle: for 3 to 80 rounds. The more values are missing, the more they take.
 #
 # Each column's equation is a linear regression with trees on top. Its noise is not normal, but borrowed
 # from *donors*, rows with a similar prediction. So counts stay whole, and a heap at zero stays a heap.

@@ -86,7 +86,7 @@ def impute(
             and False imputes it. By default you are asked, if a question seems skipped. A dict
             decides by column, or says where, as in `{"cigarettes": "smoker == 'no'"}`.
         rounds: How often each column is redrawn. By default the chains run until they settle:
-            for 5 rounds, 20 or at most 80, and for at least 20 with an outcome.
+            for 3 to 80 rounds, and the more the more values are missing.
         shifts: A departure from missing at random, such as `{"income": -2000}`. See
             `Imputations.shifted`.
         options: The other keywords are those of `estimate`. Chained equations take `covariates`,
@@ -203,8 +203,7 @@ def _impute_columns(
 ) -> Imputations:
     system = read_request(table, derived, request)
     count = table.settings.imputations
-    run = running.run_finding_outcome if table.outcome is None else running.run_chains
-    drawn = run(system, count, request.rounds)
+    drawn = running.run_chains(system, count, request.rounds, analysed=True)
     cells = returned_cells(table.frame, system, drawn, derived)
     traces = running.stack_traces(drawn)
     notes = [*system.table.notes, *running.check_settled(traces)]

@@ -13,8 +13,9 @@ from robust2.common.settings import Settings
 from robust2.imputing.chained.conditionals import RandomStream
 from robust2.imputing.chained.outcomes import OutcomeModel
 from robust2.imputing.chained.requests import Request, read_request, read_table
-from robust2.imputing.chained.running import check_settled
+from robust2.imputing.chained.running import check_settled, run_chains
 from robust2.imputing.chained.states import CurrentData
+from robust2.imputing.chained.variables import Variable
 
 impute = partial(robust2.impute, n_jobs=1, progress=False)
 COVARIANCE = np.array([[1, 0.6, 0.4], [0.6, 1, 0.7], [0.4, 0.7, 1]])
@@ -98,7 +99,7 @@ def test_the_outcomes_likelihood_equals_predicting_from_scratch():
         for quick, codes in zip(outcome.log_likelihood(covariate, tried).T, tried.T, strict=True):
             state.put(covariate, gaps, codes)
             residuals = y.standardised[y.codes[gaps]] - equation.predict(outcome.predictors(), gaps)
-            df = outcome._degrees_of_freedom()
+            df = outcome.df
             noise = t(df, scale=equation.sigma * np.sqrt(1 - 2 / df))
             np.testing.assert_allclose(quick, noise.logpdf(residuals) - noise.logpdf(0), atol=1e-4)
 
@@ -193,8 +194,34 @@ def test_chains_that_drift_run_on_whatever_the_cores(monkeypatch):
     assert settled.long().equals(impute(data, imputations=10, rounds=rounds, n_jobs=2).long())
 
 
-def test_a_table_that_settles_takes_five_rounds():
-    assert impute(gaussian(500)[1], imputations=10)._traces["b"].shape == (10, 5, 3)
+def test_the_more_is_missing_the_more_rounds_there_are():
+    full, _ = gaussian(500)
+    gaps = np.random.default_rng(9).random(full.shape)
+    gaps[:, 0] = 1
+    for outcome, least in ((None, 4), ("a", 10)):
+        light, heavy = (
+            impute(full.mask(gaps < share), outcome, 3)._traces["b"].shape for share in (0.02, 0.5)
+        )
+        assert light == (3, 3, 3)
+        assert heavy[1] >= least
+
+
+@pytest.mark.parametrize("count", [2, 7, 10])
+def test_the_covariates_behind_an_estimate_are_imputed_afresh_each_time(count):
+    request = Request()
+    system = read_request(*read_table(gaussian(300)[1], "a", Settings(), request), request)
+    codes = np.array([drawn.codes["b"] for drawn in run_chains(system, count, None)])
+    assert len(codes) == count
+    assert np.mean(codes[1:] == codes[:-1], axis=1).max() < 0.2
+
+
+def test_a_number_gets_the_code_of_the_nearest_value():
+    rng = np.random.default_rng(10)
+    for size in (1, 2, 3, 64, 1001):
+        values = np.sort(rng.normal(size=size))
+        variable = Variable("x", np.arange(size), np.ones(size, int), values, (0, size - 1))
+        numbers = rng.normal(0, 2, (50, 3))
+        assert (variable.nearest(numbers) == np.abs(numbers[..., None] - values).argmin(2)).all()
 
 
 def test_chains_that_were_cut_short_are_reported():

@@ -33,14 +33,13 @@ class RandomStream:
         self._shared = shared
         self._chains = chains
         orders = shared.permuted(np.tile(np.arange(chains), (_ORDERS, 1)), axis=1)
-        self._strata = orders[:, chain]  # by order: this chain's stratum
+        # This chain's stratum in each order, and in each rotation of that order.
+        self._strata = np.ravel(orders[:, chain, None] + np.arange(chains)) % chains
 
     def spread(self, *shape: int) -> Floats:
         """Every chain must ask for the same shapes, in the same order."""
-        picks = (_ORDERS * self._chains * self._shared.random(shape)).astype(np.int64)
-        rotation, order = np.divmod(picks, _ORDERS)  # the same in every chain
-        strata = (self._strata[order] + rotation) % self._chains
-        return (strata + self.rng.random(shape)) / self._chains
+        picks = (len(self._strata) * self._shared.random(shape)).astype(np.int64)
+        return (self._strata[picks] + self.rng.random(shape)) / self._chains
 
     def bootstrap_weights(self, count: int) -> Floats:
         """Exponential, as in the Bayesian bootstrap."""

@@ -33,12 +33,11 @@ _MOST_SEARCHED = 30  # products, the clearest
 
 
 class OutcomeEquation(Equation):
-    """An equation that keeps its last residuals, by row."""
+    """An equation that keeps its last residuals, by training row."""
 
     def learn(self, x: Predictors, train: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         means, latents = super().learn(x, train, low, high)
-        self.residuals = np.full(len(x.bins), np.nan)
-        self.residuals[train] = latents - means
+        self.residuals = latents - means
         return means, latents
 
 
@@ -138,6 +137,7 @@ class OutcomeModel:
             equation.coefficients = fit.coefficients + noise
             self.shape = 1 / fit.dispersion  # of the negative binomial
         self.linear = equation.linear(x, slice(None))
+        self.df = _degrees_of_freedom(equation.residuals[self.system.fullest_rows[train]])
 
     def _learn(self, x: Predictors, train: Ints) -> None:
         self.equation.update(x, train, self.codes[train])
@@ -188,26 +188,17 @@ class OutcomeModel:
             log_odds = means - np.log(self.shape)
             return y * log_expit(log_odds) + self.shape * log_expit(-log_odds)
         scale = self.equation.scale
-        low = (scale.low[self.codes[rows], None] - means) / self.sigma
-        high = (scale.high[self.codes[rows], None] - means) / self.sigma
-        df = self._degrees_of_freedom()
-        likelihood = -(df + 1) / 2 * np.log1p(low**2 / (df - 2))  # Student's t, of variance 1
-        heaped = low[:, 0] < high[:, 0]
-        low = low[heaped]
-        high = high[heaped]
-        near = log_ndtr(np.minimum(high, -low))  # on the side that keeps the chances small
-        far = log_ndtr(np.minimum(low, -high))
-        likelihood[heaped] = near + np.log1p(-np.exp(np.minimum(far - near, -1e-12)))
+        low = scale.low[self.codes[rows], None]
+        high = scale.high[self.codes[rows], None]
+        squares = (low - means) ** 2 / (self.sigma**2 * (self.df - 2))
+        likelihood = -(self.df + 1) / 2 * np.log1p(squares)  # Student's t, of variance sigma^2
+        if len(heaped := np.flatnonzero(low < high)):
+            low = (low[heaped] - means[heaped]) / self.sigma
+            high = (high[heaped] - means[heaped]) / self.sigma
+            near = log_ndtr(np.minimum(high, -low))  # on the side that keeps the chances small
+            far = log_ndtr(np.minimum(low, -high))
+            likelihood[heaped] = near + np.log1p(-np.exp(np.minimum(far - near, -1e-12)))
         return likelihood
-
-    def _degrees_of_freedom(self) -> float:
-        """Of a t distribution with the kurtosis of the residuals in the fullest rows.
-
-        Under normal noise, an outlier would drag its row's covariates to their extremes.
-        """
-        squares = np.ma.masked_invalid(self.equation.residuals[self.system.fullest_rows] ** 2)
-        excess = np.ma.filled(np.mean(squares**2) / np.mean(squares) ** 2 - 3, 0)
-        return 4 + 6 / max(float(excess), _LEAST_KURTOSIS)
 
     def _linear_moves(self, covariate: Variable, rows: Ints, tried: Ints) -> Floats:
         """(rows, candidates): how far the linear part would move, given the codes `tried`."""
@@ -278,6 +269,16 @@ def find_outcome(system: System, drawn: Mapping[Hashable, Ints]) -> Variable | N
             squares = np.mean(np.square([errors, curved_errors]), axis=1) + 1e-6
             gains[variable] = np.log(squares[0] / squares[1]) / 2
     return max(gains, key=gains.__getitem__)
+
+
+def _degrees_of_freedom(residuals: Floats) -> float:
+    """Of a t distribution with the kurtosis of these residuals.
+
+    Under normal noise, an outlier would drag its row's covariates to their extremes.
+    """
+    squares = residuals**2
+    excess = len(squares) * (squares @ squares) / (squares.sum() ** 2 + 1e-300) - 3
+    return 4 + 6 / max(excess, _LEAST_KURTOSIS)
 
 
 def _leave_one_out(terms: Floats, y: Floats) -> Floats:

@@ -30,9 +30,12 @@ FIRST_ROUNDS = 4
 
 @dataclass(frozen=True)
 class Drawn:
-    rounds: int
+    """One imputation."""
+
     codes: dict[Hashable, Ints]  # by column, at its gaps
-    traces: dict[Hashable, Floats]  # (rounds, 3): the imputed values' mean and spread, and sigma
+    # By column, (rounds, 3): the imputed values' mean and spread, and sigma. Only a chain's last
+    # imputation has them.
+    traces: dict[Hashable, Floats]
 
 
 class Chain:
@@ -45,7 +48,8 @@ class Chain:
         rows = np.arange(len(system.learnt))
         self.state = CurrentData(system.varying, system.cluster, stream.rng, rows, system.summaries)
 
-    def run(self, rounds: int) -> Drawn:
+    def run(self, *kept: int) -> list[Drawn]:
+        """An imputation after each of these numbers of rounds, which rise."""
         system = self.system
         updates = self._start()
         outcomes, outcome_update = self._outcome_models()
@@ -58,12 +62,15 @@ class Chain:
                 updates[variable] = self._update(variable, [])
         if outcome_update:
             updates[outcome_update.variable] = outcome_update
-        covariate_updates = [each for each in updates.values() if each is not outcome_update]
+        covariate_updates = [update for update in updates.values() if update is not outcome_update]
+        if outcome_update and not system.needs_drawing(outcome_update.variable):
+            outcome_update = None
 
-        traces = {variable.name: np.zeros((rounds, 3)) for variable in updates}
-        for index in range(rounds):
+        traces = {variable.name: np.zeros((kept[-1], 3)) for variable in updates}
+        imputations = []
+        for index in range(kept[-1]):
             among = system.learnt
-            if outcomes and index < min(FIRST_ROUNDS, rounds // 3):
+            if outcomes and index < min(FIRST_ROUNDS, kept[0] / 3):
                 among = system.fullest_rows
             if outcome_update:
                 outcome_update(among)  # which refits its models too
@@ -75,13 +82,15 @@ class Chain:
                     update(among)
                 elif index or isinstance(update.model, Close):  # else the start was its first round
                     update(system.learnt)
-            if outcome_update and index == rounds - 1 and len(outcome_update.variable.gaps):
-                outcome_update(among)  # so that the outcome follows the covariates' last values
+            if index + 1 in kept:
+                if outcome_update and covariate_updates:
+                    outcome_update(system.learnt)  # so that it follows the covariates' last values
+                codes = {v.name: self.state.codes[v][v.gaps] for v in system.variables}
+                imputations.append(Drawn(codes, traces if index + 1 == kept[-1] else {}))
             for variable, update in updates.items():
                 drawn = self.state.codes[variable][variable.gaps]
                 traces[variable.name][index] = *variable.summarise(drawn), update.model.sigma
-        codes = {v.name: self.state.codes[v][v.gaps] for v in system.variables}
-        return Drawn(rounds, codes, traces)
+        return imputations
 
     def conditional(self, variable: Variable, size: Size) -> Ordered | Nested:
         if variable in self.scales:
@@ -94,13 +103,14 @@ class Chain:
 
         Two like columns that go missing together would otherwise hold on to their random starts.
         """
+        system = self.system
         updates = {}
-        for variable in sorted(self.system.incomplete, key=lambda variable: len(variable.gaps)):
+        for variable in sorted(system.incomplete, key=lambda variable: len(variable.gaps)):
             model = self.conditional(variable, PLAIN)
-            updates[variable] = ColumnUpdate(variable, model, self.system, self.state, self.stream)
+            updates[variable] = ColumnUpdate(variable, model, system, self.state, self.stream)
             self.state.hide(variable)
         for variable, update in updates.items():
-            update(self.system.learnt)
+            update(system.learnt)
             update.start_near_mates()
             self.state.show(variable)
         return updates

@@ -1,7 +1,9 @@
 """Run the chains until they have settled."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,13 +17,16 @@ from robust2.imputing.chained.conditionals import RandomStream
 from robust2.imputing.chained.outcomes import find_outcome
 from robust2.imputing.chained.rounds import Chain, Drawn
 from robust2.imputing.chained.scales import choose_scales
-from robust2.imputing.chained.systems import System
+from robust2.imputing.chained.systems import System, seen_together
 
-ROUNDS = 5  # at first, without an outcome
-COMPATIBLE_ROUNDS = 20  # at first, with one: a round may keep a gap's current value
+ROUNDS = 5  # for the chains of an `Imputer`
+LEAST_ROUNDS = 3  # fewer cannot show a drift
 MOST_ROUNDS = 80  # chains that still drift then earn a warning
 _LONGER = 4  # times as many rounds for chains that drift, so that the shorter run wastes little
 _OVERLAPS = 2  # the least of rounds times overlap: the gap in an association is then under 2%
+_ANALYSED_BIAS = 0.05  # the share of the complete rows' bias that may stay, in `impute`
+_ADJUSTED_BIAS = 0.15  # the same, in the covariates that an estimator adjusts for
+_SPACING = 2  # rounds between the two imputations that a chain makes of such covariates
 _STREAM = 100  # apart from the addresses in fitting/weightings.py
 _LEAST_CHAINS = 3  # fewer cannot tell a drift from noise
 _FALSE_ALARMS = 0.01  # the chance that settled chains seem to drift
@@ -29,57 +34,57 @@ _MATTERS = 0.5  # a drift, in standard deviations between chains
 _NOISE_MATTERS = 0.03  # a drift in sigma, in the column's standard deviations
 
 
-def run_chains(system: System, count: int, rounds: int | None) -> list[Drawn]:
-    """One chain for each imputation, for so many rounds or else until they settle."""
-    if rounds is None:
-        return settle(system, run_chains(system, count, least_rounds(system)))
+def run_chains(
+    system: System, count: int, rounds: int | None, *, analysed: bool = False
+) -> list[Drawn]:
+    """So many imputations, after so many rounds or else once their chains have settled.
+
+    Those that are to be `analysed` themselves get a chain each, because a regression's coefficient
+    can stay put for dozens of rounds. And if they have no outcome, one is searched for.
+    Chains that drift start afresh: to go on, each one's completed table would stay in memory.
+    """
     settings = system.table.settings
+    length = rounds or least_rounds(system, _ANALYSED_BIAS if analysed else _ADJUSTED_BIAS)
     gaps = sum(len(variable.gaps) for variable in system.variables)
-    check_draws(gaps + 3 * rounds * len(system.variables), count, "imputations or rounds")
+    check_draws(gaps + 3 * length * len(system.variables), count, "imputations or rounds")
+    in_pairs = bool(system.incomplete_covariates) and not analysed and count >= 2 * _LEAST_CHAINS
+    chains = math.ceil(count / 2) if in_pairs else count
     scales = choose_scales(system, chain_stream(settings, 0, 1, count))
 
-    def work(chain: int) -> Drawn:
-        return Chain(system, scales, chain_stream(settings, chain, 2, count)).run(rounds)
+    @cache  # the chain that is searched serves as the first
+    def run(length: int, index: int) -> list[Drawn]:
+        chain = Chain(system, scales, chain_stream(settings, index, 2, chains))
+        return chain.run(length, length + _SPACING) if in_pairs else chain.run(length)
 
-    return run_all(work, count, "Imputations", settings)
+    searches = analysed and system.outcome is None
+    if searches and (outcome := find_outcome(system, run(length, 0)[0].codes)):
+        # No equation for the others could agree with its curve, which they would flatten.
+        text = "is a curved function of other columns, so their imputations follow its model."
+        system.table.notes.append(Note("outcome_found", f"{outcome.name!r} {text}", outcome.name))
+        return run_chains(replace(system, outcome=outcome.name), count, rounds, analysed=True)
+    while True:
+        by_chain = run_all(partial(run, length), chains, "Imputations", settings)
+        drawn = [imputation for imputations in by_chain for imputation in imputations][-count:]
+        if rounds or length == MOST_ROUNDS or not drifting_columns(stack_traces(drawn)):
+            return drawn
+        length = min(_LONGER * length, MOST_ROUNDS)
+        run.cache_clear()
 
 
-def run_finding_outcome(system: System, count: int, rounds: int | None) -> list[Drawn]:
-    """The same, but if one column turns out to be a curved function of others, it is the outcome.
+def least_rounds(system: System, bias: float) -> int:
+    """The more of two columns' values are imputed, the more slowly their association forms.
 
-    No equation for those others could agree with that curve, which the imputations would flatten.
+    That of two which are never seen together does not form at all. With an outcome, the first two
+    rounds learn from the complete rows, which may be a biased selection. Each later round leaves
+    at most the share of that `bias` which is the share of rows that lack one of two covariates.
     """
-    drawn = run_chains(system, count, rounds or least_rounds(system))
-    outcome = find_outcome(system, drawn[0].codes)
-    if outcome is None:
-        return drawn if rounds else settle(system, drawn)
-    name = outcome.name
-    text = f"{name!r} is a curved function of other columns, so their imputations follow its model."
-    system.table.notes.append(Note("outcome_found", text, name))
-    return run_chains(replace(system, outcome=name), count, rounds)
-
-
-def least_rounds(system: System) -> int:
-    """More are needed if two columns are seldom seen together.
-
-    Each one's equation then learns mostly from the other's imputed values, so their association
-    forms slowly. That of two which are never seen together does not form at all.
-    """
-    rounds = COMPATIBLE_ROUNDS if system.outcomes else ROUNDS
     overlap = system.overlaps.min(where=system.overlaps > 0, initial=1)
-    while rounds * overlap < _OVERLAPS and rounds < MOST_ROUNDS:
-        rounds *= _LONGER
-    return rounds
-
-
-def settle(system: System, drawn: list[Drawn]) -> list[Drawn]:
-    """These chains or, while they drift, longer ones.
-
-    Those start afresh: to go on, every chain's completed table would have to stay in memory.
-    """
-    while drawn[0].rounds < MOST_ROUNDS and drifting_columns(stack_traces(drawn)):
-        drawn = run_chains(system, len(drawn), _LONGER * drawn[0].rounds)
-    return drawn
+    rounds = _OVERLAPS / overlap
+    if covariates := system.incomplete_covariates:
+        both = seen_together(covariates, system.rows_to_learn(system.outcomes[0]))
+        lacking = 1 - both.min(where=both > 0, initial=1)
+        rounds = max(rounds, 2 + np.log(bias) / np.log(max(lacking, bias)))
+    return int(np.clip(np.ceil(rounds), LEAST_ROUNDS, MOST_ROUNDS))
 
 
 def chain_stream(settings: Settings, chain: int, purpose: int, chains: int) -> RandomStream:
@@ -90,7 +95,8 @@ def chain_stream(settings: Settings, chain: int, purpose: int, chains: int) -> R
 
 def stack_traces(drawn: Sequence[Drawn]) -> dict[Hashable, Floats]:
     """By column: (chains, rounds, 3)."""
-    return {name: np.stack([chain.traces[name] for chain in drawn]) for name in drawn[0].traces}
+    chains = [imputation.traces for imputation in drawn if imputation.traces]
+    return {name: np.stack([traces[name] for traces in chains]) for name in drawn[-1].traces}
 
 
 def drifting_columns(traces: dict[Hashable, Floats]) -> list[Hashable]:

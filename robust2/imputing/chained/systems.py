@@ -63,6 +63,11 @@ class System:
     def formula(self) -> FormulaTerms | None:
         return self.structure.formula
 
+    def needs_drawing(self, variable: Variable) -> bool:
+        """Whether its gaps are to be returned, or a rule reads them."""
+        name = variable.name
+        return name in self.imputed or any(name in rule.sources for rule in self.rules)
+
     def in_formula(self, variable: Variable) -> bool:
         return self.formula is not None and variable.name in self.formula.sources
 
@@ -85,6 +90,11 @@ class System:
             return []
         event = self.structure.event
         return [self.variable(name) for name in [self.outcome, *(event.sources if event else [])]]
+
+    @cached_property
+    def incomplete_covariates(self) -> list[Variable]:
+        """None without an outcome."""
+        return [v for v in self.incomplete if self.outcomes and v not in self.outcomes]
 
     @cached_property
     def known_outcomes(self) -> Bools:
@@ -144,9 +154,8 @@ class System:
     @cached_property
     def overlaps(self) -> Floats:
         """(incomplete, incomplete): of the rows that have the rarer, the share that has both."""
-        seen = np.array([variable.codes[self.learnt] >= 0 for variable in self.incomplete], "f4")
-        both = np.atleast_2d(seen @ seen.T)
-        alone = both.diagonal().clip(1)
+        both = seen_together(self.incomplete, np.flatnonzero(self.learnt))
+        alone = both.diagonal().clip(1e-12)
         return both / np.minimum.outer(alone, alone)
 
     @cached_property
@@ -163,6 +172,12 @@ class System:
         gaps = self._gaps_by_row[rows]
         wanted = max(_LEAST_FULLEST, len(rows) // 10)
         return rows[gaps <= np.sort(gaps)[:wanted].max()]
+
+
+def seen_together(variables: Sequence[Variable], rows: Ints) -> Floats:
+    """(variables, variables): the share of these rows that have both."""
+    seen = np.array([variable.codes[rows] >= 0 for variable in variables], "f4")
+    return np.atleast_2d(seen @ seen.T).astype(float) / len(rows)
 
 
 def learnt_rows(table: Table, test: Bools | None = None) -> Bools:

@@ -80,7 +80,10 @@ class ColumnUpdate:
         if variable.leaders is not None:  # one row stands for each cluster
             train = train[np.unique(self.state.cluster[train], return_index=True)[1]]
 
-        uniforms = self.stream.spread(len(rows), self.count)
+        if self.outcomes:  # candidates, among which the choice is spread
+            uniforms = self.stream.rng.random((len(rows), self.count))
+        else:
+            uniforms = self.stream.spread(len(rows), self.count)
         weights = self.stream.bootstrap_weights(len(train))
         tried = self.model.draw(self.x, train, codes[train], rows, uniforms, weights)
         if self.outcomes:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from robust2.bart.compiling import cached
 from robust2.bart.layout import CUTS
 from robust2.common.arrays import Bools, Floats, Ints
 
@@ -21,6 +22,24 @@ MOST_FACTORS = 8  # of those indicators enter products, summaries and clusters' 
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # the quantiles at which a curve may bend
 _LOG_SHIFT = 0.1  # of a column's mean: it is added before a logarithm, so that zero has one
 _ALIKE = 0.99  # the correlation above which values and their normal scores are one scale
+
+
+@cached
+def _bisect(edges: Floats, numbers: Floats, counts: Ints) -> None:
+    """Each halving is made for all the numbers, so that none waits for its last comparison."""
+    span = len(edges) + 1  # how many counts are still possible
+    while span > 1:
+        half = span // 2
+        for i in range(len(numbers)):
+            counts[i] += half * (edges[np.uint64(counts[i] + half - 1)] < numbers[i])
+        span -= half
+
+
+def _count_below(edges: Floats, numbers: Floats) -> Ints:
+    """`np.searchsorted`, which is several times slower on numbers that are in no order."""
+    counts = np.zeros(numbers.shape, np.int64)
+    _bisect(edges, numbers.ravel(), counts.ravel())
+    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +56,7 @@ class Scale:
         return len(self.edges) == 3
 
     def decode(self, latent: Floats) -> Ints:
-        return np.searchsorted(self.edges[1:-1], latent)
+        return _count_below(self.edges[1:-1], latent)
 
 
 def _scale(points: Floats, inner_edges: Floats, heaps: Bools) -> Scale:
@@ -77,7 +96,7 @@ class Variable:
         return (self.allowed[0] <= codes) & (codes <= self.allowed[1])
 
     def nearest(self, numbers: Floats) -> Ints:
-        return np.searchsorted(self._midpoints, numbers)
+        return _count_below(self._midpoints, numbers)
 
     def draw_observed(self, count: int, rng: np.random.Generator) -> Ints:
         first, last = self.allowed
