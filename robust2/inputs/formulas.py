@@ -27,6 +27,7 @@ from robust2.inputs.expressions import Expression, alias, as_python, reason, una
 from robust2.inputs.labels import fold
 from robust2.inputs.row_formulas import in_days
 
+_AS_ARRAY = {"na_action": "ignore", "output": "numpy"}  # the options that the chains give
 _OUT_OF_PLACE = {
     "|": '"|" has no meaning here: write a * b for an interaction, or give a group as `cluster`',
     "~": "it must be a right-hand side only, such as 'x1 + x2'",
@@ -135,9 +136,11 @@ class Formula:
         try:
             factors = self._factors(columns, rows)
             values = dict(factors.values())
-            self._check_levels(values)
-            spec = self._spec or formulaic.ModelSpec(self._looking_up(factors, rows), **options)
             with np.errstate(all="ignore"):  # callers check the values, with a better message
+                if self._spec and options == _AS_ARRAY and all(map(self._is_plain, values.items())):
+                    return self._multiply_out(values, rows)
+                self._check_levels(values)
+                spec = self._spec or formulaic.ModelSpec(self._looking_up(factors, rows), **options)
                 matrix = spec.get_model_matrix(pd.DataFrame(index=range(rows)), context=values)
         except Exception as error:  # a formula is the user's code, and may raise anything
             raise InputError(f"Cannot evaluate the {self.title}: {reason(error)}.") from None
@@ -167,6 +170,31 @@ class Formula:
         names = {f: Factor(label, eval_method="lookup") for f, (label, _) in factors.items()}
         terms = [Term(names.get(f, f) for f in term.factors) for term in self.parsed]
         return formulaic.SimpleFormula(terms)
+
+    def _is_plain(self, factor: tuple[str, Any]) -> bool:
+        """Whether it is one column: of numbers, or of the very categories that it had at first."""
+        label, value = factor
+        if type(value) is not pd.Series:
+            return False
+        if value.dtype == "category":
+            return list(value.cat.categories) == self.levels.get(label)
+        return value.dtype in (float, bool)
+
+    def _multiply_out(self, values: Mapping[str, pd.Series], rows: int) -> Floats:
+        """What formulaic makes of plain factors. It is too slow for each step of a chain."""
+        matrix = []
+        for term in self._spec.structure:
+            for part in term.scoped_terms:
+                products = [np.full(rows, part.scale, float)]
+                for scoped in part.factors:
+                    value = values[scoped.factor.expr].array
+                    columns = [value]
+                    if value.dtype == "category":  # reduced, it loses its first level
+                        places = range(scoped.reduced, len(value.categories))
+                        columns = [value.codes == place for place in places]
+                    products = [x * np.asarray(column) for column in columns for x in products]
+                matrix += products
+        return np.column_stack(matrix)
 
     def _check_levels(self, values: Mapping[str, Any]) -> None:
         """formulaic would take an unknown level for the reference."""

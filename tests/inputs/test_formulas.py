@@ -243,6 +243,26 @@ def test_the_first_data_fix_what_a_term_means(data, term):
     assert np.linalg.matrix_rank(whole) == whole.shape[1]
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "x * z * g + I(x**2)",
+        "g:h + x:g:h + 2:z",
+        "0 + g * h + log(x - 2):I(z > 2)",
+        "g / x + C(h, contr.sum):z + bs(x, df=4)",
+    ],
+)
+def test_later_arrays_are_those_that_formulaic_makes(data, terms):
+    data = data.assign(h=np.resize(list("pqrs"), 60)).astype({"g": "category", "h": "category"})
+    data.loc[5, "x"] = np.nan
+    formula = parse_regression(f"y ~ {terms}", data, list)[1]
+    options = {"na_action": "ignore", "output": "numpy"}
+    first = np.asarray(formula.matrix(dict(data), 60, **options), float)
+    np.testing.assert_array_equal(formula.matrix(dict(data), 60, **options), first)
+    with pytest.raises(InputError, match="no coefficient for 'new'"):
+        formula.matrix(dict(data.assign(g=pd.Categorical(["new"] * 60))), 60, **options)
+
+
 def test_a_b_spline_goes_on_as_its_last_cubic(data):
     formula = parse_regression("y ~ bs(x, df=3)", data, list)[1]
     cubic = np.linalg.lstsq(formula.matrix({"x": data["x"]}, 60), data["x"] ** 3)[0]
