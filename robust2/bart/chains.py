@@ -14,22 +14,29 @@ def read_predictions(rows: Rows, chain: Chain) -> None:
 
 
 @inlined
+def record_response(record: Record, probit: bool, totalled: int, place: int) -> None:
+    """Add the first `totalled` rows' responses to their totals, and store all if at a `place`."""
+    response = record.response
+    if probit:
+        for i in range(len(response)):
+            response[i] = special.normal_cdf(response[i])
+    for i in range(totalled):
+        record.total[i] += response[i]
+    if place >= 0:
+        for i in range(len(response)):
+            record.draws[place, i] = response[i]
+
+
+@inlined
 def _keep(new: Rows, chain: Chain, record: Record, probit: bool, place: int) -> None:
     count = len(chain.prediction)
     for i in range(count):
         record.response[i] = chain.prediction[i]
     if new.blocks > 0 and (probit or place >= 0):
         predictions.add_forest(new, chain.forest, False, record.response[count:])
-    if probit:
-        for i in range(len(record.response)):
-            record.response[i] = special.normal_cdf(record.response[i])
-    for i in range(len(record.total) if probit else count):
-        record.total[i] += record.response[i]
+    record_response(record, probit, len(record.total) if probit else count, place)
     for column in range(len(chain.usage)):
         record.usage[column] += chain.usage[column]
-    if place >= 0:
-        for i in range(len(record.response)):
-            record.draws[place, i] = record.response[i]
 
 
 @inlined

@@ -34,6 +34,7 @@ from robust2.common.arrays import Bytes, Floats, Ints, Singles, Words
 CUTS = 100
 MAX_LEAVES = 64
 MOST_COUNT = 15  # whole weights up to this, as in a bootstrap, are summed as bytes
+TILE = 64  # blocks
 EVERY_ROW = MAX_LEAVES  # the mask after the leaves' own, which leaves out only the padding
 
 SLOT = np.dtype(
@@ -149,3 +150,8 @@ def aligned_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype)
+
+
+def with_own_residuals(rows: Rows) -> Rows:
+    """The same rows, with residuals of 0 that are held apart."""
+    return rows._replace(residual=aligned_zeros(len(rows.residual), np.float32))

@@ -89,7 +89,7 @@ def run_pymc(
     else:
         draws = centre + scale * draws
         sigma = scale * np.sqrt(trace.posterior["variance"].values[0])
-    return Run(draws.mean(axis=0), draws[plan.kept], sigma, splits=np.empty(0), state=None)
+    return Run(draws.mean(axis=0), draws[plan.kept], sigma)
 
 
 def _add_likelihood(

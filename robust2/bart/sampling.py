@@ -1,12 +1,12 @@
 """Run one chain on a problem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from robust2.bart import chains, grids, planting, sharing
-from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Job, Record, aligned_zeros
+from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Job, Record, with_own_residuals
 from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.bart.priors import SIGMA_DF
 from robust2.bart.problems import Problem
@@ -40,6 +40,10 @@ class Plan:
     keep: int = 0  # how many of the draws are stored for every row
 
     @property
+    def sweeps(self) -> int:
+        return self.burn + self.draws
+
+    @property
     def kept(self) -> Ints:
         """Which ones: evenly spaced, ending with the last."""
         return np.arange(1, self.keep + 1) * self.draws // max(self.keep, 1) - 1
@@ -52,8 +56,8 @@ class Run:
     mean: Floats  # by row
     draws: Floats  # (keep, rows)
     sigma: Floats  # by draw
-    splits: Floats  # by column: the mean number of splits on it
-    state: State | None
+    splits: Floats = field(default_factory=lambda: np.empty(0))  # their mean number, by column
+    state: State | None = None
 
 
 def _plant(problem: Problem, chain: Chain, start: State) -> None:
@@ -105,6 +109,34 @@ def stretches(problem: Problem, trees: int, start: int, stop: int) -> Iterator[t
         yield first, min(first + stride, stop)
 
 
+def start_job(problem: Problem, plan: Plan, chain: Chain) -> Job:
+    width = len(problem.positions)
+    record = Record(
+        response=np.empty(width),
+        total=np.zeros(width),
+        usage=np.zeros_like(chain.usage),
+        places=np.full(plan.draws, -1),
+        draws=np.empty((plan.keep, width)),
+    )
+    record.places[plan.kept] = np.arange(plan.keep)
+    new = problem.new
+    bank = with_own_residuals(new)
+    return Job(problem.rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn)
+
+
+def finish_job(problem: Problem, job: Job, averaged: int) -> Run:
+    """`averaged` is the number of sweeps in the record's totals."""
+    record = job.record
+    draws = record.draws.take(problem.positions, axis=1)
+    draws *= problem.scale  # in place, for they can be most of a fit's memory
+    draws += problem.centre
+    return Run(
+        mean=problem.centre + problem.scale * record.total[problem.positions] / averaged,
+        draws=draws,
+        sigma=problem.scale * np.sqrt(job.chain.variances[job.burn + 1 :]),
+    )
+
+
 def run_chain(
     problem: Problem,
     plan: Plan,
@@ -113,21 +145,8 @@ def run_chain(
     n_jobs: int = 1,
 ) -> Run:
     """A large chain is shared among up to `n_jobs` threads, which changes no number."""
-    rows = problem.rows
-    new = problem.new
-    sweeps = plan.burn + plan.draws
-    bank = new._replace(residual=aligned_zeros(len(new.residual), np.float32))
-    chain = start_chain(problem, plan.trees, sweeps, rng, start)
-    record = Record(
-        response=np.empty(len(problem.positions)),
-        total=np.zeros(len(problem.positions)),
-        usage=np.zeros_like(chain.usage),
-        places=np.full(plan.draws, -1),
-        draws=np.empty((plan.keep, len(problem.positions))),
-    )
-    if plan.keep:
-        record.places[plan.kept] = np.arange(plan.keep)
-    job = Job(rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn)
+    chain = start_chain(problem, plan.trees, plan.sweeps, rng, start)
+    job = start_job(problem, plan, chain)
 
     def alone(first: int, stop: int) -> None:
         for stretch in stretches(problem, plan.trees, first, stop):
@@ -136,15 +155,11 @@ def run_chain(
     if (size := sharing.team_size(job, n_jobs)) > 1:
         sharing.run_shared(job, size, alone)
     else:
-        alone(0, sweeps)
+        alone(0, plan.sweeps)
 
-    splits = np.zeros(problem.grid.width)
-    splits[problem.grid.columns] = record.usage[: len(problem.grid.columns)] / plan.draws
+    grid = problem.grid
+    splits = np.zeros(grid.width)
+    splits[grid.columns] = job.record.usage[: len(grid.columns)] / plan.draws
     forest = slots_in_use(chain.forest)
-    return Run(
-        mean=problem.centre + problem.scale * record.total[problem.positions] / plan.draws,
-        draws=problem.centre + problem.scale * record.draws[:, problem.positions],
-        sigma=problem.scale * np.sqrt(chain.variances[plan.burn + 1 :]),
-        splits=splits,
-        state=State(forest, problem.grid, problem.centre, problem.scale, chain.variances[-1]),
-    )
+    state = State(forest, grid, problem.centre, problem.scale, chain.variances[-1])
+    return replace(finish_job(problem, job, plan.draws), splits=splits, state=state)

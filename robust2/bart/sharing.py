@@ -15,7 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust2.bart import chains, lanes
-from robust2.bart.layout import EVERY_ROW, Job, Latents, Rows, Team, aligned_zeros
+from robust2.bart.layout import (
+    EVERY_ROW,
+    Job,
+    Latents,
+    Rows,
+    Team,
+    aligned_zeros,
+    with_own_residuals,
+)
 from robust2.bart.problems import empty_rows
 from robust2.common.arrays import Ints
 from robust2.common.parallel import gather, idle_threads
@@ -130,7 +138,7 @@ class _Share:
         self.job = whole._replace(
             rows=_own_rows(whole.rows, own)._replace(team=team),
             new=new,
-            bank=new._replace(residual=aligned_zeros(len(new.residual), np.float32)),
+            bank=with_own_residuals(new),
             chain=chain._replace(**arrays),
             latents=_own_latents(whole.latents, own),
             record=record._replace(

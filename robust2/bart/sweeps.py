@@ -6,18 +6,16 @@ import numpy as np
 
 from robust2.bart import lanes, moves, passes, streams, teams
 from robust2.bart.compiling import inlined, separate
-from robust2.bart.layout import EVERY_ROW, MAX_LEAVES, Chain, Prior, Rows, Tree
+from robust2.bart.layout import EVERY_ROW, MAX_LEAVES, TILE, Chain, Prior, Rows, Tree
 from robust2.bart.moves import UNIFORMS_PER_MOVE, Step
 from robust2.common.arrays import Floats
-
-_TILE = 64  # blocks
 
 
 @inlined
 def _turn_to(rows: Rows, tree: Tree, risen: int) -> None:
     """Raise the last tree's `risen` leaves, and replay this tree's splits, a tile at a time."""
-    for first in range(0, rows.blocks, _TILE):
-        tile = first, min(first + _TILE, rows.blocks)
+    for first in range(0, rows.blocks, TILE):
+        tile = first, min(first + TILE, rows.blocks)
         for leaf in range(1, risen + 1):
             passes.raise_tile(rows, leaf, rows.rises[leaf], tile)
         for leaf in range(1, tree[0]["splits"] + 1):

@@ -7,12 +7,16 @@ w b^2. So each takes its turn in the usual sweep, which needs to know nothing of
 import math
 from typing import NamedTuple
 
-from robust2.bart import noise, predictions, special, streams, sweeps
-from robust2.bart.compiling import cached, inlined, separate
-from robust2.bart.layout import Chain, Forest, Job, Prior, Record, Rows
-from robust2.bart.moves import UNIFORMS_PER_MOVE
-from robust2.common.arrays import Bools, Floats, Ints, Singles
+import numpy as np
 
+from robust2.bart import chains, noise, predictions, special, streams, sweeps
+from robust2.bart.compiling import cached, inlined, separate
+from robust2.bart.layout import Chain, Forest, Job, Prior, Rows
+from robust2.bart.moves import UNIFORMS_PER_MOVE
+from robust2.common.arrays import Floats, Ints, Singles
+
+THIN = 5  # the mean is over one sweep in this many, for new rows are costly to predict
+LEAST_BASIS = 1e-3  # the sampler divides by it
 _LEAST_SCALE = 1e-7
 # To fit one row whose basis is near 0, a scale would grow until its leaves swamped other rows, or
 # its prior were worth less than the float32 rounding in a leaf's weight, and the chain diverged.
@@ -23,9 +27,8 @@ _ROUNDING = 1e-6  # of a forest's total weight
 class Slopes(NamedTuple):
     """Every array of two dimensions has a line for each forest. Training rows come first."""
 
-    basis: Floats  # never 0
+    basis: Singles  # b. Single precision also keeps digits that depend on the CPU from the chain
     weight: Singles  # w b^2
-    lever: Floats  # w b
     usage: Ints
     first: Ints  # each forest's first tree, and then the number of trees
     scale: Floats  # the standard deviation of its leaves
@@ -35,6 +38,12 @@ class Slopes(NamedTuple):
     part: Floats  # scratch, by training row: what one forest adds to its prediction
     values: Floats  # the same, by new row
     random: Floats  # scratch
+
+
+@inlined
+def _basis(slopes: Slopes, k: int, row: int) -> float:
+    value = np.float64(slopes.basis[k, row])
+    return LEAST_BASIS if abs(value) < LEAST_BASIS else value
 
 
 @inlined
@@ -52,13 +61,12 @@ def _sweep_forest(
         rows.sums, rows.partial, rows.rises, rows.blocks, 1, None,
     )  # fmt: skip
     own_prior = Prior(slopes.scale[k] ** 2, prior.split_odds, prior.sigma_scale)
-    lever = slopes.lever[k]
     error = slopes.error
     for i in range(len(error)):
-        rows.residual[i] = lever[i] * error[i]
+        rows.residual[i] = rows.weight[i] * _basis(slopes, k, i) * error[i]
     sweeps.sweep(own_rows, bank, own_chain, own_prior, variance, 0.0)
     for i in range(len(error)):
-        error[i] = rows.residual[i] / lever[i]
+        error[i] = rows.residual[i] / (rows.weight[i] * _basis(slopes, k, i))
 
 
 @inlined
@@ -100,6 +108,7 @@ def _scale_with_leaves(rows: Rows, forest: Forest, slopes: Slopes, k: int, varia
     size = 0.0
     fit = 0.0
     for i in range(len(error)):
+        part[i] *= _basis(slopes, k, i)
         size += rows.weight[i] * part[i] * part[i]
         fit += rows.weight[i] * part[i] * error[i]
     shrinkage = -2 * special.log(slopes.random[1]) / (1 + (slopes.typical[k] / scale) ** 2)
@@ -125,8 +134,6 @@ def _draw_scale(
     _scale_given_leaves(forest, chain, slopes, k, _most_scale(slopes, k, variance))
     # Found afresh: stretch after stretch would magnify the rounding in a running total.
     predictions.add_forest(plain, forest, False, slopes.part)
-    for i in range(len(slopes.part)):
-        slopes.part[i] *= slopes.basis[k, i]
     _scale_with_leaves(rows, forest, slopes, k, variance)
 
 
@@ -139,23 +146,13 @@ def _predict(new: Rows, chain: Chain, slopes: Slopes, out: Floats) -> None:
         forest = chain.forest[:, slopes.first[k] : slopes.first[k + 1]]
         predictions.add_forest(new, forest, False, slopes.values)
         for i in range(len(slopes.values)):
-            out[count + i] += slopes.basis[k, count + i] * slopes.values[i]
-
-
-@inlined
-def _keep(record: Record, probit: bool, averaged: bool, place: int) -> None:
-    for i in range(len(record.response)):
-        value = special.normal_cdf(record.response[i]) if probit else record.response[i]
-        if averaged:
-            record.total[i] += value
-        if place >= 0:
-            record.draws[place, i] = value
+            out[count + i] += _basis(slopes, k, count + i) * slopes.values[i]
 
 
 @cached
-def run(job: Job, plain: Rows, slopes: Slopes, averaged: Bools, first: int, stop: int) -> None:
+def run(job: Job, plain: Rows, slopes: Slopes, first: int, stop: int) -> None:
     """Run sweeps `first` to `stop`. `plain` is the training rows, with weight 1."""
-    rows, new, bank, chain, prior, latents, record, _ = job
+    rows, new, bank, chain, prior, latents, record, burn = job
     probit = len(latents.draws) > 0
     error = slopes.error
     for index in range(first, stop):
@@ -172,6 +169,10 @@ def run(job: Job, plain: Rows, slopes: Slopes, averaged: Bools, first: int, stop
             rows.residual[i] = rows.weight[i] * error[i]
         if not probit:
             noise.draw_variance(rows, chain, prior, index)
-        if averaged[index] or record.places[index] >= 0:
+        if index < burn:
+            continue
+        place = record.places[index - burn]
+        averaged = (len(chain.chi_squares) - 1 - index) % THIN == 0
+        if averaged or place >= 0:
             _predict(new, chain, slopes, record.response)
-            _keep(record, probit, averaged[index], record.places[index])
+            chains.record_response(record, probit, len(record.total) if averaged else 0, place)
