@@ -204,7 +204,8 @@ def _column(column: _Object, name: str, notes: list[str]) -> tuple[pd.Series, En
         notes.append(f"{name!r} was read as a number of {column.attribute('units')[0]}.")
     elif unknown := sorted(classes - _PLAIN):
         notes.append(f"{name!r} has the class {unknown[0]!r}, and was read as it is stored.")
-    return values, entry
+    # R's NA is a signalling NaN, on which numpy's arithmetic would warn.
+    return values.mask(values.isna()), entry
 
 
 def _times(values: pd.Series, classes: set[str], zone: list[str]) -> pd.Series:

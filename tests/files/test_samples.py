@@ -167,3 +167,9 @@ def test_other_r_files_past_a_limit(monkeypatch, name, limit, size):
     monkeypatch.setattr(limits, limit, size)
     with pytest.raises(InputError, match="limit"):
         read(SAMPLES / name)
+
+
+def test_arithmetic_on_the_gaps_of_an_r_file_is_quiet():
+    income = read(SAMPLES / "readr.rds")["income"].to_numpy()
+    with np.errstate(invalid="raise"):
+        assert np.isnan(income - 1).sum() == 11
