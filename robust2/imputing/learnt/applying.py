@@ -63,7 +63,7 @@ class NewRows:
             gaps[name] = gaps[name] & ~skipped[name]
         self.gaps = {name: np.flatnonzero(rows) for name, rows in gaps.items() if rows.any()}
 
-        blanks = [1.0 * self.blank[name] for name in skipped]
+        blanks = [self.blank[name].astype(float) for name in skipped]
         terms, bins = zip(*map(Coding.look_up, codings, [*known.values(), *blanks]), strict=True)
         self.terms = np.vstack([np.ones(count), *terms])  # (terms, rows)
         # (rows, columns). The last is for trees that have nothing to split on.
