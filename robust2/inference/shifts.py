@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from robust2.common.arrays import Floats
-from robust2.common.errors import InputError
+from robust2.common.errors import InputError, listed
 from robust2.common.limits import check_draws
 from robust2.fitting.estimators import Recipe
 from robust2.fitting.fits import Fits, Part
@@ -67,7 +67,7 @@ def in_pairs(control: Floats, treated: Floats) -> Floats:
 
 def shifted_range(bounds: Range, deltas: Any) -> Range:
     """At a delta, or at a pair of them. The pair has the control first, but the counts last."""
-    moved = zip(bounds.counts, np.flip(np.ravel(deltas)), strict=False)
+    moved = zip(bounds.counts, reversed(listed(deltas)), strict=False)
     return bounds._replace(counts=tuple(count._replace(delta=delta) for count, delta in moved))
 
 

@@ -80,8 +80,9 @@ class Inference:
                 exact_low, exact_high = exact_interval(bounds.counts, bounds.scale == "log", level)
                 low = min(low, exact_low)
                 high = max(high, exact_high)
-            ends = np.clip([low, high], min(bounds.low, estimate), max(bounds.high, estimate))
-            rows.append([estimate, error, *ends])
+            low = max(low, min(bounds.low, estimate))
+            high = min(high, max(bounds.high, estimate))
+            rows.append([estimate, error, low, high])
         return np.array(rows)
 
     def p_values(self) -> Floats:

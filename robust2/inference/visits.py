@@ -1,4 +1,7 @@
-"""A trial with visits: the ANCOVA estimand, and its intervals from a model that fills the gaps."""
+"""A trial with visits: the ANCOVA estimand, and its intervals from a model that fills the gaps.
+
+The book's "Our own methods" states each formula, under "Dropout over visits".
+"""
 
 from dataclasses import replace
 from itertools import product
@@ -21,6 +24,7 @@ from robust2.inference.summaries import Inference, by_rubins_rules
 
 JACKKNIVES = 300  # by default. With more subjects, each leaves out a random group of them
 _DRAWS_PER_RESAMPLE = 2  # the fewest that show the noise of imputing
+_TINY = 1e-300  # where nobody has left, there is neither a correction nor noise
 
 
 class Ancova:
@@ -48,7 +52,7 @@ class Ancova:
         weighted = self.x.T * weights
         coefficients = np.linalg.lstsq(weighted @ self.x, weighted @ y)[0]
         intercepts, slopes = np.split(coefficients, [self.arms])
-        centre = np.average(self.x[:, self.arms :], 0, weights)
+        centre = weights @ self.x[:, self.arms :] / weights.sum()
         return (self.rows @ (intercepts + centre @ slopes)).T.ravel()
 
     def covariance(self, y: Floats) -> Floats:
@@ -127,13 +131,13 @@ def _corrected(inference: Inference, ancova: Ancova, changes: Floats) -> Inferen
     A true bias stands out ever more as the trial grows, so the estimate stays doubly robust.
     """
     assert inference.spread
-    by_visit = (-1, len(ancova.rows))
-    correction = ancova(changes).reshape(by_visit)
-    signal = np.sum(correction**2, axis=1, keepdims=True)
-    noise = ancova.covariance(changes).diagonal().reshape(by_visit).sum(axis=1, keepdims=True)
-    share = signal / np.maximum(signal + noise, np.finfo(float).tiny)
-    estimates = inference.estimates + np.ravel(share * correction)
-    doubt = Spread(correction.reshape(1, -1), np.ones(1))
+    c = ancova(changes)
+    v = ancova.covariance(changes).diagonal()
+    quantities = len(ancova.rows)  # at each visit
+    signal, noise = np.reshape([c**2, v], (2, -1, quantities)).sum(axis=2)  # by visit
+    share = signal / np.maximum(signal + noise, _TINY)
+    estimates = inference.estimates + share.repeat(quantities) * c
+    doubt = Spread(c[None], np.ones(1))
     return replace(inference, estimates=estimates, spread=inference.spread + doubt)
 
 

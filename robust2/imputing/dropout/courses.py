@@ -115,7 +115,7 @@ def read_baseline(panel: Panel) -> pd.DataFrame:
         by_subject = Table(baseline)  # only here does an identifier show as one
         baseline = baseline[by_subject.free_columns]
         table.notes += by_subject.notes
-    if empty := list(baseline.columns[baseline.count() == 0]):
+    if empty := [name for name, cells in baseline.items() if not cells.count()]:
         raise InputError(f"The covariate {listing(empty)} has no observed value.")
     return baseline
 
@@ -149,7 +149,7 @@ def complete_courses(
 
     A `monotone` model needs the gaps before a subject's last visit on treatment filled too.
     """
-    gappy = list(baseline.columns[baseline.isna().any()])
+    gappy = [name for name, cells in baseline.items() if cells.hasnans]
     early = _up_to_last(course.seen) & ~course.seen & monotone
     visits = [object() for _ in course.visits]  # names that no column can have
     wide = baseline.join(pd.DataFrame(course.learnt, columns=visits))
@@ -158,14 +158,15 @@ def complete_courses(
     settings = replace(table.settings, covariates=None, as_is=list(wide))
     by_subject = Table(wide, None, settings)
 
-    frames = [wide]
-    if gappy or early.any():
+    frames = [wide]  # by imputation
+    missed = early.sum()
+    if gappy or missed:
         system = read_system(by_subject, wide.columns, wide.columns)
         cells = drawn_cells(system, run_chains(system, COMPLETIONS, None))
         frames = [completed(wide, cells, index) for index in range(COMPLETIONS)]
         imputed = [listing(gappy)] if gappy else []
-        if early.any():
-            imputed.append(f"visits missed before a later one ({early.sum():,})")
+        if missed:
+            imputed.append(f"visits missed before a later one ({missed:,})")
         text = f"Chained equations imputed {' and '.join(imputed)}, {COMPLETIONS} times."
         table.notes.append(Note("covariates_imputed", text, *gappy))
 
@@ -196,15 +197,15 @@ def _unexplained(y: Floats, x: Floats) -> float:
 def _check_covariates(course: Course, table: Table) -> None:
     design = course.design(course.arm)
     terms = design.shape[1]
-    for earlier, visit in enumerate(course.visits):
-        seen = course.seen[:, earlier]
+    for place, visit in enumerate(course.visits):
+        seen = course.seen[:, place]
         x = design[seen]
-        if len(x) <= terms + earlier + 1:
+        if len(x) <= terms + place + 1:  # each earlier visit is one more term
             raise InputError(
                 f"Only {len(x)} subjects have visit '{visit}': too few for the arms, the "
                 "covariates and the earlier visits. Leave out some of those."
             )
-        if not course.codes and _unexplained(course.y[seen, earlier], x) < _NOTHING:
+        if not course.codes and _unexplained(course.y[seen, place], x) < _NOTHING:
             raise InputError(
                 f"The covariates fix {table.outcome!r} exactly at visit '{visit}'. If that is the "
                 "baseline, leave its rows out."

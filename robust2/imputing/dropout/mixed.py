@@ -5,8 +5,9 @@ visit has its own row of slopes in B, and the covariance S is unstructured. REML
 in which B, under a flat prior, counts as missing too (Laird and Ware, 1982). It needs only the sums
 of squares of each pattern of gaps.
 
-Axes are named by letter: w is the weighting, p the pattern, g the group that shares a covariance,
-u and v are visits, and s and t are terms of x.
+The steps are those of "The mixed model" in the book's "Our own methods". Axes are named by letter:
+w is the weighting, p the pattern, g the group that shares a covariance, u and v are visits, and
+s and t are terms of x.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from robust2.common.arrays import Bools, Floats, Ints
 from robust2.common.errors import InputError
 from robust2.imputing.dropout.strategies import COPY, Course, Filled
 
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # of EM, which takes tens unless a covariance is nearly singular
 _SETTLED = 1e-6  # a change in the covariance, over the visits' variances
 _MOST_VALUES = 5_000_000  # in one batch's largest array
 _RIDGE = 1e-7  # sets to 0 a slope that a visit cannot show, as of a site whose subjects all left
@@ -71,7 +72,7 @@ class MixedModel:
             yield from self._fill(slopes, covariances, noise)
 
     def _reml(self, weights: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-        """The slopes (w, v, t) and the covariances (w, g, v, u), from a start for the latter."""
+        """Step 2: the slopes (w, v, t) and covariances (w, g, v, u), from such a start."""
         sum_products = partial(self._sum_products, weights)
         ones = np.ones((len(self.y), 1))
         sums = Sums(
@@ -107,8 +108,9 @@ class MixedModel:
         return np.stack(sums, axis=1)
 
     def _fill(self, slopes: Floats, covariances: Floats, noise: bool) -> Floats:
-        """(w, subjects, v). First the gaps on treatment, at random, and then those after it."""
+        """(w, subjects, v): the outcomes, with each gap filled."""
         course = self.course
+        rng = self.rng if noise else None
         in_own_arm = self.centre + self.x @ slopes.mT
         in_reference = self.centre + course.design(0 * course.arm) @ slopes.mT
         means = course.means(in_own_arm, in_reference)
@@ -118,14 +120,19 @@ class MixedModel:
         later = course.followed * self.by_arm
         observed = np.isfinite(course.y)
         y = np.tile(course.y, (len(slopes), 1, 1))
-        fill = partial(_fill_given, y, rng=self.rng if noise else None)
         for rows in _alike(np.c_[course.on_treatment, self.group, earlier, later, observed]):
-            first = rows[0]
-            on = course.on_treatment[first]
-            seen = observed[first]
-            fill(rows, in_own_arm, covariances[:, self.group[first]], seen & on, ~seen & on)
-            joined = _joined(covariances[:, earlier[first]], covariances[:, later[first]], on)
-            fill(rows, means, joined, seen | on, ~(seen | on))
+            subject = rows[0]  # who stands for them all
+            on = course.on_treatment[subject]
+            seen = observed[subject]
+
+            # Step 3: the gaps on treatment, under missing at random.
+            sigma = covariances[:, self.group[subject]]
+            _fill_given(y, rows, in_own_arm, sigma, known=seen & on, wanted=~seen & on, rng=rng)
+
+            # Step 4: the gaps after treatment, under the strategy.
+            sigma = _joined(covariances[:, earlier[subject]], covariances[:, later[subject]], on)
+            known = seen | on
+            _fill_given(y, rows, means, sigma, known, wanted=~known, rng=rng)
         return y
 
 
@@ -185,6 +192,8 @@ def _fill_given(
 
     It has the mean m + K (y - m) and the covariance S - K S, where K regresses on the known visits.
     """
+    if not wanted.any():
+        return
     regression = (covariance @ _padded_inverse(covariance, known))[:, wanted]
     means = means[:, rows]
     values = means[..., wanted] + np.where(known, y[:, rows] - means, 0) @ regression.mT

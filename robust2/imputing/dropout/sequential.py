@@ -2,6 +2,7 @@
 
 Gaps are filled visit after visit, so those before a subject's last visit must be filled first.
 Under missing at random each subject also gets a doubly robust value (Bang and Robins, 2005).
+The steps are those of "Sequential trees" in the book's "Our own methods".
 """
 
 import numpy as np
@@ -24,7 +25,7 @@ _FEW_LEAVING = 5  # with fewer at a visit, all have the same chance of staying
 
 
 class VisitModel:
-    """One visit's outcome, and the chance of staying for it, given what came before.
+    """Step 2: one visit's outcome, and the chance of staying for it, given what came before.
 
     The predictors are the arm, the covariates and the earlier visits. Trees cannot subtract, so the
     last change is a predictor too. It and the last value also get a broken line, in each arm.
@@ -58,7 +59,8 @@ class VisitModel:
                 self.equation.update(self.predictors, rows, 1 * (y > 0))
             else:
                 means, _ = self.equation.learn(self.predictors, rows, y, y)
-                self.residuals = y - means
+                residuals = y - means
+                self.residuals = residuals - residuals.mean()
 
     def predict(self, y: Floats, arm: Ints, rows: Ints) -> Floats:
         """The mean, or a binary outcome's probit. `y` and `arm` are of the subjects in `rows`."""
@@ -162,7 +164,7 @@ class Sequential:
             model.learn(subjects, calls)
 
     def _draw(self) -> Floats:
-        """One imputation. A subject is shifted onto the arm that it follows, and back."""
+        """Step 3: one imputation. A subject is shifted onto the arm that it follows, and back."""
         course = self.course
         shifts: Floats | int = 0
         if not np.isin(course.strategy, [MAR, COPY]).all():
@@ -180,7 +182,7 @@ class Sequential:
         return self.course.seen / chances.cumprod(axis=1).clip(LEAST_CHANCE)
 
     def _augmented(self, weights: Floats) -> Floats:
-        """Each subject's doubly robust value at each visit t, under the current draw.
+        """Step 5: each subject's doubly robust value at each visit t, under the current draw.
 
         It is w[t] y[t] + the sum over s < t of (w[s] - w[s + 1]) Q[s], where w is the weight, which
         starts at 1, and Q[s] is a forecast of visit t from the first s visits.
@@ -222,8 +224,7 @@ class Sequential:
                 events = self.rng.random(gaps.size) < ndtr(means)
                 values = self._standardised(np.take(self.course.codes, events))
             elif normals is None:
-                residuals = model.residuals - model.residuals.mean()
-                values = means + self.rng.choice(residuals, gaps.size)
+                values = means + self.rng.choice(model.residuals, gaps.size)
             else:
                 values = means + model.equation.sigma * normals[gaps, model.visit]
             y[gaps, model.visit] = values

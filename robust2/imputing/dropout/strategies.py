@@ -52,18 +52,18 @@ class Course:
         # Each subject's last visit on treatment, or the first visit if there is none.
         last = self.on_treatment[:, 1:].sum(axis=1)
         at_last = (..., np.arange(len(last)), last, None)
-        lead = (own[at_last] - reference[at_last]) * self.on_treatment[:, :1]
-        by_strategy = [
-            own,  # mar
-            reference,  # jump_to_reference
-            reference,  # copy_reference, which holds on treatment too
-            reference + lead,  # copy_increments
-            own[at_last],  # last_mean
-        ]
+        own_last = own[at_last]
+        lead = (own_last - reference[at_last]) * self.on_treatment[:, :1]
 
+        # The rows of the book's table. Wherever none of them applies, the mean is the own arm's.
         strategy = self.strategy[:, None]
-        is_in_force = ~self.on_treatment | (strategy == COPY)
-        return np.choose(np.where(is_in_force, strategy, MAR), by_strategy)
+        after = ~self.on_treatment
+        means = own.copy()
+        np.copyto(means, reference, where=(strategy == JUMP) & after)
+        np.copyto(means, reference, where=strategy == COPY)
+        np.add(reference, lead, out=means, where=(strategy == INCREMENTS) & after)
+        np.copyto(means, own_last, where=(strategy == LAST_MEAN) & after)
+        return means
 
 
 class Filled(NamedTuple):
