@@ -52,16 +52,7 @@ def shift_cells(
             raise InputError(f"{name!r} has no imputed value of its own to shift.")
         rows, values = cells[name]
         groups = asked if isinstance(asked, Mapping) else {None: asked}
-        deltas = np.zeros((count, len(rows)))
-        for where, delta in groups.items():
-            check_between(f"The shift of {name!r}", delta, -np.inf, np.inf)
-            chosen = np.array([chosen_rows(filled, where, "group")[rows] for filled in completed])
-            if where is not None and not chosen.any():
-                raise InputError(
-                    f"No {name!r} was imputed where {where}, so that shift would change nothing. "
-                    "Correct the condition, or leave it out."
-                )
-            deltas += delta * chosen
+        deltas = _deltas(completed, name, rows, groups)
         for other, formula in formulas.items():  # an observed total has settled its sources
             if name in formula.sources:
                 deltas[:, frame[other].notna().to_numpy()[rows]] = 0
@@ -82,6 +73,23 @@ def shift_cells(
     return {**cells, **shifted}, notes
 
 
+def _deltas(
+    completed: list[Table], name: Hashable, rows: Ints, groups: Mapping[str | None, float]
+) -> Floats:
+    """(imputations, rows): the sum of the shifts whose conditions each imputed cell meets."""
+    deltas = np.zeros((len(completed), len(rows)))
+    for where, delta in groups.items():
+        check_between(f"The shift of {name!r}", delta, -np.inf, np.inf)
+        chosen = np.array([chosen_rows(filled, where, "group")[rows] for filled in completed])
+        if where is not None and not chosen.any():
+            raise InputError(
+                f"No {name!r} was imputed where {where}, so that shift would change nothing. "
+                "Correct the condition, or leave it out."
+            )
+        deltas += delta * chosen
+    return deltas
+
+
 def _shifted(
     table: Table, completed: list[Table], name: Hashable, rows: Ints, deltas: Floats
 ) -> tuple[pd.Series, str]:
@@ -92,7 +100,8 @@ def _shifted(
     uniforms = rng.random(deltas.shape)
     seen = np.flatnonzero(~column.gaps)
     levels, first = np.unique(column.numbers[seen], return_index=True)
-    spelt = given.iloc[seen[first]]  # by level
+    examples = seen[first]  # a row at each level
+    spelt = given.iloc[examples]
     drawn = np.nan_to_num([filled.column(name).numbers[rows] for filled in completed])
 
     if len(levels) == 2:
@@ -112,7 +121,7 @@ def _shifted(
         return spelt.iloc[places.ravel()], ", in levels"
 
     # A time counts from the earliest, which may be an imputed one.
-    origins = [levels[0] - filled.column(name).numbers[seen[first[0]]] for filled in completed]
+    origins = [levels[0] - filled.column(name).numbers[examples[0]] for filled in completed]
     numbers = drawn + np.c_[origins] + deltas
     if not (levels % 1).any():  # rounding at random keeps whole numbers whole, and the mean shift
         numbers = np.floor(numbers + uniforms)
@@ -151,8 +160,8 @@ def _chances(
     shares[rows] = events.mean(axis=0)
     every_row = np.arange(len(table))
     names = table.in_order({*table.free_columns, table.outcome} - {name})
-    others = [table.column(other).cells for other in names if table.column(other).cells.count()]
-    variables = [plain_support(cells, every_row >= 0).variable for cells in others]
+    others = [table.column(other).cells for other in names]
+    variables = [plain_support(cells, every_row >= 0).variable for cells in others if cells.count()]
     is_gap = np.isin(every_row, rows)
     design = np.column_stack([is_gap, ~is_gap, *observed_terms(variables, every_row)[0]])
     penalty = np.diag([_LEAST_SHARE] * 2 + [_SLOPE_PRECISION] * (design.shape[1] - 2))
