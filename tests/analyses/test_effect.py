@@ -245,7 +245,7 @@ def test_the_contest_is_scored_on_the_treated_in_standard_deviations(tmp_path):
         )  # the truth is 2, and so is the SD
     answers[acic.SETTINGS : acic.SETTINGS + 2] = [[4, 3, 5], [0, -3, 3]]
     rdata.write_rds(tmp_path / "entrant.rds", answers)
-    ours = pd.DataFrame({"case": ["1", "2"], "replicate": 2, "estimate": 2, "low": 1, "high": 3})
+    ours = pd.DataFrame({"setting": ["1", "2"], "replicate": 2, "estimate": 2, "low": 1, "high": 3})
     table = acic.summarise(tmp_path, ours.assign(method="robust2")).set_index("method")
     found = table[["bias", "rmse", "coverage", "length"]].loc[["robust2", "entrant"]]
     np.testing.assert_allclose(found, [[0, 0, 100, 1], [0, 1, 50, 2]])
