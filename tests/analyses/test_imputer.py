@@ -478,8 +478,19 @@ def test_skipped_questions_stay_blank_in_new_rows(fill, keep, tmp_path):
     for filled in (imputer.transform(new), imputer.impute(new, 2)[1]):
         assert filled["smoker"].fillna("").tolist() == ["", "no", "yes", "no", "yes"]
         assert filled["cigs"].isna().tolist() == [True, True, False, True, False]
-    coughs = imputer.transform(new.iloc[[1, 2] * 200].assign(cough=None))["cough"]
+    # At any one age, a posterior draw's mean has a standard error of 0.3. Over all, it has 0.1.
+    adults = new.iloc[[1, 2] * 200].assign(age=np.linspace(20, 60, 400), cough=None)
+    coughs = imputer.transform(adults)["cough"]
     np.testing.assert_allclose([coughs[::2].mean(), coughs[1::2].mean()], [0, 3], atol=0.5)
+
+
+@pytest.mark.parametrize("keep", [True, {"smoker": "age < 18", "cigs": "smoker == 'no'"}])
+def test_whoever_answered_a_question_in_a_new_row_was_asked_it(keep):
+    imputer = learnt(survey(), keep_skipped=keep)
+    new = pd.DataFrame([(40, None, 15, -2), (None, "no", None, 0)] * 500, columns=survey().columns)
+    for filled in (imputer.transform(new), *imputer.impute(new, 2)):
+        assert (filled["smoker"][::2] == "yes").all()
+        assert filled["age"].min() >= 18
 
 
 def test_skipped_questions_are_asked_about_and_may_be_filled():

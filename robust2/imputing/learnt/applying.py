@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Hashable
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,12 @@ from robust2.imputing.chained.conditionals import JITTER, choose
 from robust2.imputing.chained.equations import Predictors, Regression
 from robust2.imputing.chained.variables import CLASSES
 from robust2.imputing.learnt.formats import Amounts, Numbers
-from robust2.imputing.learnt.parts import Coding, Learnt, LearntColumn
+from robust2.imputing.learnt.parts import Coding, Gate, Learnt, LearntColumn
 from robust2.inputs.missing_codes import ask_of_codes
 
 _MEAN_ROUNDS = 4  # in which each gap is set to its mean given the others
 _DRAW_ROUNDS = 10  # a draw must forget its start
+_MOST_TRIED = 200  # of a column's values, for one that opens a gate
 _QUANTILES = ndtri((np.arange(15) + 0.5) / 15)
 _ERRORS = _QUANTILES / _QUANTILES.std()  # equally likely, to take a mean over
 _NONE = np.empty(0, np.int64)
@@ -114,8 +116,26 @@ class NewRows:
                 filled[column.name][rows], new_terms, codes = step(column, x, rows)
                 terms[slice(*self.term_starts[place : place + 2]), rows] = new_terms
                 bins[rows, slice(*self.bin_starts[place : place + 2])] = column.coding.bins.T[codes]
+        for skip in self.learnt.skips:
+            for gate, column in product(skip.gates, self.learnt.columns):
+                if column.name in gate.sources:
+                    self._open(gate, column, filled, answered=~self.blank[skip.name])
         self._skipped(filled)
         return filled
+
+    def _open(self, gate: Gate, column: LearntColumn, filled: Numbers, answered: Bools) -> None:
+        """Whoever answered was asked. A filled value that denies it becomes the nearest other."""
+        name = column.name
+        rows = np.flatnonzero(answered & self.blank[name] & gate.closed(filled, self.formats))
+        if not rows.size:
+            return
+        values = column.coding.values
+        values = _rounded(column, values[:: values.size // _MOST_TRIED + 1])
+        tried = {source: filled[source][rows].repeat(values.size) for source in gate.sources}
+        tried[name] = np.tile(values, rows.size)
+        closed = gate.closed(tried, self.formats).reshape(rows.size, values.size)
+        distances = np.abs(values - filled[name][rows, None])
+        filled[name][rows] = values[np.lexsort([distances, closed])[:, 0]]  # open, and then near
 
     def _skipped(self, numbers: Numbers) -> dict[Hashable, Bools]:
         """The blanks that are behind a closed gate, or a skipped one. Their numbers become NaN."""
