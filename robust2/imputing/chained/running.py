@@ -21,6 +21,9 @@ from robust2.imputing.chained.systems import System, seen_together
 
 ROUNDS = 5  # for the chains of an `Imputer`
 LEAST_ROUNDS = 3  # fewer cannot show a drift
+_OUTCOME_ROUNDS = 8  # where the outcome is imputed too, for its trees to learn a steep curve
+_HAZARD_ROUNDS = 12  # with a censored time, whose model settles more slowly
+_MOST_UNBIASING = 20  # rounds to shed the complete rows' bias, unless the chains then drift
 MOST_ROUNDS = 80  # chains that still drift then earn a warning
 _LONGER = 4  # times as many rounds for chains that drift, so that the shorter run wastes little
 _OVERLAPS = 2  # the least of rounds times overlap: the gap in an association is then under 2%
@@ -79,12 +82,16 @@ def least_rounds(system: System, bias: float) -> int:
     at most the share of that `bias` which is the share of rows that lack one of two covariates.
     """
     overlap = system.overlaps.min(where=system.overlaps > 0, initial=1)
-    rounds = _OVERLAPS / overlap
+    needed = [LEAST_ROUNDS, _OVERLAPS / overlap]
+    if system.outcome in system.imputed:
+        needed.append(_OUTCOME_ROUNDS)
+    if system.structure.event:
+        needed.append(_HAZARD_ROUNDS)
     if covariates := system.incomplete_covariates:
         both = seen_together(covariates, system.rows_to_learn(system.outcomes[0]))
-        lacking = 1 - both.min(where=both > 0, initial=1)
-        rounds = max(rounds, 2 + np.log(bias) / np.log(max(lacking, bias)))
-    return int(np.clip(np.ceil(rounds), LEAST_ROUNDS, MOST_ROUNDS))
+        lacking = max(1 - both.min(where=both > 0, initial=1), bias)
+        needed.append(min(2 + math.log(bias, lacking), _MOST_UNBIASING))
+    return min(math.ceil(max(needed)), MOST_ROUNDS)
 
 
 def chain_stream(settings: Settings, chain: int, purpose: int, chains: int) -> RandomStream:
