@@ -13,40 +13,47 @@ from robust2.common.errors import InputError, listing
 from robust2.inputs.columns import Column
 from robust2.inputs.covariates import encode
 
+_LARGEST = 1e150  # squares must stay finite
+_LARGEST_WEIGHT = 1e30  # and sums of weights, in single precision
+
 
 @dataclass(frozen=True)
-class Regression:
+class Stacked:
     """The rows of X and then of X_new, which have weight 0."""
 
     x: Floats
     y: Floats
     weights: Floats
     given: int  # rows of X
-    sources: list[Hashable]  # the covariate behind each column
-    covariates: list[Hashable]  # all of them, even those that do not vary and so have no column
+    widths: dict[Hashable, int]  # by covariate: its number of columns, which is 0 for a constant
 
 
-def read_regression(x: Any, y: Any, x_new: Any, weights: Any, binary: bool) -> Regression:
+def stack_arguments(x: Any, y: Any, x_new: Any, weights: Any, binary: bool) -> Stacked:
     if isinstance(x, pd.DataFrame):
-        matrix, sources = _stack_frames(x, x_new)
+        matrix, widths = _stack_frames(x, x_new)
     else:
         matrix = _stack_arrays(x, x_new)
-        sources = list(range(matrix.shape[1]))
+        widths = dict.fromkeys(range(matrix.shape[1]), 1)
     given = len(x)
-    names = list(x.columns) if isinstance(x, pd.DataFrame) else sources
     y = _vector("y", y, given)
     weights = np.ones(given) if weights is None else _vector("weights", weights, given)
-    if not np.all(np.isfinite(weights) & (weights >= 0)):
-        raise InputError("weights must be finite and not negative.")
+    if not np.all((weights >= 0) & (weights < _LARGEST_WEIGHT)):
+        raise InputError(f"weights must be below {_LARGEST_WEIGHT:g}, and not negative or missing.")
     if not weights.any():
         raise InputError("There is nothing to fit: no row has a positive weight.")
     used = y[weights > 0]
-    if not np.isfinite(used).all():
-        raise InputError("y has missing or infinite values. Pass those rows as X_new.")
+    _check_finite("y", used, " Pass those rows as X_new.")
     if binary and not np.isin(used, (0, 1)).all():
         raise InputError('Under link="probit", y must hold only 0 and 1.')
     padding = (0, len(matrix) - given)
-    return Regression(matrix, np.pad(y, padding), np.pad(weights, padding), given, sources, names)
+    return Stacked(matrix, np.pad(y, padding), np.pad(weights, padding), given, widths)
+
+
+def _check_finite(name: str, values: Floats, advice: str = "") -> None:
+    if not -_LARGEST < values.min(initial=0) <= values.max(initial=0) < _LARGEST:
+        raise InputError(
+            f"{name} has missing or infinite values, or some too large to square.{advice}"
+        )
 
 
 def _numbers(name: str, values: Any) -> Floats:
@@ -70,33 +77,41 @@ def _vector(name: str, values: Any, length: int) -> Floats:
 
 
 def _stack_arrays(x: Any, x_new: Any) -> Floats:
-    parts = {"X": _numbers("X", x)}
-    if x_new is not None:
-        parts["X_new"] = _numbers("X_new", x_new)
-    limits.check_size("X", sum(map(len, parts.values())), parts["X"].shape[1])
-    for name, part in parts.items():
-        if part.shape[1] != parts["X"].shape[1]:
-            raise InputError(f"X_new has {part.shape[1]} columns, but X has {parts['X'].shape[1]}.")
-        if not np.isfinite(part).all():
-            raise InputError(f"{name} has missing or infinite values.")
-    if x_new is None and parts["X"].flags["CARRAY"]:  # a copy would be a quarter of the memory
-        return parts["X"]
-    return np.concatenate(list(parts.values()))
+    x = _numbers("X", x)
+    x_new = x[:0] if x_new is None else _numbers("X_new", x_new)
+    width = x.shape[1]
+    limits.check_size("X", len(x) + len(x_new), width)
+    if x_new.shape[1] != width:
+        raise InputError(f"X_new has {x_new.shape[1]} columns, but X has {width}.")
+    _check_finite("X", x)
+    _check_finite("X_new", x_new)
+    # Without new rows X is seldom copied, for it is a quarter of the memory.
+    return np.concatenate([x, x_new]) if len(x_new) else np.require(x, requirements="CAW")
 
 
-def _stack_frames(x: pd.DataFrame, x_new: Any) -> tuple[Floats, list[Hashable]]:
-    if x.columns.has_duplicates:
-        raise InputError(
-            f"X repeats the column names {listing(x.columns[x.columns.duplicated()])}."
-        )
+def _stack_frames(x: pd.DataFrame, x_new: Any) -> tuple[Floats, dict[Hashable, int]]:
+    _check_names("X", x)
     if x_new is not None:
-        if not isinstance(x_new, pd.DataFrame):
-            _stack_arrays(x, x_new)
-            x_new = pd.DataFrame(x_new, columns=x.columns)
-        if absent := [name for name in x.columns if name not in x_new.columns]:
-            raise InputError(f"X_new lacks the columns {listing(absent)}.")
-        x = pd.concat([x, x_new[x.columns]], ignore_index=True)
+        x = pd.concat([x, _laid_out_as(x, x_new)], ignore_index=True)
     if len(gaps := x.columns[x.isna().any()]):
         raise InputError(f"X or X_new has missing values in {listing(gaps)}.")
     covariates = [Column(x[name]).covariate for name in x.columns]
-    return encode(covariates, len(x)), [c.name for c in covariates for _ in range(c.width)]
+    return encode(covariates, len(x)), {c.name: c.width for c in covariates}
+
+
+def _check_names(name: str, frame: pd.DataFrame) -> None:
+    if len(repeated := frame.columns[frame.columns.duplicated()]):
+        raise InputError(f"{name} repeats the column names {listing(repeated)}.")
+
+
+def _laid_out_as(x: pd.DataFrame, x_new: Any) -> pd.DataFrame:
+    """X_new with X's columns, holding numbers wherever X does."""
+    if not isinstance(x_new, pd.DataFrame):
+        return pd.DataFrame(_stack_arrays(x, x_new)[len(x) :], columns=x.columns)
+    _check_names("X_new", x_new)
+    if absent := [name for name in x.columns if name not in x_new.columns]:
+        raise InputError(f"X_new lacks the columns {listing(absent)}.")
+    x_new = x_new[x.columns].copy()
+    for name in x.select_dtypes("number", exclude="timedelta"):
+        x_new[name] = _numbers(f"X_new's column {name!r}", x_new[name])[:, 0]
+    return x_new

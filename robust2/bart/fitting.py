@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robust2.bart.arguments import read_regression
+from robust2.bart.arguments import stack_arguments
 from robust2.bart.posterior import Fit
 from robust2.bart.priors import HALF_RANGE
 from robust2.bart.problems import make_problem
@@ -55,10 +55,9 @@ def fit(
     True
     """
     check_choice("link", link, HALF_RANGE)
-    for name, count in {"trees": trees, "draws": draws, "chains": chains, "burn": burn}.items():
-        check_count(name, count, 0 if name == "burn" else 1)
-        if count > MOST[name]:
-            raise InputError(f"{name} is too large; the limit is {MOST[name]:,}.")
+    for name, count in {"trees": trees, "draws": draws, "chains": chains}.items():
+        check_count(name, count, 1, MOST[name])
+    check_count("burn", burn, 0, MOST["burn"])
     check_count("keep", keep, 0)
     check_count("seed", 0 if seed is None else seed, 0)
     check_jobs(n_jobs)
@@ -66,7 +65,7 @@ def fit(
         raise InputError(f"keep={keep} is more than the {draws} draws.")
     plan = Plan(int(trees), int(burn), int(draws), int(keep))
     chains = int(chains)
-    data = read_regression(X, y, X_new, weights, binary=link == "probit")
+    data = stack_arguments(X, y, X_new, weights, binary=link == "probit")
     check_draws(len(data.x), chains * plan.keep)
     if chains * max(len(data.x), plan.draws) > CELLS:  # each has its means and its draws of sigma
         raise InputError(f"chains times rows or draws is too large; the limit is {CELLS:,}.")
@@ -77,7 +76,9 @@ def fit(
     mean = np.mean([run.mean for run in runs], axis=0)
     kept = np.stack([run.draws for run in runs])
     sigma = np.stack([run.sigma for run in runs])
-    splits = pd.Series(np.mean([run.splits for run in runs], axis=0), data.sources, name="splits")
+    covariates = pd.Index(list(data.widths), tupleize_cols=False)
+    sources = covariates.repeat(list(data.widths.values()))  # by column
+    splits = pd.Series(np.mean([run.splits for run in runs], axis=0), sources, name="splits")
     return Fit(
         mean=mean[: data.given],
         mean_new=None if X_new is None else mean[data.given :],
@@ -86,5 +87,5 @@ def fit(
         draws=kept[..., : data.given],
         draws_new=kept[..., data.given :],
         sigma_draws=sigma[:, plan.kept],
-        splits=splits.groupby(level=0, sort=False).sum().reindex(data.covariates, fill_value=0.0),
+        splits=splits.groupby(level=0, sort=False).sum().reindex(covariates, fill_value=0.0),
     )

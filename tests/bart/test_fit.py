@@ -109,6 +109,8 @@ def test_degenerate_data(xy):
         ({"X_new": [[1.0, 2.0]]}, "X_new has 2 columns"),
         ({"weights": [1, -1, 1]}, "not negative"),
         ({"weights": [0, 0, 0]}, "no row has a positive weight"),
+        ({"weights": [1, 1e40, 1]}, "weights must be below"),
+        ({"y": [1e308, -1e308, 0]}, "too large to square"),
         ({"trees": 0}, "trees must be"),
         ({"keep": 2000}, "more than the 1000 draws"),
     ],
@@ -132,3 +134,15 @@ def test_weights_summed_as_bytes_give_the_same_chain_as_floats(link, least, most
         for problem in (counted, weighed)
     )
     np.testing.assert_array_equal(first, second)
+
+
+def test_text_in_new_rows_does_not_turn_a_number_into_a_category(xy):
+    x, y = xy
+    frame = pd.DataFrame(x, columns=list("abc"))
+    numbers, text = (bart.fit(frame, y, frame[:3].astype(kind), draws=20) for kind in (float, str))
+    np.testing.assert_allclose(text.mean, numbers.mean)
+    np.testing.assert_allclose(text.mean_new, numbers.mean_new)
+    with pytest.raises(InputError, match="X_new's column 'b' must hold numbers"):
+        bart.fit(frame, y, frame[:3].assign(b="unknown"))
+    with pytest.raises(InputError, match="X_new repeats the column names 'b'"):
+        bart.fit(frame, y, frame[["a", "b", "b", "c"]])
