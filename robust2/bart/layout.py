@@ -34,7 +34,7 @@ from robust2.common.arrays import Bytes, Floats, Ints, Singles, Words
 CUTS = 100
 MAX_LEAVES = 64
 MOST_COUNT = 15  # whole weights up to this, as in a bootstrap, are summed as bytes
-TILE = 64  # blocks
+TILE = 32  # blocks: their residuals, weights and masks fit in the fastest cache
 EVERY_ROW = MAX_LEAVES  # the mask after the leaves' own, which leaves out only the padding
 
 SLOT = np.dtype(

@@ -127,12 +127,11 @@ def start_job(problem: Problem, plan: Plan, chain: Chain) -> Job:
 def finish_job(problem: Problem, job: Job, averaged: int) -> Run:
     """`averaged` is the number of sweeps in the record's totals."""
     record = job.record
-    draws = record.draws.take(problem.positions, axis=1)
-    draws *= problem.scale  # in place, for they can be most of a fit's memory
-    draws += problem.centre
+    for draw in record.draws:  # in place, for they can be most of a fit's memory
+        draw[:] = problem.centre + problem.scale * draw[problem.positions]
     return Run(
         mean=problem.centre + problem.scale * record.total[problem.positions] / averaged,
-        draws=draws,
+        draws=record.draws,
         sigma=problem.scale * np.sqrt(job.chain.variances[job.burn + 1 :]),
     )
 

@@ -1,5 +1,6 @@
 """A smooth, rough fit of the outcome, which says how it would go on past the respondents."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
@@ -17,6 +18,7 @@ _FEW_LEVELS = 5  # a column with no more is taken for categories or a short rati
 _LONG_TAILED = 3.5  # a kurtosis; the normal distribution's is 3
 _NEIGHBOURS = 5
 _USUAL = 0.9  # a row is past the respondents if this share of them have nearer neighbours
+_MOST_GAUGED = 10_000  # so many respondents show well enough how near their neighbours are
 _ROWS_PER_SLOPE = 3  # with no more respondents than this for each column, a surface would overfit
 
 
@@ -32,7 +34,7 @@ def normal_scores(values: Floats) -> Floats:
 def standard_scores(values: Floats) -> Floats:
     """Normal scores if a long tail would send a trend wild."""
     scores = (values - values.mean()) / values.std()
-    return normal_scores(values) if np.mean(scores**4) > _LONG_TAILED else scores
+    return normal_scores(values) if np.mean((scores**2) ** 2) > _LONG_TAILED else scores
 
 
 def explained_variance(score: Floats, y: Floats) -> float:
@@ -65,9 +67,14 @@ def past_respondents(
     if not scores or seen.sum() < LEAST_RESPONDENTS:
         return distance, rise
     points = np.column_stack(scores[:CURVED])
-    gaps, nearest = scipy.spatial.KDTree(points[seen]).query(points, _NEIGHBOURS + 1)
-    usual = np.quantile(gaps[seen, 1:].mean(axis=1), _USUAL)  # a respondent's nearest is itself
-    distance[~seen] = (gaps[~seen, :-1].mean(axis=1) - usual).clip(0)
-    past = distance > 0
-    rise[past] = predicted[past] - predicted[seen][nearest[past, :-1]].mean(axis=1)
-    return distance, rise
+    respondents = scipy.spatial.KDTree(points[seen])
+    some = respondents.data[:: math.ceil(respondents.n / _MOST_GAUGED)]
+    gaps, _ = respondents.query(some, _NEIGHBOURS + 1)
+    usual = np.quantile(gaps[:, 1:].mean(axis=1), _USUAL)  # a respondent's nearest is itself
+
+    missing = np.flatnonzero(~seen)
+    missing = missing[points[missing, 0].argsort()]  # then successive searches share the cache
+    gaps, nearest = respondents.query(points[missing], _NEIGHBOURS + 1)
+    distance[missing] = (gaps[:, :-1].mean(axis=1) - usual).clip(0)
+    rise[missing] = predicted[missing] - predicted[seen][nearest[:, :-1]].mean(axis=1)
+    return distance, np.where(distance > 0, rise, 0.0)
