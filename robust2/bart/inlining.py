@@ -64,7 +64,7 @@ class _WholeModel(extending.models.TupleModel):
 class _Translator(compiler.Compiler):
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _UNNEEDED]
+        pipeline.passes = [stage for stage in pipeline.passes if stage[0].name() not in _UNNEEDED]
         pipeline.finalize()
         return [pipeline]
 

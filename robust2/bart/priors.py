@@ -7,7 +7,8 @@ from robust2.bart.layout import MAX_LEAVES, Prior
 from robust2.common.arrays import Floats
 from robust2.common.regression import least_squares, residual_degrees_of_freedom
 
-BASE, POWER = 0.95, 2  # a node at depth d splits with probability BASE / (1 + d)^POWER
+BASE = 0.95  # a node at depth d splits with probability BASE / (1 + d)^POWER
+POWER = 2
 K = 2  # the prior's range for the sum of trees is K standard deviations either side of 0
 HALF_RANGE = {"identity": 0.5, "probit": 3.0}
 SIGMA_DF = 3

@@ -60,7 +60,8 @@ def run_pymc(
     train = np.flatnonzero(weights > 0)
     y = y[train]
     weights = weights[train]
-    centre, scale = (0.0, 1.0) if link == "probit" else (y.mean(), y.std())
+    centre = 0.0 if link == "probit" else y.mean()
+    scale = 1.0 if link == "probit" else y.std()
     target = (y - centre) / (scale or 1.0)
     columns = x if x.shape[1] else np.zeros((len(x), 1))
     # pymc-bart 0.11 adds noise to columns of whole numbers, which would blur every indicator.

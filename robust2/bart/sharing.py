@@ -57,7 +57,8 @@ def run_shared(job: Job, size: int, alone: Callable[[int, int], None]) -> None:
     sweeps = len(job.chain.chi_squares)
     trial = _trial(job)
     crew = Crew(job, size)
-    done, lost = 0, 0.0  # sweeps run, and how many more one thread would have run by now
+    done = 0  # sweeps
+    lost = 0.0  # how many more one thread would have run by now
     while done < sweeps:
         affordable = int(lost / _MOST_LOSS) - sweeps  # when the team may be tried again
         stop = min(max(done + 2 * trial, _SETTLING * trial, affordable), sweeps)
@@ -75,7 +76,7 @@ def run_shared(job: Job, size: int, alone: Callable[[int, int], None]) -> None:
             reached = stop if crew.run(done, stop, _DEADLINE * pace * (stop - done)) else done
             loss = (perf_counter() - began) / pace - (reached - done)
             done = reached
-            lost = lost + loss
+            lost += loss
             length = max(min(2 * length, int(_LONGEST_STRETCH * sweeps)), trial)
 
 
@@ -92,13 +93,13 @@ class Crew:
         terms = aligned_zeros(count, np.float64)
         self.shares = []
         for me in members:
-            own = _places(count, me, size)
-            new = _places(len(job.record.total) - count, me, size)
+            places = _places(count, me, size)
+            new_places = _places(len(job.record.total) - count, me, size)
             scratch = aligned_zeros(lanes.WIDTH, np.float32)
-            team = Team(members, me, self.arrivals, self.abandoned, boards, scratch, terms, own)
-            self.shares.append(_Share(job, team, new))
-        for each in (job, self.shares[0].job):  # compile now, so that no pace includes it
-            chains.run(each, 0, 0)
+            team = Team(members, me, self.arrivals, self.abandoned, boards, scratch, terms, places)
+            self.shares.append(_Share(job, team, new_places))
+        chains.run(job, 0, 0)  # compile both now, so that no pace includes it
+        chains.run(self.shares[0].job, 0, 0)
 
     def run(self, first: int, stop: int, seconds: float) -> bool:
         """Run these sweeps within the time, or else leave the job as it was and return False."""
@@ -125,22 +126,22 @@ class _Share:
     """One member's copy of a job, with only the rows in its lanes."""
 
     def __init__(self, whole: Job, team: Team, new_places: Ints) -> None:
-        own = team.places
+        places = team.places
         chain = whole.chain
         record = whole.record
-        self.own = own
-        self.new = new_places
-        self.both = np.concatenate([own, len(chain.target) + new_places])
-        new = _own_rows(whole.new, new_places)
+        self.places = places
+        self.new_places = new_places
+        self.both = np.concatenate([places, len(chain.target) + new_places])
+        new = _rows_at(whole.new, new_places)
         width = len(self.both)
         arrays: dict[str, Any] = {name: np.empty_like(getattr(chain, name)) for name in _WRITTEN}
-        arrays |= {name: np.empty(len(own)) for name in ("target", "prediction", "squares")}
+        arrays |= {name: np.empty(len(places)) for name in ("target", "prediction", "squares")}
         self.job = whole._replace(
-            rows=_own_rows(whole.rows, own)._replace(team=team),
+            rows=_rows_at(whole.rows, places)._replace(team=team),
             new=new,
             bank=with_own_residuals(new),
             chain=chain._replace(**arrays),
-            latents=_own_latents(whole.latents, own),
+            latents=_latents_at(whole.latents, places),
             record=record._replace(
                 response=np.empty(width),
                 total=np.empty(width),
@@ -152,22 +153,22 @@ class _Share:
     def _by_row(self, whole: Job) -> list[tuple[NDArray[Any], NDArray[Any], Ints]]:
         """What rows carry from sweep to sweep: everyone's, this member's, and its places."""
         return [
-            (whole.rows.residual, self.job.rows.residual, self.own),
-            (whole.chain.target, self.job.chain.target, self.own),
-            (whole.chain.prediction, self.job.chain.prediction, self.own),
-            (whole.bank.residual, self.job.bank.residual, self.new),
+            (whole.rows.residual, self.job.rows.residual, self.places),
+            (whole.chain.target, self.job.chain.target, self.places),
+            (whole.chain.prediction, self.job.chain.prediction, self.places),
+            (whole.bank.residual, self.job.bank.residual, self.new_places),
             (whole.record.total, self.job.record.total, self.both),
         ]
 
     def fetch(self, whole: Job) -> None:
         _copy_trees(whole, self.job)
-        for values, own, places in self._by_row(whole):
-            own[: len(places)] = values[places]
-            own[len(places) :] = 0  # a stretch that was given up can leave NaN in the padding
+        for values, share, places in self._by_row(whole):
+            share[: len(places)] = values[places]
+            share[len(places) :] = 0  # a stretch that was given up can leave NaN in the padding
 
     def hand_back(self, whole: Job, kept: Ints) -> None:
-        for values, own, places in self._by_row(whole):
-            values[places] = own[: len(places)]
+        for values, share, places in self._by_row(whole):
+            values[places] = share[: len(places)]
         for draw in kept:
             whole.record.draws[draw, self.both] = self.job.record.draws[draw]
 
@@ -186,20 +187,20 @@ def _places(count: int, member: int, size: int) -> Ints:
     return np.flatnonzero(np.arange(count) % lanes.WIDTH // (lanes.WIDTH // size) == member)
 
 
-def _own_rows(rows: Rows, places: Ints) -> Rows:
-    own = empty_rows(len(places), len(rows.bins))
+def _rows_at(rows: Rows, places: Ints) -> Rows:
+    share = empty_rows(len(places), len(rows.bins))
     to = lanes.bytes_of(np.arange(len(places)))
     whence = lanes.bytes_of(places)
-    own.weight[: len(places)] = rows.weight[places]
-    own.masks[EVERY_ROW, to] = lanes.CHOSEN
-    for new, old in zip(own.bins, rows.bins, strict=True):
+    share.weight[: len(places)] = rows.weight[places]
+    share.masks[EVERY_ROW, to] = lanes.CHOSEN
+    for new, old in zip(share.bins, rows.bins, strict=True):
         new[to] = old[whence]
     if len(rows.counts):
-        own.counts[to] = rows.counts[whence]
-    return own._replace(counts=own.counts[: len(rows.counts)], stride=rows.stride)
+        share.counts[to] = rows.counts[whence]
+    return share._replace(counts=share.counts[: len(rows.counts)], stride=rows.stride)
 
 
-def _own_latents(latents: Latents, places: Ints) -> Latents:
+def _latents_at(latents: Latents, places: Ints) -> Latents:
     if not latents.team_draws:
         return latents
     owned = latents.owned[places]

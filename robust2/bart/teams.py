@@ -78,13 +78,13 @@ def total(team: Team | None, sums: Any) -> float:
 
 
 @inlined
-def count(team: Team | None, own: int) -> float:
+def count(team: Team | None, tally: int) -> float:
     if team is None:
-        return 1.0 * own
+        return 1.0 * tally
     board = team.boards[_turn(team)]
     width = lanes.WIDTH // len(team.members)
     everyone = 0.0
-    board[team.me * width] = own
+    board[team.me * width] = tally
     _meet(team.arrivals, team.me, team.abandoned)
     for member in team.members:
         everyone += board[member * width]

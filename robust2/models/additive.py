@@ -23,7 +23,9 @@ def _curves(values: Floats, knots: Floats) -> Floats:
     """Splines that are straight beyond the knots, each with a unit integral of curvature^2."""
     from scipy.interpolate import CubicSpline
 
-    values, knots = ((v - knots[0]) / np.ptp(knots) for v in (values, knots))
+    width = np.ptp(knots)
+    values = (values - knots[0]) / width
+    knots = (knots - knots[0]) / width
     cardinal = CubicSpline(knots, np.eye(KNOTS), bc_type="natural")
     inside = values.clip(0, 1)
     gaps = np.diff(knots)

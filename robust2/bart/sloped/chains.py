@@ -52,19 +52,19 @@ def _sweep_forest(
 ) -> None:
     forest = chain.forest[:, slopes.first[k] : slopes.first[k + 1]]
     uniforms = chain.uniforms[: UNIFORMS_PER_MOVE * chain.moves * forest.shape[1]]
-    own_chain = Chain(
+    forest_chain = Chain(
         forest, chain.moves, chain.target, chain.prediction, chain.squares, slopes.usage[k],
         chain.counter, uniforms, chain.normals, chain.variances, chain.chi_squares,
     )  # fmt: skip
-    own_rows = Rows(
+    forest_rows = Rows(
         rows.bins, slopes.weight[k], rows.counts[:0], rows.residual, rows.masks, rows.proposed,
         rows.sums, rows.partial, rows.rises, rows.blocks, 1, None,
     )  # fmt: skip
-    own_prior = Prior(slopes.scale[k] ** 2, prior.split_odds, prior.sigma_scale)
+    forest_prior = Prior(slopes.scale[k] ** 2, prior.split_odds, prior.sigma_scale)
     error = slopes.error
     for i in range(len(error)):
         rows.residual[i] = rows.weight[i] * _basis(slopes, k, i) * error[i]
-    sweeps.sweep(own_rows, bank, own_chain, own_prior, variance, 0.0)
+    sweeps.sweep(forest_rows, bank, forest_chain, forest_prior, variance, 0.0)
     for i in range(len(error)):
         error[i] = rows.residual[i] / (rows.weight[i] * _basis(slopes, k, i))
 
