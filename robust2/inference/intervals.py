@@ -67,7 +67,7 @@ class Intervals:
         if not evaluator.recipe.fills:
             return point.with_spread(replicates, Spread.between(replicates), math.nan, notes)
         within = evaluator.within([moments[evaluator] for _, moments in resamples if moments])
-        return by_rubins_rules(point, replicates, within, math.inf)
+        return by_rubins_rules(point, replicates, within, math.inf, least_df=0)
 
     def _mi_mean(self, evaluator: Evaluator) -> Inference:
         return self._pooled(evaluator, [evaluator.moments(self.full, d) for d in self.full.draws])
@@ -79,7 +79,9 @@ class Intervals:
 
     def _pooled(self, evaluator: Evaluator, moments: Sequence[Moments]) -> Inference:
         estimates = np.array([imputation.estimates for imputation in moments])
-        return by_rubins_rules(evaluator.point, estimates, evaluator.within(moments), self.df)
+        within = evaluator.within(moments)
+        # The paper's intervals have Barnard and Rubin's degrees of freedom, however few.
+        return by_rubins_rules(evaluator.point, estimates, within, self.df, least_df=0)
 
     def _posterior(self, evaluator: Evaluator) -> Inference:
         """Multiple imputation about the full data's estimate. A mean's noise is worked out."""

@@ -125,10 +125,10 @@ def _interval(estimate: float, error: float, df: float, level: float, bounds: Ra
 
 
 def by_rubins_rules(
-    point: Inference, estimates: Floats, within: Spread, df_complete: float, capped: bool = False
+    point: Inference, estimates: Floats, within: Spread, df_complete: float, **rule: Any
 ) -> Inference:
-    """From each imputation's `estimates`, and their mean covariance. See `rubin.combine`."""
-    means, total, df, fmi = combine(estimates, within, point.df_complete(df_complete), capped)
+    """From each imputation's `estimates`, and their mean covariance. `rule` is for `combine`."""
+    means, total, df, fmi = combine(estimates, within, point.df_complete(df_complete), **rule)
     return replace(point, estimates=means, replicates=estimates, df=df, spread=total, fmi=fmi)
 
 
