@@ -226,13 +226,12 @@ class Imputations(Completions):
         is_ratio = fitted.attrs["exponentiated"]
         value = float(is_ratio) if value is None else value
         scale = np.log if is_ratio else np.positive  # on which the curves are nearly straight
-        point, interval_point = points = [
-            crossing(scale(table[names]), scale(value)) for names in (["estimate"], ["low", "high"])
-        ]
-        at, end_at = (
-            "none of these shifts" if p is None else f"a shift of {p:.3g}" for p in points
+        point = crossing(scale(table[["estimate"]]), scale(value))
+        interval_point = crossing(scale(table[["low", "high"]]), scale(value))
+        text = (
+            f"The estimate reaches {value:g} at {_a_shift(point)}, and an end of its interval at "
+            f"{_a_shift(interval_point)}."
         )
-        text = f"The estimate reaches {value:g} at {at}, and an end of its interval at {end_at}."
         table.attrs = fitted.attrs | {
             "heading": fitted.attrs["heading"].splitlines()[0],  # a shift may change the counts
             "tipping_point": point,
@@ -322,6 +321,10 @@ class Imputations(Completions):
         if not regressor.imputed.empty:
             warn_of_omissions(regressor, imputed._predictors, imputed._terms)
         return regressor, imputed._tables()
+
+
+def _a_shift(delta: float | None) -> str:
+    return "none of these shifts" if delta is None else f"a shift of {delta:.3g}"
 
 
 def _in_words(items: list[Any]) -> str:

@@ -86,7 +86,7 @@ def impute(
             and False imputes it. By default you are asked, if a question seems skipped. A dict
             decides by column, or says where, as in `{"cigarettes": "smoker == 'no'"}`.
         rounds: How often each column is redrawn. By default the chains run until they settle:
-            for 3 to 80 rounds, and the more the more values are missing.
+            for 3 to 80 rounds. The more values are missing, the more they take.
         shifts: A departure from missing at random, such as `{"income": -2000}`. See
             `Imputations.shifted`.
         options: The other keywords are those of `estimate`. Chained equations take `covariates`,

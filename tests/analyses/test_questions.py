@@ -13,7 +13,7 @@ import robust2
 from robust2 import InputError
 from robust2.cli import main
 from robust2.fitting.fits import Fits
-from robust2.imputing.chained.rounds import Chain
+from robust2.imputing.chained.rounds import ChainedEquations
 
 ROWS = 240
 ROW = np.arange(ROWS)
@@ -54,7 +54,7 @@ def refusal(verb, *arguments, **options):
     """The message, which must come before any model is fitted."""
     with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError) as caught:
         patch.setattr(Fits, "__init__", None)
-        patch.setattr(Chain, "__init__", None)
+        patch.setattr(ChainedEquations, "__init__", None)
         getattr(robust2, verb)(*arguments, **options)
     return str(caught.value)
 

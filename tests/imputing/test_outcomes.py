@@ -11,17 +11,19 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.genmod.families import Poisson
 
 import robust2
+from robust2.common.settings import Settings
+from robust2.imputing.chained.conditionals import RandomStream
+from robust2.imputing.chained.requests import Request, read_request, read_table
+from robust2.imputing.chained.scales import choose_scales
+from tests.imputing import holes
 
+holed = partial(holes.holed, chance=0.3)
 impute = partial(robust2.impute, imputations=3, n_jobs=1, progress=False)
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(21)
-
-
-def holed(data, rng, *names, chance=0.3):
-    return data.assign(**{name: data[name].mask(rng.random(len(data)) < chance) for name in names})
 
 
 def found(imputed):
@@ -97,6 +99,15 @@ def test_a_formula_keeps_a_product_in_a_count_model(rng):
     full["y"] = rng.poisson(np.exp(2 + 0.3 * full["x"] + 0.2 * full["x"] * full["z"]))
     imputed = impute(holed(full, rng, "x"), "y ~ x * z")
     assert_agrees(lambda frame: smf.poisson("y ~ x * z", frame).fit(disp=0), imputed, full)
+
+
+def test_a_table_that_is_sorted_by_its_counts_gets_the_log_link_too(rng):
+    x = rng.normal(size=9000)
+    data = holed(pd.DataFrame({"x": x, "y": rng.poisson(np.exp(x - 0.5))}), rng, "x")
+    request = Request("y ~ x")
+    system = read_request(*read_table(data.sort_values("y"), None, Settings(), request), request)
+    scales = choose_scales(system, RandomStream(rng, rng, 0, 1))
+    assert scales[system.variable("y")].amounts is not None
 
 
 @pytest.mark.parametrize(

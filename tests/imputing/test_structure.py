@@ -13,17 +13,15 @@ import robust2
 from robust2 import AnalysisWarning, InputError
 from robust2.imputing.chained.skips import find_skips
 from robust2.inputs.columns import Column
+from tests.imputing import holes
 
+holed = partial(holes.holed, chance=0.25)
 impute = partial(robust2.impute, imputations=3, n_jobs=1, progress=False)
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(11)
-
-
-def holed(data, rng, *names, share=0.25):
-    return data.assign(**{name: data[name].mask(rng.random(len(data)) < share) for name in names})
 
 
 def kinds(imputed):
@@ -265,7 +263,7 @@ def test_items_stay_on_their_scale_and_add_up(rng):
 )
 def test_a_score_that_skipped_its_gaps_is_disregarded(rng, how, formula):
     full = items(rng) - 1
-    data = holed(full, rng, *full, share=0.1)
+    data = holed(full, rng, *full, chance=0.1)
     data["score"] = data.agg(how, axis=1).astype(float)
     with pytest.warns(AnalysisWarning, match="Where a source is missing, 'score' seems to"):
         frame = impute(data, derived={"score": formula})[0]
@@ -306,7 +304,7 @@ def test_draws_agree_with_an_outcome_of_unordered_levels(rng):
     x, z = rng.normal(size=(2, 2000))
     choice = np.argmax(np.c_[0 * x, 2 * x * z, 1.5 * x**2 - 2] + rng.gumbel(size=(2000, 3)), axis=1)
     full = pd.DataFrame({"x": x, "z": z, "y": np.array(["bus", "car", "foot"])[choice]})
-    data = holed(full, rng, "x", "y", share=0.3)
+    data = holed(full, rng, "x", "y", chance=0.3)
     frames = pd.concat(impute(data, "y", columns="all"))
     drawn, true = (f[["x"]].assign(xz=f["x"] * f["z"]) ** [2, 1] for f in (frames, full))
     gaps = drawn.groupby(frames["y"].to_numpy()).mean() - true.groupby(full["y"]).mean()

@@ -36,11 +36,11 @@ class Pair:
     difference: Variable  # the column less its mate
 
 
-def _offset(own: Column, other: Column) -> float:
-    """What makes the other's numbers count from this one's origin."""
-    if own.kind != "time":
+def _offset(column: Column, mate: Column) -> float:
+    """What makes the mate's numbers count from the column's origin."""
+    if column.kind != "time":
         return 0.0
-    return float((other.cells.min() - own.cells.min()) / pd.Timedelta(days=1))
+    return float((mate.cells.min() - column.cells.min()) / pd.Timedelta(days=1))
 
 
 def _units(column: Column) -> object:
@@ -81,26 +81,26 @@ def find_mates(columns: Sequence[Column], learnt: Bools) -> dict[Hashable, list[
 
 def reachable_values(column: Column, mate: Column, learnt: Bools) -> Floats:
     """Those that its mate's value and a difference could give, rounded as its own values are."""
-    own = column.numbers[learnt]
-    other = mate.numbers[learnt] + _offset(column, mate)
-    differences = own - other
-    low = np.nanmin([own, other + np.nanmin(differences)])
-    high = np.nanmax([own, other + np.nanmax(differences)])
-    if column.kind == "number" and np.nanmin(own) >= 0:
+    numbers = column.numbers[learnt]
+    mates = mate.numbers[learnt] + _offset(column, mate)
+    differences = numbers - mates
+    low = np.nanmin([numbers, mates + np.nanmin(differences)])
+    high = np.nanmax([numbers, mates + np.nanmax(differences)])
+    if column.kind == "number" and np.nanmin(numbers) >= 0:
         low = max(low, 0.0)
     step = max(np.nanstd(differences) / _STEPS_PER_SD, (high - low) / _MOST_STEPS)
-    values = np.append(np.arange(low, high + step, step), other[~np.isnan(other)])
+    values = np.append(np.arange(low, high + step, step), mates[~np.isnan(mates)])
     for steps in _STEPS_IN_A_DAY if column.kind == "time" else _STEPS_IN_ONE:
-        scaled = own * steps
+        scaled = numbers * steps
         if np.allclose(scaled, scaled.round(), rtol=1e-7, atol=1e-3, equal_nan=True):
             return (values * steps).round() / steps
     return values
 
 
-def make_pair(own: Support, mate: Support, learnt: Bools) -> Pair:
+def make_pair(support: Support, mate: Support, learnt: Bools) -> Pair:
     assert mate.variable.values is not None
-    offset = _offset(own.column, mate.column)
-    cells = pd.Series((own.column.numbers - mate.column.numbers - offset).round(_DECIMALS))
+    offset = _offset(support.column, mate.column)
+    cells = pd.Series((support.column.numbers - mate.column.numbers - offset).round(_DECIMALS))
     difference = plain_support(cells, learnt).variable
     return Pair(mate.variable, mate.variable.values + offset, difference)
 
@@ -110,7 +110,7 @@ def order_rules(
 ) -> list[Rule]:
     """For two times or two close columns, of which one is never the greater."""
     times = [column for column in columns if column.kind == "time"]
-    pairs = [(own, mate) for own in columns for mate in mates.get(own.name, [])]
+    pairs = [(column, mate) for column in columns for mate in mates.get(column.name, [])]
     rules = []
     for early, late in dict.fromkeys([*pairs, *permutations(times, 2)]):
         both = learnt & ~early.gaps & ~late.gaps

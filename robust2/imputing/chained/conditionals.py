@@ -27,9 +27,9 @@ class RandomStream:
     """
 
     def __init__(
-        self, own: np.random.Generator, shared: np.random.Generator, chain: int, chains: int
+        self, rng: np.random.Generator, shared: np.random.Generator, chain: int, chains: int
     ) -> None:
-        self.rng = own
+        self.rng = rng
         self._shared = shared
         self._chains = chains
         orders = shared.permuted(np.tile(np.arange(chains), (_ORDERS, 1)), axis=1)

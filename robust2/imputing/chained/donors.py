@@ -150,7 +150,8 @@ def _grow_tree(pool: Pool, bins: Floats, columns: Ints, work: Scratch, size: int
     groups = 0
     while waiting:
         waiting -= 1
-        start, stop = work.stack[waiting, 0], work.stack[waiting, 1]
+        start = work.stack[waiting, 0]
+        stop = work.stack[waiting, 1]
         column, step = _best_split(pool, work, start, stop)
         if column < 0 or waiting + 2 > _DEEPEST:
             groups = _number_groups(pool, work, start, stop, groups, size)

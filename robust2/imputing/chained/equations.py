@@ -163,7 +163,9 @@ class Equation(Regression):
         variance = chain.variances[-1]
         self.state = State(slots_in_use(chain.forest), grid, 0.0, 1.0, variance)
         self.sigma = float(np.sqrt(variance))
-        return linear.fitted + chain.prediction, latent.values
+        means = linear.fitted + chain.prediction
+        self.residuals = latent.values - means  # by training row
+        return means, latent.values
 
     @property
     def cluster_variance(self) -> float:

@@ -11,34 +11,20 @@ from scipy.special import log_expit, log_ndtr
 
 from robust2.bart.grids import Grid, fill_bins
 from robust2.common.arrays import Bools, Floats, Ints
-from robust2.common.regression import orthonormal_basis
-from robust2.imputing.chained import screening
 from robust2.imputing.chained.amounts import fit_log_linear
 from robust2.imputing.chained.conditionals import Ordered, RandomStream
-from robust2.imputing.chained.equations import CURVE_SLOPE, Equation, Predictors, Size
+from robust2.imputing.chained.curves import clearest_products, leave_one_out
+from robust2.imputing.chained.equations import CURVE_SLOPE, Predictors, Size
 from robust2.imputing.chained.states import CurrentData
 from robust2.imputing.chained.systems import System
-from robust2.imputing.chained.variables import MOST_FACTORS, Scale, Variable
+from robust2.imputing.chained.variables import Scale, Variable
 
 _SIZE = Size(trees=50, sweeps=40, tree_share=0.1)
 FORMULA_SLOPE = 3.0  # the scale of the prior on a formula's term: too wide to shrink it
 _MOST_PRODUCTS = 150  # of pairs of covariates
 _ROWS_PER_PRODUCT = 10
-_CLEAR = 3.0  # where there are too many products, those with a smaller z score are left out
 _MOST_CURVED = 30  # with more covariates, curves are left to the trees
 _LEAST_KURTOSIS = 1e-3  # in excess of the normal's. So little makes a t distribution normal
-_CURVED = 0.1  # a column is taken for the outcome if products cut the log of its error by so much
-_LEAST_SEARCHED = 100  # rows: with fewer, that could be chance
-_MOST_SEARCHED = 30  # products, the clearest
-
-
-class OutcomeEquation(Equation):
-    """An equation that keeps its last residuals, by training row."""
-
-    def learn(self, x: Predictors, train: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        means, latents = super().learn(x, train, low, high)
-        self.residuals = latents - means
-        return means, latents
 
 
 class OutcomeModel:
@@ -60,9 +46,10 @@ class OutcomeModel:
         self.known = system.known_outcomes[state.rows] & (self.codes >= 0)
         self.train = np.flatnonzero(self.known & system.learnt[state.rows])
         self.model = Ordered(scale, variable.classes, self.size, stream)
-        self.equation = self.model.equation = OutcomeEquation(scale, self.size, stream.rng)
+        self.equation = self.model.equation
         self.amounts = scale.amounts
         self.linear = np.empty(0)  # by row: all of the mean but the trees
+        self.df = np.inf  # of the noise's t distribution
 
         covariates = [other for other in state.variables if other not in system.outcomes]
         self.x = state.of_rows(covariates)
@@ -80,22 +67,22 @@ class OutcomeModel:
     def _choose_pairs(self, covariates: list[Variable], y: Floats) -> Ints:
         """(2, products): the rows of the state's terms to multiply."""
         factors = [
-            (self.state.term_places[covariate].start + k, owner)
+            (place, owner)
             for owner, covariate in enumerate(covariates)
-            for k in range(len(covariate.factors))
+            for place, _ in enumerate(covariate.factors, self.state.term_places[covariate].start)
         ]
         places, owners = np.array(factors, np.int64).reshape(-1, 2).T
         pairs = np.argwhere(owners[:, None] < owners).T
         most = min(_MOST_PRODUCTS, len(self.train) // _ROWS_PER_PRODUCT)
         if pairs.shape[1] > most:
             terms = self.state.terms[np.ix_(places, self.train)]
-            pairs = _clearest_products(terms, _leave_one_out(terms, y), pairs, most)
+            pairs = clearest_products(terms, leave_one_out(terms, y), pairs, most)
         return places[pairs]
 
     def predictors(self) -> Predictors:
         """Main terms, curves, products and the formula's terms, from the current covariates."""
         terms = self.state.terms
-        curves = [own.take(self.state.codes[v], axis=1) for v, own in self.curves.items()]
+        curves = [curve.take(self.state.codes[v], axis=1) for v, curve in self.curves.items()]
         products = terms[self.pairs[0]] * terms[self.pairs[1]]
         formula = self._formula_terms(np.arange(len(self.codes)), {})
         stacked = np.vstack([terms[self.x.used_terms], *curves, products, formula])
@@ -117,9 +104,9 @@ class OutcomeModel:
 
     def refit(self, among: Bools) -> None:
         """Learn from the covariates as they now are, in these rows if it has any of them."""
-        train = self.train[among[self.train]]
+        is_among = among[self.train]
+        train = self.train[is_among] if is_among.any() else self.train
         x = self.predictors()
-        train = train if len(train) else self.train
         self._learn(x, train)
         self._set_linear(x, train)
 
@@ -160,9 +147,13 @@ class OutcomeModel:
         known = self.known[rows, None]
         self._moves = self._linear_moves(covariate, rows, tried)
         trees = self._trees(covariate, rows, tried)
+
+        def by_row() -> Floats:
+            means = self.linear[rows, None] + self._moves + trees
+            return np.where(known, self._likelihood(rows, means), 0)
+
         if covariate.leaders is None:
-            fit = self._likelihood(rows, self.linear[rows, None] + self._moves + trees)
-            return np.where(known, fit, 0)
+            return by_row()
         # The cluster's intercept gives way to a candidate, or it would hold the current value fast.
         first_rows, unit = covariate.units
         variance = self.equation.cluster_variance
@@ -170,8 +161,7 @@ class OutcomeModel:
         given_way = moved / (_sum_by(unit, known) + self.sigma**2 / variance)
         self._moves -= given_way[unit]
         self._effects = self.equation.effects[self.state.cluster[first_rows], None] - given_way
-        fit = self._likelihood(rows, self.linear[rows, None] + self._moves + trees)
-        return _sum_by(unit, np.where(known, fit, 0)) - self._effects**2 / (2 * variance)
+        return _sum_by(unit, by_row()) - self._effects**2 / (2 * variance)
 
     def accept(self, covariate: Variable, chosen: Ints) -> None:
         """Give each of the covariate's gaps one of the candidates that were last tried."""
@@ -183,13 +173,14 @@ class OutcomeModel:
 
     def _likelihood(self, rows: Ints, means: Floats) -> Floats:
         """Its logarithm, for (rows, candidates) of means. A heap's value stands for an interval."""
+        codes = self.codes[rows, None]
         if self.amounts is not None:
-            y = self.amounts[self.codes[rows], None]
+            y = self.amounts[codes]
             log_odds = means - np.log(self.shape)
             return y * log_expit(log_odds) + self.shape * log_expit(-log_odds)
         scale = self.equation.scale
-        low = scale.low[self.codes[rows], None]
-        high = scale.high[self.codes[rows], None]
+        low = scale.low[codes]
+        high = scale.high[codes]
         squares = (low - means) ** 2 / (self.sigma**2 * (self.df - 2))
         likelihood = -(self.df + 1) / 2 * np.log1p(squares)  # Student's t, of variance sigma^2
         if len(heaped := np.flatnonzero(low < high)):
@@ -214,9 +205,8 @@ class OutcomeModel:
             partners = self.state.terms[np.ix_(self.pairs[1 - side, product], rows)]
             means += (products[product] @ partners)[:, None] * factor[codes]
         if self.system.in_formula(covariate):
-            terms = self._formula_terms(
-                rows.repeat(codes.shape[1]), {covariate.name: codes.ravel()}
-            )
+            changed = {covariate.name: codes.ravel()}
+            terms = self._formula_terms(rows.repeat(codes.shape[1]), changed)
             means += (formula @ terms).reshape(codes.shape)
         return means[:, 1:] - means[:, :1]
 
@@ -236,41 +226,6 @@ class OutcomeModel:
         return np.transpose(sums)
 
 
-def find_outcome(system: System, drawn: Mapping[Hashable, Ints]) -> Variable | None:
-    """The number that is most clearly a curved function of other columns, if any is.
-
-    `drawn` has one imputation's codes. The gain is half the log of the ratio of two mean squared
-    errors in the column's observed rows: of a linear fit, and of one with squares and products.
-    """
-    rows = screening.some_rows(system.learnt)
-    terms = {}
-    for variable in system.varying:
-        codes = variable.codes.copy()
-        codes[variable.gaps] = drawn[variable.name]
-        terms[variable] = variable.terms[:MOST_FACTORS, codes[rows]]
-
-    gains: dict[Variable | None, float] = {None: _CURVED}
-    for variable, others in screening.screen(system.varying, system.learnt, [], True).items():
-        observed = np.isin(rows, system.rows_to_learn(variable))
-        if (
-            variable.is_graded
-            and variable.leaders is None
-            and variable.name not in system.table.taken
-            and observed.sum() >= _LEAST_SEARCHED
-            and set(others).intersection(system.incomplete)
-        ):
-            y = terms[variable][-1, observed]  # on its own scale
-            linear = np.vstack([terms[other] for other in others])[:, observed]
-            errors = _leave_one_out(linear, y)
-            pairs = np.array(np.triu_indices(len(linear)))
-            first, second = linear[_clearest_products(linear, errors, pairs, _MOST_SEARCHED)]
-            curved_errors = _leave_one_out(np.vstack([linear, first * second]), y)
-            # An exact linear relation leaves only rounding, which says nothing.
-            squares = np.mean(np.square([errors, curved_errors]), axis=1) + 1e-6
-            gains[variable] = np.log(squares[0] / squares[1]) / 2
-    return max(gains, key=gains.__getitem__)
-
-
 def _degrees_of_freedom(residuals: Floats) -> float:
     """Of a t distribution with the kurtosis of these residuals.
 
@@ -279,22 +234,6 @@ def _degrees_of_freedom(residuals: Floats) -> float:
     squares = residuals**2
     excess = len(squares) * (squares @ squares) / (squares.sum() ** 2 + 1e-300) - 3
     return 4 + 6 / max(excess, _LEAST_KURTOSIS)
-
-
-def _leave_one_out(terms: Floats, y: Floats) -> Floats:
-    """Each row's error, were a regression on the (terms, rows) fitted to the other rows."""
-    basis = orthonormal_basis(terms.T, np.ones(len(y)))(terms.T)
-    leverages = np.sum(basis**2, axis=1).clip(max=0.99)
-    return (y - basis @ (y @ basis)) / (1 - leverages)
-
-
-def _clearest_products(terms: Floats, errors: Floats, pairs: Ints, most: int) -> Ints:
-    """Of (2, products) of the (terms, rows), those that clearly go with a linear fit's errors."""
-    weighted = terms * errors
-    z = np.abs(weighted @ terms.T) / np.sqrt(weighted**2 @ terms.T**2 + 1e-12)
-    z = z[*pairs]
-    best = np.argsort(-z, kind="stable")[:most]
-    return pairs[:, best[z[best] > _CLEAR]]
 
 
 def _sum_by(unit: Ints, values: Floats | Bools) -> Floats:

@@ -141,14 +141,14 @@ def choose_columns(
 
 def _other_incomplete(table: Table, predictors: set[Hashable]) -> set[Hashable]:
     """The columns with gaps that are no covariates. Any that no model can take is left as it is."""
-    found = set()
+    names = set()
     for name in table.in_order(set(table.frame.columns) - table.taken - predictors):
         if not find_gaps(table.frame[name]).any():
             continue
         try:
             column = table.column(name)
             if not is_identifier(column.cells) and len(column.numbers):
-                found.add(name)
+                names.add(name)
         except InputError as error:
             table.notes.append(Note("not_imputed", f"{name!r} was not imputed. {error}", name))
-    return found
+    return names

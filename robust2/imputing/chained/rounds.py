@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust2.common.arrays import Floats, Ints
+from robust2.common.arrays import Bools, Floats, Ints
 from robust2.imputing.chained.conditionals import (
     Close,
     Conditional,
@@ -38,7 +38,15 @@ class Drawn:
     traces: dict[Hashable, Floats]
 
 
-class Chain:
+class ChainedEquations:
+    """One chain. It starts as it is made.
+
+    Attributes:
+        outcomes: The outcome's models, whose likelihoods multiply.
+        outcome_update: It draws the outcome from them, if anything does.
+        updates: Of the other incomplete columns.
+    """
+
     def __init__(
         self, system: System, scales: Mapping[Variable, Scale], stream: RandomStream
     ) -> None:
@@ -47,50 +55,55 @@ class Chain:
         self.stream = stream
         rows = np.arange(len(system.learnt))
         self.state = CurrentData(system.varying, system.cluster, stream.rng, rows, system.summaries)
+        self.updates = self._start()
+        self.outcomes, self.outcome_update = self._outcome_models()
+        for variable in self.updates:
+            mates = {pair.mate for pair in system.pairs.get(variable, [])}
+            # A likelihood as sharp as a close outcome's would refuse nearly every proposal.
+            if self.outcomes and {variable, *mates}.isdisjoint(system.outcomes):
+                self.updates[variable] = self._update(variable, self.outcomes)
+            elif mates:
+                self.updates[variable] = self._update(variable, [])
+        self.traced = dict(self.updates)
+        if update := self.outcome_update:
+            self.traced[update.variable] = update
+            self.updates.pop(update.variable, None)
+            if not system.needs_drawing(update.variable):
+                self.outcome_update = None
 
     def run(self, *kept: int) -> list[Drawn]:
         """An imputation after each of these numbers of rounds, which rise."""
         system = self.system
-        updates = self._start()
-        outcomes, outcome_update = self._outcome_models()
-        for variable in updates:
-            mates = {pair.mate for pair in system.pairs.get(variable, [])}
-            # A likelihood as sharp as a close outcome's would refuse nearly every proposal.
-            if outcomes and {variable, *mates}.isdisjoint(system.outcomes):
-                updates[variable] = self._update(variable, outcomes)
-            elif mates:
-                updates[variable] = self._update(variable, [])
-        if outcome_update:
-            updates[outcome_update.variable] = outcome_update
-        covariate_updates = [update for update in updates.values() if update is not outcome_update]
-        if outcome_update and not system.needs_drawing(outcome_update.variable):
-            outcome_update = None
-
-        traces = {variable.name: np.zeros((kept[-1], 3)) for variable in updates}
+        codes = self.state.codes
+        rounds = kept[-1]
+        first_rounds = min(FIRST_ROUNDS, kept[0] / 3) if self.outcomes else 0
+        traces = {variable.name: np.zeros((rounds, 3)) for variable in self.traced}
         imputations = []
-        for index in range(kept[-1]):
-            among = system.learnt
-            if outcomes and index < min(FIRST_ROUNDS, kept[0] / 3):
-                among = system.fullest_rows
-            if outcome_update:
-                outcome_update(among)  # which refits its models too
-            else:
-                for model in outcomes:
-                    model.refit(among)
-            for update in covariate_updates:
-                if update.outcomes:
-                    update(among)
-                elif index or isinstance(update.model, Close):  # else the start was its first round
-                    update(system.learnt)
+        for index in range(rounds):
+            among = system.fullest_rows if index < first_rounds else system.learnt
+            self._redraw(among, is_first=index == 0)
             if index + 1 in kept:
-                if outcome_update and covariate_updates:
-                    outcome_update(system.learnt)  # so that it follows the covariates' last values
-                codes = {v.name: self.state.codes[v][v.gaps] for v in system.variables}
-                imputations.append(Drawn(codes, traces if index + 1 == kept[-1] else {}))
-            for variable, update in updates.items():
-                drawn = self.state.codes[variable][variable.gaps]
-                traces[variable.name][index] = *variable.summarise(drawn), update.model.sigma
+                if self.outcome_update and self.updates:  # it must follow their last values
+                    self.outcome_update(system.learnt)
+                at_gaps = {v.name: codes[v][v.gaps] for v in system.variables}
+                imputations.append(Drawn(at_gaps, traces if index + 1 == rounds else {}))
+            for variable, update in self.traced.items():
+                mean, spread = variable.summarise(codes[variable][variable.gaps])
+                traces[variable.name][index] = mean, spread, update.model.sigma
         return imputations
+
+    def _redraw(self, among: Bools, is_first: bool) -> None:
+        """One round. The outcome's models, and those that propose to them, learn `among` these."""
+        if self.outcome_update:
+            self.outcome_update(among)  # which refits its models too
+        else:
+            for model in self.outcomes:
+                model.refit(among)
+        for update in self.updates.values():
+            if update.outcomes:
+                update(among)
+            elif not is_first or isinstance(update.model, Close):  # else the start was its round
+                update(self.system.learnt)
 
     def conditional(self, variable: Variable, size: Size) -> Ordered | Nested:
         if variable in self.scales:

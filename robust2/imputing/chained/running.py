@@ -14,8 +14,8 @@ from robust2.common.limits import check_draws
 from robust2.common.parallel import run_all
 from robust2.common.settings import Settings
 from robust2.imputing.chained.conditionals import RandomStream
-from robust2.imputing.chained.outcomes import find_outcome
-from robust2.imputing.chained.rounds import Chain, Drawn
+from robust2.imputing.chained.curves import find_outcome
+from robust2.imputing.chained.rounds import ChainedEquations, Drawn
 from robust2.imputing.chained.scales import choose_scales
 from robust2.imputing.chained.systems import System, seen_together
 
@@ -56,7 +56,7 @@ def run_chains(
 
     @cache  # the chain that is searched serves as the first
     def run(length: int, index: int) -> list[Drawn]:
-        chain = Chain(system, scales, chain_stream(settings, index, 2, chains))
+        chain = ChainedEquations(system, scales, chain_stream(settings, index, 2, chains))
         return chain.run(length, length + _SPACING) if in_pairs else chain.run(length)
 
     searches = analysed and system.outcome is None
@@ -95,9 +95,8 @@ def least_rounds(system: System, bias: float) -> int:
 
 
 def chain_stream(settings: Settings, chain: int, purpose: int, chains: int) -> RandomStream:
-    own = settings.rng(_STREAM, purpose, chain)
     shared = settings.rng(_STREAM, 0)
-    return RandomStream(own, shared, chain, chains)
+    return RandomStream(settings.rng(_STREAM, purpose, chain), shared, chain, chains)
 
 
 def stack_traces(drawn: Sequence[Drawn]) -> dict[Hashable, Floats]:

@@ -14,6 +14,7 @@ from robust2.imputing.chained.amounts import fit_log_linear
 from robust2.imputing.chained.conditionals import RandomStream
 from robust2.imputing.chained.equations import Equation, Size
 from robust2.imputing.chained.outcomes import FORMULA_SLOPE, OutcomeModel
+from robust2.imputing.chained.screening import spaced_rows
 from robust2.imputing.chained.states import CurrentData
 from robust2.imputing.chained.systems import System
 from robust2.imputing.chained.variables import Scale, Variable
@@ -45,35 +46,38 @@ def choose_scales(
     chosen = {}
     for variable in system.varying:
         is_outcome = system.outcomes == [variable] and system.structure.event is None
-        if variable.values is None or not (len(variable.gaps) or is_outcome or every):
-            continue
-        analysed = variable
-        if is_outcome and system.formula:
-            analysed = system.formula.as_analysed(variable)
-            if log_scale := _log_link(variable, analysed.values, system, stream):
-                chosen[variable] = log_scale
-                continue
-        first, *second = analysed.scales()
-        chosen[variable] = first
-        if not second or variable.leaders is not None:  # clusters are too few to choose by
-            continue
-        rows = stream.rng.permutation(system.fullest(variable))[:_MOST_ROWS]
-        used = system.varying
-        if not is_outcome and variable in system.predictors:
-            used = [variable, *system.predictors[variable]]
-        state = CurrentData(used, system.cluster, stream.rng, rows)
-        own, scored = (
-            _try_scale(variable, scale, system, state, stream, is_outcome)
-            for scale in (first, *second)
-        )
-        # An outcome's own scale is the one that is analysed. But a count's noise grows with its
-        # mean, and on that scale a large count would drag its covariates to their extremes.
-        margin = is_outcome * _OUTCOME_MARGIN
-        if _are_counts(analysed.values) and own.unevenness > scored.unevenness + _UNEVEN:
-            margin = -margin
-        if scored.log_likelihood > own.log_likelihood + margin:
-            chosen[variable] = second[0]
+        if variable.values is not None and (len(variable.gaps) or is_outcome or every):
+            chosen[variable] = _choose_scale(variable, system, stream, is_outcome)
     return chosen
+
+
+def _choose_scale(
+    variable: Variable, system: System, stream: RandomStream, is_outcome: bool
+) -> Scale:
+    analysed = variable
+    if is_outcome and system.formula:
+        analysed = system.formula.as_analysed(variable)
+        if log_scale := _log_link(variable, analysed.values, system, stream):
+            return log_scale
+    scales = analysed.scales()
+    if len(scales) == 1 or variable.leaders is not None:  # clusters are too few to choose by
+        return scales[0]
+
+    rows = stream.rng.permutation(system.fullest(variable))[:_MOST_ROWS]
+    used = system.varying
+    if not is_outcome and variable in system.predictors:
+        used = [variable, *system.predictors[variable]]
+    state = CurrentData(used, system.cluster, stream.rng, rows)
+    as_given, scored = (
+        _try_scale(variable, scale, system, state, stream, is_outcome) for scale in scales
+    )
+    # An outcome's own scale is the one that is analysed. But a count's noise grows with its
+    # mean, and on that scale a large count would drag its covariates to their extremes.
+    margin = is_outcome * _OUTCOME_MARGIN
+    if _are_counts(analysed.values) and as_given.unevenness > scored.unevenness + _UNEVEN:
+        margin = -margin
+    prefers_scores = scored.log_likelihood > as_given.log_likelihood + margin
+    return scales[int(prefers_scores)]
 
 
 def _log_link(outcome: Variable, values: Any, system: System, stream: RandomStream) -> Scale | None:
@@ -82,7 +86,7 @@ def _log_link(outcome: Variable, values: Any, system: System, stream: RandomStre
     if system.table.column(outcome.name).kind != "number" or len(values) < 3 or least < 0:
         return None
     amounts = values if _are_counts(values) else values * _UNITS / (outcome.shares @ values)
-    rows = system.fullest(outcome)[:_MOST_ROWS]
+    rows = spaced_rows(system.fullest(outcome), _MOST_ROWS)
     state = CurrentData(system.varying, system.cluster, stream.rng, rows)
     x = OutcomeModel(outcome, outcome.log_scale(amounts), system, state, stream).predictors()
     x.priors[0] = FORMULA_SLOPE  # the intercept
@@ -119,13 +123,13 @@ def _try_scale(
         x = outcome.predictors()
     else:
         equation = Equation(scale, _SIZE, stream.rng)
-        x = state.without([variable])
+        x = state.of_rows([other for other in state.variables if other is not variable])
     for _ in range(4 if is_outcome else 2):
-        means, latents = equation.update(x, np.arange(len(codes)), codes)
+        means, _ = equation.update(x, np.arange(len(codes)), codes)
 
     bands = np.minimum(variable.ranks * _BANDS, _BANDS - 1).astype(int)  # by code
-    low = scale.edges[np.searchsorted(bands, bands[codes], "left")]
-    high = scale.edges[np.searchsorted(bands, bands[codes], "right")]
-    chances = ndtr((high - means) / equation.sigma) - ndtr((low - means) / equation.sigma)
-    unevenness = abs(np.corrcoef(means, np.abs(latents - means))[0, 1])
+    ends = [bands.searchsorted(bands[codes], side) for side in ("left", "right")]  # (2, rows)
+    below_start, below_end = ndtr((scale.edges[ends] - means) / equation.sigma)
+    chances = below_end - below_start
+    unevenness = abs(np.corrcoef(means, np.abs(equation.residuals))[0, 1])
     return ScaleFit(np.log(chances + _SLIPS / _BANDS).mean(), unevenness)

@@ -4,6 +4,7 @@ In a wide table each column keeps the few predictors that stand out, and one sum
 An equation then costs the same however many columns there are.
 """
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -31,9 +32,9 @@ def observed_terms(variables: Sequence[Variable], rows: Ints) -> tuple[Floats, I
     return np.vstack(blocks), np.repeat(range(len(variables)), list(map(len, blocks[1:])))
 
 
-def some_rows(learnt: Bools) -> Ints:
-    rows = np.flatnonzero(learnt)
-    return rows[:: -(-len(rows) // _MOST_ROWS)]
+def spaced_rows(rows: Ints, most: int = _MOST_ROWS) -> Ints:
+    """Evenly spaced, because the table may be sorted."""
+    return rows[:: math.ceil(len(rows) / most)]
 
 
 def level_profiles(variable: Variable, others: Sequence[Variable], rows: Ints) -> Floats:
@@ -56,7 +57,7 @@ def screen(
     incomplete = [variable for variable in variables if len(variable.gaps) or every]
     if len(variables) <= WIDE:
         return {v: [other for other in variables if other is not v] for v in incomplete}
-    rows = some_rows(learnt)
+    rows = spaced_rows(np.flatnonzero(learnt))
     terms, owners = observed_terms(variables, np.arange(len(learnt)))
     measures = [_by_variable(z, owners) for z in _associations(terms[:, rows])]
     always_kept = [variables.index(variable) for variable in always]
@@ -73,8 +74,9 @@ def screen(
         chosen[variable] = [variables[other] for other in sorted(kept - {place})]
         seen = rows[variable.codes[rows] >= 0]
         if not every and 0 < _ROWS_PER_COMPONENT * len(scores) < len(seen):
-            own = owners == place
-            chosen[variable] += _summary(variable, scores - loadings[own].T @ terms[own], seen)
+            is_its_own = owners == place
+            without_it = scores - loadings[is_its_own].T @ terms[is_its_own]
+            chosen[variable] += _summary(variable, without_it, seen)
     return chosen
 
 

@@ -1,7 +1,7 @@
 """A chain's current completed data, laid out for its equations."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -83,9 +83,6 @@ class CurrentData:
         self.hidden.remove(variable)
         self.put(variable, slice(None), self.codes[variable])
 
-    def without(self, left_out: Container[Variable]) -> Predictors:
-        return self.of_rows([variable for variable in self.variables if variable not in left_out])
-
     def of_rows(self, kept: Sequence[Variable], for_clusters: bool = False) -> Predictors:
         """What these variables give an equation.
 
@@ -98,15 +95,14 @@ class CurrentData:
             by_means = for_clusters and variable.leaders is None
             terms.append((self._mean_terms if by_means else self.term_places)[variable])
             bins.append((self._mean_bins if by_means else self.bin_places)[variable])
-        mains = [own.start for v, own in zip(kept, terms, strict=True) if v.values is not None]
+        mains = [place.start for v, place in zip(kept, terms, strict=True) if v.values is not None]
         if not for_clusters:
             terms += [self._mean_terms[variable] for variable in kept]
 
         used_terms = np.array([0, *_positions(terms)])
         priors = np.full(len(used_terms), SLOPE)
-        if ROWS_PER_MAIN_SLOPE * len(mains) <= len(
-            self._cluster_sizes if for_clusters else self.rows
-        ):
+        units = self._cluster_sizes if for_clusters else self.rows
+        if ROWS_PER_MAIN_SLOPE * len(mains) <= len(units):
             priors[np.isin(used_terms, mains)] = MAIN_SLOPE
         # With nothing to split on, trees get the constant column.
         used_bins = np.array(_positions(bins) or [self.bins.shape[1] - 1])

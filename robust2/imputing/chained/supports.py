@@ -102,16 +102,17 @@ def read_support(
     """
     numbers = column.numbers
     ordered = column.kind != "nominal"
-    seen = np.flatnonzero(learnt & ~np.isnan(numbers))
-    values, first, counts = np.unique(numbers[seen], return_index=True, return_counts=True)
+    is_gap = np.isnan(numbers)
+    seen = np.flatnonzero(learnt & ~is_gap)
+    observed = numbers[seen]
+    values, first, counts = np.unique(observed, return_index=True, return_counts=True)
     sources = seen[first]
     low, high = read_bounds(column.cells, bounds)
     if further is None or spell(further[:1], given, column) is None:
         further = np.empty(0)
         if given.dtype.kind == "f" and len(values) >= _CONTINUOUS and (values % 1).any():
-            further = np.append(
-                -_tail(-numbers[seen], -low, fine, far), _tail(numbers[seen], high, fine, far)
-            )
+            below = -_tail(-observed, -low, fine, far)
+            further = np.append(below, _tail(observed, high, fine, far))
     elif given.dtype.kind in "iu":
         limits = np.iinfo(getattr(given.dtype, "numpy_dtype", given.dtype))
         further = further[(limits.min <= further) & (further <= limits.max)]
@@ -122,20 +123,22 @@ def read_support(
     codes = np.searchsorted(values[:-1] / 2 + values[1:] / 2, numbers)
     exact = values[codes] == numbers
     codes[exact] = np.searchsorted(values, numbers[exact])
-    if not ordered and len(values) > 2 and not exact[~np.isnan(numbers)].all():
+    if not ordered and len(values) > 2 and not (exact | is_gap).all():
         codes[~exact] = len(values)
         counts = np.append(counts, 0)
         sources = np.append(sources, sources[0])
-    codes[np.isnan(numbers)] = -1
+    codes[is_gap] = -1
 
-    allowed = int(values.searchsorted(low)), int(values.searchsorted(high, "right")) - 1
-    if not counts[allowed[0] : allowed[1] + 1].any():
+    start = int(values.searchsorted(low))
+    stop = int(values.searchsorted(high, "right"))
+    if not counts[start:stop].any():
         raise InputError(f"No observed value of {column.name!r} lies within its bounds.")
     if outside := np.sum((numbers < low) | (numbers > high)):
         text = f"{column.name!r} is observed outside its bounds in {outside:,} rows, as given."
         notes.append(Note("outside_bounds", text, column.name))
     graded = values if ordered or len(values) <= 2 else None
-    return Support(given, column, Variable(column.name, codes, counts, graded, allowed), sources)
+    variable = Variable(column.name, codes, counts, graded, (start, stop - 1))
+    return Support(given, column, variable, sources)
 
 
 def plain_support(cells: pd.Series, learnt: Bools) -> Support:

@@ -57,7 +57,7 @@ class System:
 
     def values(self, rows: Ints, codes: Mapping[Hashable, Ints]) -> Values:
         """As a rule takes them, at some rows, given some columns' codes there."""
-        return {name: self.supports[name].plain(rows, own) for name, own in codes.items()}
+        return {name: self.supports[name].plain(rows, at_rows) for name, at_rows in codes.items()}
 
     @property
     def formula(self) -> FormulaTerms | None:
@@ -105,6 +105,11 @@ class System:
         return known & ~np.isnan(event.happened) if event else known
 
     @cached_property
+    def some_rows(self) -> Ints:
+        """Enough of those that are learnt from to show any association."""
+        return screening.spaced_rows(np.flatnonzero(self.learnt))
+
+    @cached_property
     def fullest_rows(self) -> Bools:
         """Of those that have the outcome."""
         return np.isin(np.arange(len(self.table)), self.fullest(self.outcomes[0]))
@@ -127,7 +132,7 @@ class System:
             # What tells of a gate is whether the question was answered, and not how.
             answer = self.supports[name]
             blank = plain_support(pd.Series(answer.column.gaps), self.learnt).variable
-            for gate in {self.variable(source) for each in gates for source in each.sources}:
+            for gate in {self.variable(source) for rule in gates for source in rule.sources}:
                 if gate in predictors and blank.varies:
                     others = [other for other in predictors[gate] if other is not answer.variable]
                     predictors[gate] = [*others, blank]
@@ -142,13 +147,12 @@ class System:
     @cached_property
     def profiles(self) -> dict[Variable, Floats]:
         """Of each category: what its levels are like."""
-        rows = screening.some_rows(self.learnt)
         profiles = {}
         for variable in self.varying:
             if variable.values is None:
                 others = [other for other in self.varying if other is not variable]
                 others = self.predictors.get(variable, others)
-                profiles[variable] = screening.level_profiles(variable, others, rows)
+                profiles[variable] = screening.level_profiles(variable, others, self.some_rows)
         return profiles
 
     @cached_property
@@ -244,9 +248,10 @@ def read_system(
 
     pairs = {}
     for name, near in mates.items():
-        own = supports[name]
-        if len(own.variable.gaps) and own.variable.leaders is None:
-            pairs[own.variable] = [closeness.make_pair(own, supports[m.name], learnt) for m in near]
+        support = supports[name]
+        variable = support.variable
+        if len(variable.gaps) and variable.leaders is None:
+            pairs[variable] = [closeness.make_pair(support, supports[m.name], learnt) for m in near]
     for rule in closeness.order_rules(columns, mates, learnt):
         text = f"Wherever both are observed {rule.text}, so the imputations keep to that."
         table.notes.append(Note("order_kept", text, *rule.sources))
@@ -257,11 +262,10 @@ def read_system(
         table, table.outcome, supports, gappy, learnt, cluster, structure, rules, pairs, unasked
     )
     if structure.formula:  # before the chains share it, the observed values fix its knots
-        start = CurrentData(
-            system.variables, cluster[:0], table.settings.rng(), np.flatnonzero(learnt)
-        )
-        codes = {variable.name: own for variable, own in start.codes.items()}
-        structure.formula(supports, codes, start.rows)
+        rows = np.flatnonzero(learnt)
+        start = CurrentData(system.variables, cluster[:0], table.settings.rng(), rows)
+        codes = {variable.name: at_rows for variable, at_rows in start.codes.items()}
+        structure.formula(supports, codes, rows)
     table.notes += _thin_data(system)
     return system
 

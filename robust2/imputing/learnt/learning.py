@@ -19,7 +19,7 @@ from robust2.common.parallel import run_all
 from robust2.imputing.chained import screening
 from robust2.imputing.chained.conditionals import Nested, Ordered
 from robust2.imputing.chained.equations import Predictors
-from robust2.imputing.chained.rounds import PLAIN, Chain
+from robust2.imputing.chained.rounds import PLAIN, ChainedEquations
 from robust2.imputing.chained.running import ROUNDS, chain_stream
 from robust2.imputing.chained.scales import choose_scales
 from robust2.imputing.chained.skips import read_skips
@@ -197,7 +197,7 @@ def _fit_every_column(
 
     def run_chain(index: int) -> Fitted:
         stream = chain_stream(settings, index, 2, chains)
-        chain = Chain(system, scales, stream)
+        chain = ChainedEquations(system, scales, stream)
         chain.run(ROUNDS)
         completed = CurrentData(laid_out, system.cluster, stream.rng, np.arange(len(system.table)))
         for variable in system.varying:
