@@ -1,7 +1,7 @@
 """Run the chains until they have settled."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -18,11 +18,12 @@ from robust2.imputing.chained.curves import find_outcome
 from robust2.imputing.chained.rounds import ChainedEquations, Drawn
 from robust2.imputing.chained.scales import choose_scales
 from robust2.imputing.chained.systems import System, seen_together
+from robust2.imputing.chained.variables import Scale, Variable
 
 ROUNDS = 5  # for the chains of an `Imputer`
 LEAST_ROUNDS = 3  # fewer cannot show a drift
 _OUTCOME_ROUNDS = 8  # where the outcome is imputed too, for its trees to learn a steep curve
-_HAZARD_ROUNDS = 12  # with a censored time, whose model settles more slowly
+_LOG_LINK_ROUNDS = 16  # for a hazard, a count or an amount, whose models settle more slowly
 _MOST_UNBIASING = 20  # rounds to shed the complete rows' bias, unless the chains then drift
 MOST_ROUNDS = 80  # chains that still drift then earn a warning
 _LONGER = 4  # times as many rounds for chains that drift, so that the shorter run wastes little
@@ -47,12 +48,13 @@ def run_chains(
     Chains that drift start afresh: to go on, each one's completed table would stay in memory.
     """
     settings = system.table.settings
-    length = rounds or least_rounds(system, _ANALYSED_BIAS if analysed else _ADJUSTED_BIAS)
+    scales = choose_scales(system, chain_stream(settings, 0, 1, count))
+    bias = _ANALYSED_BIAS if analysed else _ADJUSTED_BIAS
+    length = rounds or least_rounds(system, scales, bias)
     gaps = sum(len(variable.gaps) for variable in system.variables)
     check_draws(gaps + 3 * length * len(system.variables), count, "imputations or rounds")
     in_pairs = bool(system.incomplete_covariates) and not analysed and count >= 2 * _LEAST_CHAINS
     chains = math.ceil(count / 2) if in_pairs else count
-    scales = choose_scales(system, chain_stream(settings, 0, 1, count))
 
     @cache  # the chain that is searched serves as the first
     def run(length: int, index: int) -> list[Drawn]:
@@ -74,7 +76,7 @@ def run_chains(
         run.cache_clear()
 
 
-def least_rounds(system: System, bias: float) -> int:
+def least_rounds(system: System, scales: Mapping[Variable, Scale], bias: float) -> int:
     """The more of two columns' values are imputed, the more slowly their association forms.
 
     That of two which are never seen together does not form at all. With an outcome, the first two
@@ -85,8 +87,8 @@ def least_rounds(system: System, bias: float) -> int:
     needed = [LEAST_ROUNDS, _OVERLAPS / overlap]
     if system.outcome in system.imputed:
         needed.append(_OUTCOME_ROUNDS)
-    if system.structure.event:
-        needed.append(_HAZARD_ROUNDS)
+    if system.structure.event or any(scale.amounts is not None for scale in scales.values()):
+        needed.append(_LOG_LINK_ROUNDS)
     if covariates := system.incomplete_covariates:
         both = seen_together(covariates, system.rows_to_learn(system.outcomes[0]))
         lacking = max(1 - both.min(where=both > 0, initial=1), bias)
