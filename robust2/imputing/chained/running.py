@@ -48,7 +48,7 @@ def run_chains(
     Chains that drift start afresh: to go on, each one's completed table would stay in memory.
     """
     settings = system.table.settings
-    scales = choose_scales(system, chain_stream(settings, 0, 1, count))
+    scales = choose_scales(system, chain_stream(settings, 0, 1, 1))
     bias = _ANALYSED_BIAS if analysed else _ADJUSTED_BIAS
     length = rounds or least_rounds(system, scales, bias)
     gaps = sum(len(variable.gaps) for variable in system.variables)
