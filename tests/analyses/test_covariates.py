@@ -39,6 +39,7 @@ def test_without_gaps_it_changes_nothing():
     assert robust2.estimate(full, "y", **OPTIONS).interval == plain.interval
 
 
+@pytest.mark.extrapolates
 def test_the_other_verbs_agree_with_estimate():
     _, holes = draw(300)
     result = robust2.estimate(holes, "y", **OPTIONS)
