@@ -159,8 +159,8 @@ grouped(compared.rename(columns=columns))
 
 # %% tags=["remove-input"]
 answers, truths = slopes.load_accuracy()
-designed = slopes.usual_size(slopes.compared(answers, truths))
-hard = slopes.usual_size(slopes.compared(answers, truths, baseline="posterior")).drop(designed.index)
+designed = slopes.compared(answers, truths)
+hard = slopes.compared(answers, truths, baseline="posterior").drop(designed.index)
 parts = {"Held out": hard.loc[slopes.HELD_OUT], "Seen in tuning": hard.drop(slopes.HELD_OUT)}
 glue_all(cv_hard_sets=hard["data_sets"].min())
 grouped(pd.concat({name: slopes.shown(rows) for name, rows in parts.items()}))
@@ -181,7 +181,7 @@ grouped(pd.concat({name: slopes.shown(rows) for name, rows in parts.items()}))
 common = answers[answers["number"] <= answers.query("method == 'robart'")["number"].max()]
 methods = ["bartps_sloped", "bartps", "psbpp", "robart", "boosted_aipw", "additive", "multiply_robust"]
 twins = common.query("method == 'bartps'").assign(method="baseline")
-found = {name: slopes.usual_size(slopes.compared(pd.concat([common, twins]), truths, name, "baseline")) for name in methods}
+found = {name: slopes.compared(pd.concat([common, twins]), truths, name, "baseline") for name in methods}
 decimals = {"rmse": 2, "score": 2, "coverage": 1}
 titles = slopes.NAMES | {"rmse": "RMSE ratio", "score": "Score ratio", "coverage": "Covers, %"}
 summary = with_errors(pd.DataFrame({name: slopes.overall(rows) for name, rows in found.items()}).T, decimals)

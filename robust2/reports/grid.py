@@ -1,15 +1,16 @@
 """The grid of known truths: each cell's summary, and one picture of them all."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from robust2.plots.style import BLUE, GREY, ORANGE
 from robust2.reports.prose import results
 from robust2.studies.records import read_record
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from robust2.studies.summaries import over_data_sets
 
 FACTORS = ["quantity", "outcome", "design", "gaps", "rows", "truth"]
 LEAST_COVERAGE = 92  # in percent
@@ -53,22 +54,27 @@ _LEVELS = {  # those that are not plain words already
     "mar": "MAR",
     "jump_to_reference": "jump to reference",
 }
+_MARKS: dict[bool, dict[str, Any]] = {  # by whether the cell was held out
+    True: {"label": "held out", "marker": "o", "color": ORANGE},
+    False: {"label": "seen in tuning", "marker": "x", "color": BLUE},
+}
 _ERRORS = 1.645  # Monte Carlo errors by which a cell may fall short: a one-sided 5% test
 
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
     """By cell and analysis, each measure beside its Monte Carlo error. Shares are in percent."""
-    table = table.reindex(columns=[*table.columns.union(["error", "length"])])
-    values = table[["error", "length"]].rename(columns={"error": "bias"})
-    values["rmse"], values["coverage"] = table["error"] ** 2, 100 * table["covered"]
-    values["warned"] = 100 * table["warned"]
-    values["warned_if_missed"] = values["warned"].where(table["covered"] == 0)
-    keys = [table["cell"], table["analysis"]]
-    groups = values.groupby(keys, sort=False)
-    summary = groups.mean().join(groups.sem().add_suffix("_error"))
-    summary["rmse"] = np.sqrt(summary["rmse"])
-    summary["rmse_error"] /= 2 * summary["rmse"]  # the delta method
-    return summary.assign(data_sets=groups.size(), failed=table["failed"].groupby(keys).sum())
+    covered = table["covered"]
+    warned = 100 * table["warned"]
+    errors = table.get("error", np.nan)  # a test has neither an error nor a length
+    values = {
+        "bias": errors,
+        "rmse": errors**2,
+        "length": table.get("length", np.nan),
+        "coverage": 100 * covered,
+        "warned": warned,
+        "warned_if_missed": warned.where(covered == 0),
+    }
+    return over_data_sets(pd.DataFrame(values), table["failed"], [table["cell"], table["analysis"]])
 
 
 def load_grid() -> pd.DataFrame:
@@ -86,7 +92,8 @@ def load_grid() -> pd.DataFrame:
     cells["label"] = cells["quantity"].map(_QUANTITIES) + ": " + factors
     cells["held_out"] = table.groupby("cell")["held_out"].first() == 1
     peers = summary["coverage"].unstack()
-    cells["parametric"], cells["complete"] = peers["parametric"], peers["before deletion"]
+    cells["parametric"] = peers["parametric"]
+    cells["complete"] = peers["before deletion"]
     lengths = table.pivot(index=["cell", "number"], columns="analysis", values="length")
     cells["longer"] = (lengths["robust2"] / lengths["parametric"]).groupby("cell").median()
     squares = table.pivot(index=["cell", "number"], columns="analysis", values="error") ** 2
@@ -97,12 +104,8 @@ def load_grid() -> pd.DataFrame:
     return cells.assign(covers=cells["coverage"] >= least)
 
 
-def every_cell(cells: pd.DataFrame) -> "Figure":
+def every_cell(cells: pd.DataFrame) -> Figure:
     """Each cell's coverage, on a line for its quantity."""
-    import matplotlib.pyplot as plt
-
-    from robust2.plots.style import BLUE, GREY, ORANGE
-
     quantities = sorted(set(cells["quantity"]), key=list(_QUANTITIES).index)
     groups = cells.groupby("quantity")["coverage"]
     heights = cells["quantity"].map(quantities.index)
@@ -110,10 +113,9 @@ def every_cell(cells: pd.DataFrame) -> "Figure":
     figure, ax = plt.subplots(figsize=(6, 0.38 * len(quantities) + 1.2))
     ax.axvline(95, color=GREY, linewidth=1)
     ax.axvline(LEAST_COVERAGE, color=GREY, linewidth=1, linestyle=":")
-    for held_out, label, style in [(True, "held out", "o"), (False, "seen in tuning", "x")]:
-        own = cells["held_out"] == held_out
-        colour = ORANGE if held_out else BLUE
-        ax.plot(cells["coverage"][own], heights[own], style, color=colour, ms=5, label=label)
+    for held_out, looks in _MARKS.items():
+        marked = cells["held_out"] == held_out
+        ax.plot(cells["coverage"][marked], heights[marked], ls="", ms=5, **looks)
     ax.set_yticks(range(len(quantities)), [_QUANTITIES[name] for name in quantities])
     ax.set(xlabel="Coverage of the 95% interval (%)", ylim=(len(quantities) - 0.4, -0.6))
     figure.legend(loc="outside lower center", ncols=2)

@@ -24,8 +24,6 @@ NAMES = {
     "boosted_aipw": "Boosted AIPW",
 }
 HELD_OUT = ["plateau", "threshold", "costs"]  # no method was tuned on these
-_CASE = ["case", "n"]
-_SET = [*_CASE, "number"]
 _COLUMNS = [
     "rmse", "rmse_error", "score", "score_error", "data_sets",
     "coverage", "coverage_error", "baseline", "baseline_error",
@@ -61,31 +59,27 @@ def interval_score(low: pd.Series, high: pd.Series, truth: pd.Series | float) ->
 def compared(
     table: pd.DataFrame, truths: Mapping[str, float], method: str = SLOPED, baseline: str = FLAT
 ) -> pd.DataFrame:
-    """By case and size, on the data sets that both have, each beside its Monte Carlo `_error`:
+    """By case, on the data sets that both have, each beside its Monte Carlo `_error`:
     the method's `coverage`, the `baseline`'s, and the ratios of their `rmse`s and `score`s.
+
+    A case that has several sizes is taken at n = 1,000.
     """
     pair = table.query("method in (@method, @baseline)")
-    pair = pair[pair.duplicated(_SET, keep=False)]
+    pair = pair[pair.duplicated(["case", "n", "number"], keep=False)]
+    sizes = pair.groupby("case")["n"].transform("nunique")
+    pair = pair[(sizes == 1) | (pair["n"] == 1000)]
     truth = pair["case"].map(truths)
     # A ratio of mean scores is the square of a ratio of RMSEs, those of the scores' roots.
     root = np.sqrt(interval_score(pair["low"], pair["high"], truth))
     losses = pair.assign(error=pair["estimate"] - truth, root=root)
-    summary = performance(pair, truths, [*_CASE, "method"])[["coverage", "coverage_error"]]
+    summary = performance(pair, truths, ["case", "method"])[["coverage", "coverage_error"]]
     rows = {}
-    for case, sets in losses.pivot(index=_SET, columns="method").groupby(_CASE):
+    for case, sets in losses.pivot(index=["case", "number"], columns="method").groupby("case"):
         rmse = rmse_ratio(sets["error", method], sets["error", baseline])
         ratio, error = rmse_ratio(sets["root", method], sets["root", baseline])
-        coverages = [*summary.loc[(*case, method)], *summary.loc[(*case, baseline)]]
+        coverages = [*summary.loc[case, method], *summary.loc[case, baseline]]
         rows[case] = [*rmse, ratio**2, 2 * ratio * error, len(sets), *coverages]
-    comparison = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=_CASE), _COLUMNS)
-    return comparison.reindex(list(truths), level="case")
-
-
-def usual_size(comparison: pd.DataFrame) -> pd.DataFrame:
-    """`compared` by case alone: the paper's scenarios at n = 1,000, and the others' one size."""
-    case = comparison.index.get_level_values("case")
-    n = comparison.index.get_level_values("n")
-    return comparison[~case.duplicated(keep=False) | (n == 1000)].droplevel("n")
+    return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).filter(truths, axis=0)
 
 
 def overall(comparison: pd.DataFrame) -> pd.Series:
@@ -112,4 +106,4 @@ def shown(comparison: pd.DataFrame) -> pd.DataFrame:
     """Slopes `compared` with flat trees, as text, with Monte Carlo errors in brackets."""
     text = with_errors(comparison, {"baseline": 0, "coverage": 0, "rmse": 2, "score": 2})
     text.columns = ["Flat covers, %", "Slopes cover, %", "RMSE ratio", "Score ratio"]
-    return text.rename(index=NAMES).rename_axis([None] * text.index.nlevels)
+    return text.rename(index=NAMES)
