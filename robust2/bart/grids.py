@@ -19,19 +19,10 @@ class Grid(NamedTuple):
     gap: Floats
 
 
-@cached
-def _find_ranges(x: Floats, rows: Ints, low: Floats, high: Floats) -> None:
-    for i in rows:
-        for j in range(x.shape[1]):
-            low[j] = min(low[j], x[i, j])
-            high[j] = max(high[j], x[i, j])
-
-
-def make_grid(x: Floats, rows: Ints) -> Grid:
-    low = np.full(x.shape[1], np.inf)
-    high = np.full(x.shape[1], -np.inf)
-    _find_ranges(x, rows, low, high)
-    gap = high / (CUTS + 1) - low / (CUTS + 1)
+def make_grid(x: Floats) -> Grid:
+    """From the training rows."""
+    low = x.min(axis=0)
+    gap = x.max(axis=0) / (CUTS + 1) - low / (CUTS + 1)
     columns = np.flatnonzero(gap > 0)
     return Grid(x.shape[1], columns, low[columns], gap[columns])
 

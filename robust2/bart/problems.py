@@ -49,7 +49,8 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
     idle = (weights == 0).nonzero()[0]
     positions = np.empty(len(x), np.int64)
     positions[np.concatenate([train, idle])] = np.arange(len(x))
-    grid = grids.make_grid(x, train)
+    seen = x.take(train, axis=0) if len(idle) else x
+    grid = grids.make_grid(seen)
     rows = binned_rows(grid, x, train, weights[train])
     new = binned_rows(grid, x, idle, np.ones(len(idle)))
 
@@ -68,7 +69,7 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
         scale = high - low
         # Rounded to float32, so that y's units do not reach the chain through the last digits.
         target = ((y - centre) / (scale or 1.0)).astype(np.float32).astype(np.float64)
-        variance = priors.rough_variance(x.take(train, axis=0) if len(idle) else x, target, weights)
+        variance = priors.rough_variance(seen, target, weights)
         latents = NO_LATENTS
     prior = priors.make_prior(link, trees, variance)
     return Problem(
@@ -76,29 +77,37 @@ def make_problem(x: Floats, y: Floats, weights: Floats, link: str, trees: int) -
     )
 
 
-def empty_rows(count: int, columns: int) -> Rows:
-    blocks = -(-count // WIDTH)
+def weighted_rows(weights: Floats, columns: int) -> Rows:
+    """Rows whose bins are yet to be filled in."""
+    blocks = -(-len(weights) // WIDTH)
     length = blocks * WIDTH
     # One allocation, whose lines hold a byte for each row. A float takes four lines.
     lines = 11 + MAX_LEAVES + columns
     memory = aligned_zeros(lines * length, np.uint8).reshape(lines, length)
     weight, residual = memory[:8].reshape(2, 4 * length).view(np.float32)
     counts = memory[8]
-    proposed = memory[9]
     masks = memory[10:-columns]
-    bins = memory[-columns:]
-    sums, rises = np.zeros((2, MAX_LEAVES))
-    partial = aligned_zeros(MAX_LEAVES * WIDTH, np.float32)
-    scratch = masks, proposed, sums, partial, rises
-    return Rows(bins, weight, counts, residual, *scratch, blocks, stride=1, team=None)
+    whole = _enter_rows(weights, weight, counts, masks[EVERY_ROW])
+    return Rows(
+        bins=memory[-columns:],
+        weight=weight,
+        counts=counts if whole else counts[:0],
+        residual=residual,
+        masks=masks,
+        proposed=memory[9],
+        sums=np.zeros(MAX_LEAVES),
+        partial=aligned_zeros(MAX_LEAVES * WIDTH, np.float32),
+        rises=np.zeros(MAX_LEAVES),
+        blocks=blocks,
+        stride=int((weights != 1).any()),
+        team=None,
+    )
 
 
 def binned_rows(grid: grids.Grid, x: Floats, chosen: Ints, weights: Floats) -> Rows:
-    rows = empty_rows(len(chosen), len(grid.columns) or 1)  # a constant column, if none varies
-    whole = _enter_rows(weights, rows.weight, rows.counts, rows.masks[EVERY_ROW])
+    rows = weighted_rows(weights, len(grid.columns) or 1)  # a constant column, if none varies
     grids.fill_bins(grid, x, chosen, rows.bins)
-    counts = rows.counts if whole else rows.counts[:0]
-    return rows._replace(counts=counts, stride=int((weights != 1).any()))
+    return rows
 
 
 @cached

@@ -15,16 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust2.bart import chains, lanes
-from robust2.bart.layout import (
-    EVERY_ROW,
-    Job,
-    Latents,
-    Rows,
-    Team,
-    aligned_zeros,
-    with_own_residuals,
-)
-from robust2.bart.problems import empty_rows
+from robust2.bart.layout import Job, Latents, Rows, Team, aligned_zeros, with_own_residuals
+from robust2.bart.problems import weighted_rows
 from robust2.common.arrays import Ints
 from robust2.common.parallel import gather, idle_threads
 
@@ -188,16 +180,13 @@ def _places(count: int, member: int, size: int) -> Ints:
 
 
 def _rows_at(rows: Rows, places: Ints) -> Rows:
-    share = empty_rows(len(places), len(rows.bins))
+    share = weighted_rows(rows.weight[places].astype(np.float64), len(rows.bins))
     to = lanes.bytes_of(np.arange(len(places)))
     whence = lanes.bytes_of(places)
-    share.weight[: len(places)] = rows.weight[places]
-    share.masks[EVERY_ROW, to] = lanes.CHOSEN
     for new, old in zip(share.bins, rows.bins, strict=True):
         new[to] = old[whence]
-    if len(rows.counts):
-        share.counts[to] = rows.counts[whence]
-    return share._replace(counts=share.counts[: len(rows.counts)], stride=rows.stride)
+    # Every member must add up weights in the same way, whatever its own happen to be.
+    return share._replace(counts=share.counts[: len(rows.counts)])
 
 
 def _latents_at(latents: Latents, places: Ints) -> Latents:

@@ -24,6 +24,12 @@ tables = [
 tables.append(robust2.compare(data, "y", "bartps_sloped", weights="w"))
 print(json.dumps([robust2.__file__, [row for t in tables for row in t.to_numpy().tolist()]]))
 """
+# It needs just one small compiled function.
+SMALL = """
+import numpy as np
+from robust2.bart.problems import weighted_rows
+print(weighted_rows(np.array([2.0, 3.0]), 1).weight[:2])
+"""
 
 
 def run(code, folder, **environment):
@@ -61,15 +67,11 @@ def test_with_nowhere_to_cache_the_package_says_so_and_runs(tmp_path):
     unwritable_copy(tmp_path)
     (tmp_path / "file").touch()
     nowhere = dict.fromkeys(["XDG_CACHE_HOME", "HOME"], str(tmp_path / "file"))
-    code = (
-        "import numpy as np, robust2; print(robust2.bart.grids.make_grid(np.eye(2), np.arange(2)))"
-    )
-    done = run(code, tmp_path, **nowhere)
-    assert b"width=2" in done.stdout
+    done = run(SMALL, tmp_path, **nowhere)
+    assert done.stdout.split() == [b"[2.", b"3.]"]
     assert done.stderr.count(b"NUMBA_CACHE_DIR") == 1
 
 
-GRID = "import numpy as np, robust2; print(robust2.bart.grids.make_grid(np.eye(2), np.arange(2)))"
 DAMAGE = {
     "emptied": lambda content: b"",
     "cut": lambda content: content[: len(content) // 2],
@@ -79,13 +81,13 @@ DAMAGE = {
 
 def test_a_damaged_cache_is_made_again(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    sound = run(GRID, tmp_path, **cache).stdout
+    sound = run(SMALL, tmp_path, **cache).stdout
     for suffix, damage in itertools.product(["nbi", "nbc"], DAMAGE.values()):
         (file,) = tmp_path.rglob(f"*.{suffix}")
         file.write_bytes(damage(file.read_bytes()))
-        done = run(GRID, tmp_path, **cache)
+        done = run(SMALL, tmp_path, **cache)
         assert (done.stdout, done.stderr.count(b"is compiling")) == (sound, 1)
-    assert run(GRID, tmp_path, **cache).stderr == b""
+    assert run(SMALL, tmp_path, **cache).stderr == b""
 
 
 def test_the_cache_is_named_for_all_that_is_compiled_in(tmp_path):
