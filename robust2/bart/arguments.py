@@ -86,7 +86,7 @@ def _stack_arrays(x: Any, x_new: Any) -> Floats:
     _check_finite("X", x)
     _check_finite("X_new", x_new)
     # Without new rows X is seldom copied, for it is a quarter of the memory.
-    return np.concatenate([x, x_new]) if len(x_new) else np.require(x, requirements="CAW")
+    return np.concatenate([x, x_new]) if len(x_new) else np.require(x, requirements=["C", "A", "W"])
 
 
 def _stack_frames(x: pd.DataFrame, x_new: Any) -> tuple[Floats, dict[Hashable, int]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from robust2.bart import noise, predictions, special, sweeps, teams
 from robust2.bart.compiling import cached, inlined
-from robust2.bart.layout import Chain, Job, Prior, Record, Rows
+from robust2.bart.layout import Chain, Prior, Record, Rows, Workspace
 
 
 @inlined
@@ -46,9 +46,9 @@ def advance(rows: Rows, bank: Rows, chain: Chain, prior: Prior, index: int, bank
 
 
 @cached
-def run(job: Job, first: int, stop: int) -> None:
+def run(work: Workspace, first: int, stop: int) -> None:
     """Run sweeps `first` to `stop`. The link is probit if there are latents to draw."""
-    rows, new, bank, chain, prior, latents, record, burn = job
+    rows, new, bank, chain, prior, latents, record, burn = work
     probit = len(latents.draws) > 0
     banks = new.blocks > 0 and not probit
     for index in range(first, stop):

@@ -131,7 +131,7 @@ class Record(NamedTuple):
     draws: Floats
 
 
-class Job(NamedTuple):
+class Workspace(NamedTuple):
     """All that `chains.run` works on."""
 
     rows: Rows

@@ -6,7 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from robust2.bart import chains, grids, planting, sharing
-from robust2.bart.layout import MAX_LEAVES, SLOT, Chain, Forest, Job, Record, with_own_residuals
+from robust2.bart.layout import (
+    MAX_LEAVES,
+    SLOT,
+    Chain,
+    Forest,
+    Record,
+    Workspace,
+    with_own_residuals,
+)
 from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.bart.priors import SIGMA_DF
 from robust2.bart.problems import Problem
@@ -109,7 +117,7 @@ def stretches(problem: Problem, trees: int, start: int, stop: int) -> Iterator[t
         yield first, min(first + stride, stop)
 
 
-def start_job(problem: Problem, plan: Plan, chain: Chain) -> Job:
+def make_workspace(problem: Problem, plan: Plan, chain: Chain) -> Workspace:
     width = len(problem.positions)
     record = Record(
         response=np.empty(width),
@@ -121,18 +129,20 @@ def start_job(problem: Problem, plan: Plan, chain: Chain) -> Job:
     record.places[plan.kept] = np.arange(plan.keep)
     new = problem.new
     bank = with_own_residuals(new)
-    return Job(problem.rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn)
+    return Workspace(
+        problem.rows, new, bank, chain, problem.prior, problem.latents, record, plan.burn
+    )
 
 
-def finish_job(problem: Problem, job: Job, averaged: int) -> Run:
+def read_run(problem: Problem, work: Workspace, averaged: int) -> Run:
     """`averaged` is the number of sweeps in the record's totals."""
-    record = job.record
+    record = work.record
     for draw in record.draws:  # in place, for they can be most of a fit's memory
         draw[:] = problem.centre + problem.scale * draw[problem.positions]
     return Run(
         mean=problem.centre + problem.scale * record.total[problem.positions] / averaged,
         draws=record.draws,
-        sigma=problem.scale * np.sqrt(job.chain.variances[job.burn + 1 :]),
+        sigma=problem.scale * np.sqrt(work.chain.variances[work.burn + 1 :]),
     )
 
 
@@ -145,20 +155,20 @@ def run_chain(
 ) -> Run:
     """A large chain is shared among up to `n_jobs` threads, which changes no number."""
     chain = start_chain(problem, plan.trees, plan.sweeps, rng, start)
-    job = start_job(problem, plan, chain)
+    work = make_workspace(problem, plan, chain)
 
     def alone(first: int, stop: int) -> None:
         for stretch in stretches(problem, plan.trees, first, stop):
-            chains.run(job, *stretch)
+            chains.run(work, *stretch)
 
-    if (size := sharing.team_size(job, n_jobs)) > 1:
-        sharing.run_shared(job, size, alone)
+    if (size := sharing.team_size(work, n_jobs)) > 1:
+        sharing.run_shared(work, size, alone)
     else:
         alone(0, plan.sweeps)
 
     grid = problem.grid
     splits = np.zeros(grid.width)
-    splits[grid.columns] = job.record.usage[: len(grid.columns)] / plan.draws
+    splits[grid.columns] = work.record.usage[: len(grid.columns)] / plan.draws
     forest = slots_in_use(chain.forest)
     state = State(forest, grid, problem.centre, problem.scale, chain.variances[-1])
-    return replace(finish_job(problem, job, plan.draws), splits=splits, state=state)
+    return replace(read_run(problem, work, plan.draws), splits=splits, state=state)

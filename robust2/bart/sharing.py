@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust2.bart import chains, lanes
-from robust2.bart.layout import Job, Latents, Rows, Team, aligned_zeros, with_own_residuals
+from robust2.bart.layout import Latents, Rows, Team, Workspace, aligned_zeros, with_own_residuals
 from robust2.bart.problems import weighted_rows
 from robust2.common.arrays import Ints
 from robust2.common.parallel import gather, idle_threads
@@ -31,24 +31,24 @@ _DEADLINE = 1.5  # times what one thread would take
 _MOST_LOSS = 0.025  # of the chain's sweeps, and as much again of those that are done
 
 
-def team_size(job: Job, n_jobs: int) -> int:
-    most = len(job.chain.target) // LEAST_ROWS
+def team_size(work: Workspace, n_jobs: int) -> int:
+    most = len(work.chain.target) // LEAST_ROWS
     if most < 2 or not hasattr(os, "sched_yield"):  # Windows lacks it
         return 1
-    if len(job.chain.chi_squares) < LEAST_TRIALS * _trial(job):
+    if len(work.chain.chi_squares) < LEAST_TRIALS * _trial(work):
         return 1
     return next((size for size in _SIZES if size <= min(most, idle_threads(n_jobs))), 1)
 
 
-def _trial(job: Job) -> int:
-    return -(-_TRIAL_UPDATES // job.chain.forest.shape[1])
+def _trial(work: Workspace) -> int:
+    return -(-_TRIAL_UPDATES // work.chain.forest.shape[1])
 
 
-def run_shared(job: Job, size: int, alone: Callable[[int, int], None]) -> None:
+def run_shared(work: Workspace, size: int, alone: Callable[[int, int], None]) -> None:
     """Run every sweep: by a team while that is quicker, and otherwise by `alone`."""
-    sweeps = len(job.chain.chi_squares)
-    trial = _trial(job)
-    crew = Crew(job, size)
+    sweeps = len(work.chain.chi_squares)
+    trial = _trial(work)
+    crew = Crew(work, size)
     done = 0  # sweeps
     lost = 0.0  # how many more one thread would have run by now
     while done < sweeps:
@@ -73,12 +73,12 @@ def run_shared(job: Job, size: int, alone: Callable[[int, int], None]) -> None:
 
 
 class Crew:
-    """A job's rows, dealt out to the members of a team."""
+    """A chain's rows, dealt out to the members of a team."""
 
-    def __init__(self, job: Job, size: int) -> None:
-        count = len(job.chain.target)
+    def __init__(self, work: Workspace, size: int) -> None:
+        count = len(work.chain.target)
         members = tuple(range(size))
-        self.job = job
+        self.work = work
         self.abandoned = aligned_zeros(1, np.int64)
         self.arrivals = aligned_zeros(16 * size, np.int64).reshape(size, -1)  # cache lines apart
         boards = aligned_zeros(2 * lanes.WIDTH, np.float64).reshape(2, -1)
@@ -86,38 +86,40 @@ class Crew:
         self.shares = []
         for me in members:
             places = _places(count, me, size)
-            new_places = _places(len(job.record.total) - count, me, size)
+            new_places = _places(len(work.record.total) - count, me, size)
             scratch = aligned_zeros(lanes.WIDTH, np.float32)
             team = Team(members, me, self.arrivals, self.abandoned, boards, scratch, terms, places)
-            self.shares.append(_Share(job, team, new_places))
-        chains.run(job, 0, 0)  # compile both now, so that no pace includes it
-        chains.run(self.shares[0].job, 0, 0)
+            self.shares.append(_Share(work, team, new_places))
+        chains.run(work, 0, 0)  # compile both now, so that no pace includes it
+        chains.run(self.shares[0].work, 0, 0)
 
     def run(self, first: int, stop: int, seconds: float) -> bool:
-        """Run these sweeps within the time, or else leave the job as it was and return False."""
+        """Run these sweeps within the time, or else change nothing and return False."""
         self.arrivals.fill(0)
         self.abandoned.fill(0)
         for share in self.shares:
-            share.fetch(self.job)
+            share.fetch(self.work)
         with ThreadPoolExecutor(len(self.shares)) as pool:
             try:
-                gather([pool.submit(chains.run, s.job, first, stop) for s in self.shares], seconds)
+                gather([pool.submit(chains.run, s.work, first, stop) for s in self.shares], seconds)
             except TimeoutError:
                 return False
             finally:
                 self.abandoned[0] = 1  # after that, Ctrl-C or an error, nobody waits for anybody
-        kept = self.job.record.places[max(first - self.job.burn, 0) : max(stop - self.job.burn, 0)]
+        kept = self.work.record.places[
+            max(first - self.work.burn, 0) : max(stop - self.work.burn, 0)
+        ]
         for share in self.shares:
-            share.hand_back(self.job, kept[kept >= 0])
+            share.hand_back(self.work, kept[kept >= 0])
         # A member without new rows banks nothing, and the first has some if any member does.
-        _copy_trees(self.shares[0].job, self.job)
+        _copy_trees(self.shares[0].work, self.work)
         return True
 
 
 class _Share:
-    """One member's copy of a job, with only the rows in its lanes."""
+    """One member's copy of a workspace, with only the rows in its lanes."""
 
-    def __init__(self, whole: Job, team: Team, new_places: Ints) -> None:
+    def __init__(self, whole: Workspace, team: Team, new_places: Ints) -> None:
         places = team.places
         chain = whole.chain
         record = whole.record
@@ -128,7 +130,7 @@ class _Share:
         width = len(self.both)
         arrays: dict[str, Any] = {name: np.empty_like(getattr(chain, name)) for name in _WRITTEN}
         arrays |= {name: np.empty(len(places)) for name in ("target", "prediction", "squares")}
-        self.job = whole._replace(
+        self.work = whole._replace(
             rows=_rows_at(whole.rows, places)._replace(team=team),
             new=new,
             bank=with_own_residuals(new),
@@ -142,30 +144,30 @@ class _Share:
             ),
         )
 
-    def _by_row(self, whole: Job) -> list[tuple[NDArray[Any], NDArray[Any], Ints]]:
+    def _by_row(self, whole: Workspace) -> list[tuple[NDArray[Any], NDArray[Any], Ints]]:
         """What rows carry from sweep to sweep: everyone's, this member's, and its places."""
         return [
-            (whole.rows.residual, self.job.rows.residual, self.places),
-            (whole.chain.target, self.job.chain.target, self.places),
-            (whole.chain.prediction, self.job.chain.prediction, self.places),
-            (whole.bank.residual, self.job.bank.residual, self.new_places),
-            (whole.record.total, self.job.record.total, self.both),
+            (whole.rows.residual, self.work.rows.residual, self.places),
+            (whole.chain.target, self.work.chain.target, self.places),
+            (whole.chain.prediction, self.work.chain.prediction, self.places),
+            (whole.bank.residual, self.work.bank.residual, self.new_places),
+            (whole.record.total, self.work.record.total, self.both),
         ]
 
-    def fetch(self, whole: Job) -> None:
-        _copy_trees(whole, self.job)
+    def fetch(self, whole: Workspace) -> None:
+        _copy_trees(whole, self.work)
         for values, share, places in self._by_row(whole):
             share[: len(places)] = values[places]
             share[len(places) :] = 0  # a stretch that was given up can leave NaN in the padding
 
-    def hand_back(self, whole: Job, kept: Ints) -> None:
+    def hand_back(self, whole: Workspace, kept: Ints) -> None:
         for values, share, places in self._by_row(whole):
             values[places] = share[: len(places)]
         for draw in kept:
-            whole.record.draws[draw, self.both] = self.job.record.draws[draw]
+            whole.record.draws[draw, self.both] = self.work.record.draws[draw]
 
 
-def _copy_trees(source: Job, to: Job) -> None:
+def _copy_trees(source: Workspace, to: Workspace) -> None:
     """And all else that is the same for every member."""
     to.chain.forest.view(np.uint8)[:] = source.chain.forest.view(np.uint8)
     to.chain.usage[:] = source.chain.usage

@@ -35,12 +35,12 @@ def small_teams(monkeypatch):
     monkeypatch.setattr(sharing, "LEAST_TRIALS", 0)
 
 
-def by_team(job, size, alone):
-    assert sharing.Crew(job, size).run(0, len(job.chain.chi_squares), np.inf)
+def by_team(work, size, alone):
+    assert sharing.Crew(work, size).run(0, len(work.chain.chi_squares), np.inf)
 
 
-def by_turns(job, size, alone):
-    crew = sharing.Crew(job, size)
+def by_turns(work, size, alone):
+    crew = sharing.Crew(work, size)
     alone(0, 2)
     assert crew.run(2, 7, np.inf)  # past the end of the burn-in
     assert not crew.run(7, 15, 0)
@@ -85,7 +85,7 @@ def test_an_estimate_on_many_rows_is_shared_and_unchanged(monkeypatch, linear, q
 
 
 def outline(rows, sweeps):
-    """A job of 200 trees, as far as the choice of threads looks at one."""
+    """A workspace of 200 trees, as far as the choice of threads looks at one."""
     forest = np.empty((1, 200))
     return SimpleNamespace(
         chain=SimpleNamespace(target=range(rows), chi_squares=range(sweeps), forest=forest)
@@ -93,11 +93,11 @@ def outline(rows, sweeps):
 
 
 def test_a_teams_size_heeds_the_rows_the_sweeps_and_the_threads():
-    job = outline(250_000, 1100)
+    work = outline(250_000, 1100)
     assert sharing.team_size(outline(99_999, 1100), 8) == 1
     assert sharing.team_size(outline(250_000, 20), 8) == 1
-    assert [sharing.team_size(job, k) for k in (1, 2, 3, 4, 64)] == [1, 2, 2, 4, 4]
-    assert run_all(lambda _: sharing.team_size(job, 4), 2, "", Settings(n_jobs=2)) == [1, 1]
+    assert [sharing.team_size(work, k) for k in (1, 2, 3, 4, 64)] == [1, 2, 2, 4, 4]
+    assert run_all(lambda _: sharing.team_size(work, 4), 2, "", Settings(n_jobs=2)) == [1, 1]
     with pytest.raises(robust2.InputError, match="n_jobs"):
         robust2.bart.fit([1, 2], [1, 2], n_jobs=0)
 
@@ -136,10 +136,10 @@ def test_a_team_is_kept_only_while_it_pays(monkeypatch, sweeps, paces, most):
 def test_when_one_member_fails_the_other_does_not_wait_for_ever(monkeypatch):
     run = chains.run
 
-    def fragile(job, first, stop):
-        if job.rows.team and job.rows.team.me == 1:
+    def fragile(work, first, stop):
+        if work.rows.team and work.rows.team.me == 1:
             raise MemoryError
-        run(job, first, stop)
+        run(work, first, stop)
 
     monkeypatch.setattr(chains, "run", fragile)
     monkeypatch.setattr(sharing, "run_shared", by_team)

@@ -11,7 +11,7 @@ import numpy as np
 
 from robust2.bart import chains, noise, predictions, special, streams, sweeps
 from robust2.bart.compiling import cached, inlined, separate
-from robust2.bart.layout import Chain, Forest, Job, Prior, Rows
+from robust2.bart.layout import Chain, Forest, Prior, Rows, Workspace
 from robust2.bart.moves import UNIFORMS_PER_MOVE
 from robust2.common.arrays import Floats, Ints, Singles
 
@@ -150,9 +150,9 @@ def _predict(new: Rows, chain: Chain, slopes: Slopes, out: Floats) -> None:
 
 
 @cached
-def run(job: Job, plain: Rows, slopes: Slopes, first: int, stop: int) -> None:
+def run(work: Workspace, plain: Rows, slopes: Slopes, first: int, stop: int) -> None:
     """Run sweeps `first` to `stop`. `plain` is the training rows, with weight 1."""
-    rows, new, bank, chain, prior, latents, record, burn = job
+    rows, new, bank, chain, prior, latents, record, burn = work
     probit = len(latents.draws) > 0
     error = slopes.error
     for index in range(first, stop):

@@ -8,7 +8,7 @@ import numpy as np
 from robust2.bart.lanes import WIDTH
 from robust2.bart.layout import aligned_zeros, with_own_residuals
 from robust2.bart.problems import Problem
-from robust2.bart.sampling import Plan, Run, finish_job, start_chain, start_job, stretches
+from robust2.bart.sampling import Plan, Run, make_workspace, read_run, start_chain, stretches
 from robust2.bart.sloped import chains
 from robust2.common.arrays import Floats, Ints
 
@@ -52,8 +52,8 @@ def run_sloped(problem: Problem, forests: Forests, plan: Plan, rng: np.random.Ge
     trees = int(slopes.first[-1])
     chain = start_chain(problem, trees, plan.sweeps, rng, None)
     chain.forest[0]["weight"] = slopes.total.repeat(forests.trees)
-    job = start_job(problem, plan, chain)
+    work = make_workspace(problem, plan, chain)
     plain = with_own_residuals(problem.rows)._replace(weight=np.ones(WIDTH, np.float32), stride=0)
     for stretch in stretches(problem, trees, 0, plan.sweeps):
-        chains.run(job, plain, slopes, *stretch)
-    return finish_job(problem, job, math.ceil(plan.draws / chains.THIN))
+        chains.run(work, plain, slopes, *stretch)
+    return read_run(problem, work, math.ceil(plan.draws / chains.THIN))
