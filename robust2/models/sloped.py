@@ -10,6 +10,7 @@ from robust2.bart.sloped.sampling import Forests, run_sloped
 from robust2.common.arrays import Floats
 from robust2.common.regression import least_squares
 from robust2.models import trends
+from robust2.models.halves import fit_in_halves
 from robust2.models.sloped_basis import BEND, SLOPES, Kinds, fit_trend, make_basis
 from robust2.models.tasks import Fitted, Task
 from robust2.models.trees import make_plan
@@ -19,6 +20,10 @@ _TREND_DOUBT = 1 / 3  # of what the trend adds past the respondents: none at all
 
 
 def fit_sloped(task: Task) -> Fitted:
+    return fit_in_halves(_fit_one_chain, task)
+
+
+def _fit_one_chain(task: Task) -> Fitted:
     """Two arms are left uncorrected, as their correction depends on whose effect is wanted."""
     assert task.score is not None
     y = np.where(task.weights > 0, task.y, 0.0)
@@ -39,7 +44,9 @@ def fit_sloped(task: Task) -> Fitted:
     run = run_sloped(problem, _forests(task, kinds, rest, plan.trees), plan, task.rng)
     squares = task.weights * (rest - run.mean) ** 2
     unweighted = np.sqrt(squares.sum() / (squares @ precision)) if squares.any() else 1.0
-    raw = Fitted(run.mean + trend.mean, run.draws + trend.draws, unweighted * run.sigma[plan.kept])
+    draws = run.draws  # (keep, rows): most of a large fit's memory, so it is changed in place
+    draws += trend.draws
+    raw = Fitted(run.mean + trend.mean, draws, unweighted * run.sigma[plan.kept])
     if task.arm is None:
         raw = _doubted(_corrected(raw, task), task, scores, precision)
     return _bounded(raw, task)
@@ -65,26 +72,31 @@ def _corrected(fitted: Fitted, task: Task) -> Fitted:
     """Move the predictions by the mean residual of respondents who resemble the missing rows.
 
     That is the doubly robust correction. Each draw takes it with Bayesian bootstrap weights, so
-    its variance holds however uneven the noise, and doubts it by its own size.
+    its variance holds however uneven the noise, and doubts it by its own size. The draws are moved
+    in place.
     """
     assert task.score is not None
     train = task.train
     score = task.score[task.train].clip(_LEAST_SCORE, 1 - _LEAST_SCORE)
     odds = task.weights[train] * (1 - score) / score
-    predictions = np.vstack([fitted.mean, fitted.draws])
-    weights = odds * np.vstack(
-        [np.ones(len(train)), task.rng.exponential(size=(task.keep, len(train)))]
-    )
-    shifts = np.average(task.y[train] - predictions[:, train], axis=1, weights=weights)
-    shifts[1:] += shifts[0] * task.rng.standard_normal(task.keep)
-    predictions[:, task.weights == 0] += shifts[:, None]
-    return replace(fitted, mean=predictions[0], draws=predictions[1:])
+    y = task.y[train]
+    missing = task.weights == 0
+    correction = odds @ (y - fitted.mean[train]) / odds.sum()
+    shifts = np.empty(task.keep)
+    for k, draw in enumerate(fitted.draws):
+        weights = odds * task.rng.exponential(size=len(train))
+        shifts[k] = weights @ (y - draw[train]) / weights.sum()
+    shifts += correction * task.rng.standard_normal(task.keep)
+    for draw, shift in zip(fitted.draws, shifts, strict=True):
+        draw += shift * missing
+    return replace(fitted, mean=fitted.mean + correction * missing)
 
 
 def _doubted(fitted: Fitted, task: Task, scores: list[Floats], precision: Floats) -> Fitted:
     """Past the respondents the trend may slacken or steepen, and may bend as it does among them.
 
-    The posterior allows only for such shapes as the model holds, so each draw gets both doubts.
+    The posterior allows only for such shapes as the model holds, so each draw gets both doubts,
+    in place.
     """
     if not (task.keep and scores):
         return fitted
@@ -96,7 +108,9 @@ def _doubted(fitted: Fitted, task: Task, scores: list[Floats], precision: Floats
     noise = np.sqrt(np.mean((precision * (task.y - fitted.mean) ** 2)[seen]))
     bend = min(bend, noise)  # one that stands clear of the noise has been learnt
     doubts = np.array([_TREND_DOUBT * rise, bend * distance / np.sqrt(precision)])
-    return replace(fitted, draws=fitted.draws + task.rng.standard_normal((task.keep, 2)) @ doubts)
+    for draw, normals in zip(fitted.draws, task.rng.standard_normal((task.keep, 2)), strict=True):
+        draw += normals @ doubts
+    return fitted
 
 
 def _bounded(fitted: Fitted, task: Task) -> Fitted:
