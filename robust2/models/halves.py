@@ -12,8 +12,8 @@ MANY_ROWS = 10_000  # on fewer, a fit takes about a second
 _DRAWS_PER_BURN = 4  # a shorter chain would spend too much on a second burn-in
 
 
-def fit_in_halves(model: Model, task: Task, share: float = 1.0) -> Fitted:
-    """Between them the chains make this `share` of the draws.
+def fit_in_halves(model: Model, task: Task, *, discarded: float, averaged: float) -> Fitted:
+    """After its burn-in, each chain discards and then averages these shares of the `draws`.
 
     Whether there are two never depends on the number of threads, and so neither does the result.
     """
@@ -21,7 +21,9 @@ def fit_in_halves(model: Model, task: Task, share: float = 1.0) -> Fitted:
     long = task.start is None and settings.draws >= _DRAWS_PER_BURN * settings.burn
     if not (long and len(task.train) > MANY_ROWS):
         return model(task)
-    settings = replace(settings, draws=math.ceil(share * settings.draws / 2), progress=False)
+    burn = settings.burn + math.ceil(discarded * settings.draws)
+    draws = math.ceil(averaged * settings.draws)
+    settings = replace(settings, burn=burn, draws=draws, progress=False)
     keeps = task.keep - task.keep // 2, task.keep // 2
     rngs = task.rng.spawn(2)
 

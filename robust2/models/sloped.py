@@ -20,7 +20,8 @@ _TREND_DOUBT = 1 / 3  # of what the trend adds past the respondents: none at all
 
 
 def fit_sloped(task: Task) -> Fitted:
-    return fit_in_halves(_fit_one_chain, task)
+    # On many rows the trees grow for hundreds of sweeps, and the early ones would bias the mean.
+    return fit_in_halves(_fit_one_chain, task, discarded=1 / 4, averaged=1 / 4)
 
 
 def _fit_one_chain(task: Task) -> Fitted:

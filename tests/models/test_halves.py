@@ -11,26 +11,26 @@ from robust2.models.tasks import Fitted, Task
 SHORT = {"trees": 20, "burn": 10, "draws": 60}
 
 
-def chains_of(rows, start=None, keep=5, share=1.0, **options):
-    """Each chain's number of draws, and the fit of a model whose chains predict 1 and then 2."""
-    draws = []
+def chains_of(rows, start=None, keep=5, **options):
+    """Each chain's burn-in and draws, and the fit of a model whose chains predict 1 and then 2."""
+    lengths = []
 
     def model(task):
-        draws.append(task.settings.draws)
-        level = np.full((task.keep + 1, rows), float(len(draws)))
+        lengths.append((task.settings.burn, task.settings.draws))
+        level = np.full((task.keep + 1, rows), float(len(lengths)))
         return Fitted(level[0], level[1:], task.rng.random(task.keep))
 
     ones, settings = np.ones(rows), Settings(n_jobs=1, **options)
     given = ones[:, None], ones, ones, False, None, keep, lambda: np.random.default_rng(1)
-    return draws, halves.fit_in_halves(model, Task(*given, start, settings), share)
+    task = Task(*given, start, settings)
+    return lengths, halves.fit_in_halves(model, task, discarded=0.2, averaged=0.3)
 
 
 def test_only_a_long_cold_chain_on_many_rows_is_halved():
-    assert chains_of(10_000)[0] == [1000]
-    assert chains_of(10_001)[0] == [500, 500]
-    assert chains_of(10_001, share=0.3)[0] == [150, 150]
-    assert chains_of(10_001, start=object())[0] == [1000]
-    assert chains_of(10_001, burn=500, share=0.3)[0] == [1000]
+    assert chains_of(10_000)[0] == [(100, 1000)]
+    assert chains_of(10_001)[0] == [(300, 300), (300, 300)]
+    assert chains_of(10_001, start=object())[0] == [(100, 1000)]
+    assert chains_of(10_001, burn=500)[0] == [(500, 1000)]
 
 
 @pytest.mark.parametrize(("keep", "levels"), [(0, []), (1, [1]), (5, [1, 1, 1, 2, 2])])
