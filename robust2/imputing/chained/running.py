@@ -17,7 +17,7 @@ from robust2.imputing.chained.conditionals import RandomStream
 from robust2.imputing.chained.curves import find_outcome
 from robust2.imputing.chained.rounds import ChainedEquations, Drawn
 from robust2.imputing.chained.scales import choose_scales
-from robust2.imputing.chained.systems import System, seen_together
+from robust2.imputing.chained.systems import System
 from robust2.imputing.chained.variables import Scale, Variable
 
 ROUNDS = 5  # for the chains of an `Imputer`
@@ -25,6 +25,7 @@ LEAST_ROUNDS = 3  # fewer cannot show a drift
 _OUTCOME_ROUNDS = 8  # where the outcome is imputed too, for its trees to learn a steep curve
 _LOG_LINK_ROUNDS = 16  # for a hazard, a count or an amount, whose models settle more slowly
 _MOST_UNBIASING = 20  # rounds to shed the complete rows' bias, unless the chains then drift
+_MOST_LACKING = 0.99  # a share of rows: at 1 there would be no logarithm to that base
 MOST_ROUNDS = 80  # chains that still drift then earn a warning
 _LONGER = 4  # times as many rounds for chains that drift, so that the shorter run wastes little
 _OVERLAPS = 2  # the least of rounds times overlap: the gap in an association is then under 2%
@@ -81,7 +82,7 @@ def least_rounds(system: System, scales: Mapping[Variable, Scale], bias: float) 
 
     That of two which are never seen together does not form at all. With an outcome, the first two
     rounds learn from the complete rows, which may be a biased selection. Each later round leaves
-    at most the share of that `bias` which is the share of rows that lack one of two covariates.
+    at most the share of that `bias` which is the share of rows that lack any covariate.
     """
     overlap = system.overlaps.min(where=system.overlaps > 0, initial=1)
     needed = [LEAST_ROUNDS, _OVERLAPS / overlap]
@@ -90,8 +91,9 @@ def least_rounds(system: System, scales: Mapping[Variable, Scale], bias: float) 
     if system.structure.event or any(scale.amounts is not None for scale in scales.values()):
         needed.append(_LOG_LINK_ROUNDS)
     if covariates := system.incomplete_covariates:
-        both = seen_together(covariates, system.rows_to_learn(system.outcomes[0]))
-        lacking = max(1 - both.min(where=both > 0, initial=1), bias)
+        rows = system.rows_to_learn(system.outcomes[0])
+        is_incomplete = np.any([variable.codes[rows] < 0 for variable in covariates], axis=0)
+        lacking = np.clip(is_incomplete.mean(), bias, _MOST_LACKING)
         needed.append(min(2 + math.log(bias, lacking), _MOST_UNBIASING))
     return min(math.ceil(max(needed)), MOST_ROUNDS)
 

@@ -158,7 +158,8 @@ class System:
     @cached_property
     def overlaps(self) -> Floats:
         """(incomplete, incomplete): of the rows that have the rarer, the share that has both."""
-        both = seen_together(self.incomplete, np.flatnonzero(self.learnt))
+        seen = np.array([variable.codes[self.learnt] >= 0 for variable in self.incomplete], "f4")
+        both = np.atleast_2d(seen @ seen.T).astype(float) / self.learnt.sum()
         alone = both.diagonal().clip(1e-12)
         return both / np.minimum.outer(alone, alone)
 
@@ -176,12 +177,6 @@ class System:
         gaps = self._gaps_by_row[rows]
         wanted = max(_LEAST_FULLEST, len(rows) // 10)
         return rows[gaps <= np.sort(gaps)[:wanted].max()]
-
-
-def seen_together(variables: Sequence[Variable], rows: Ints) -> Floats:
-    """(variables, variables): the share of these rows that have both."""
-    seen = np.array([variable.codes[rows] >= 0 for variable in variables], "f4")
-    return np.atleast_2d(seen @ seen.T).astype(float) / len(rows)
 
 
 def learnt_rows(table: Table, test: Bools | None = None) -> Bools:
