@@ -206,6 +206,15 @@ def test_the_more_is_missing_the_more_rounds_there_are():
         assert heavy[1] >= least
 
 
+def test_many_incomplete_covariates_need_more_rounds_than_two():
+    rng = np.random.default_rng(11)
+    x = pd.DataFrame(rng.normal(size=(400, 7))).add_prefix("x")
+    data = x.mask(rng.random(x.shape) < 0.25).assign(y=rng.normal(x.sum(axis=1)))
+    # A quarter missing leaves 56% of the rows complete in two columns, and 13% in seven.
+    assert impute(data[["x0", "x1", "y"]], "y", 2)._traces["x0"].shape[1] < 8
+    assert impute(data, "y", 2)._traces["x0"].shape[1] > 16
+
+
 @pytest.mark.parametrize("count", [2, 7, 10])
 def test_the_covariates_behind_an_estimate_are_imputed_afresh_each_time(count):
     request = Request()
