@@ -13,11 +13,12 @@ from robust2.common.errors import check_choice
 from robust2.inputs.samples import Matrix, Sample
 from robust2.models.additive import fit_additive
 from robust2.models.calibration import fit_calibrated
+from robust2.models.halves import MANY_ROWS
 from robust2.models.linear import fit_constant, fit_regression
 from robust2.models.sloped import fit_sloped
 from robust2.models.spline import fit_spline
 from robust2.models.tasks import Model
-from robust2.models.trees import fit_trees
+from robust2.models.trees import fit_trees, fit_trees_briefly
 
 Rule = Callable[[Floats, Bools, Floats, Floats], Floats]
 
@@ -50,6 +51,7 @@ SPLINE = Learner(fit_spline)
 ADDITIVE = Learner(fit_additive)
 CALIBRATION = Learner(fit_calibrated, pools=True)
 TREES = Learner(fit_trees, trees=True)
+BRIEF_TREES = Learner(fit_trees_briefly, trees=True)
 SLOPED = Learner(fit_sloped, trees=True, slopes=True, joint=True)
 
 
@@ -131,6 +133,8 @@ def make_recipe(
     """A formula that is not given here is that of the table's settings."""
     check_choice("method", method, ESTIMATORS)
     estimator = ESTIMATORS[method]
+    if estimator.outcome.slopes and len(sample) > MANY_ROWS:  # on fewer, methods share the fit
+        estimator = replace(estimator, propensity=BRIEF_TREES)
     settings = sample.table.settings
     propensity = settings.propensity if propensity is None else propensity
     mean = settings.mean if mean is None else mean

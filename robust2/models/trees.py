@@ -1,5 +1,7 @@
 """BART as a model."""
 
+import math
+
 import numpy as np
 
 from robust2.bart import pymc_backend
@@ -7,11 +9,13 @@ from robust2.bart.problems import make_problem
 from robust2.bart.sampling import WIDE_COLUMNS, Plan, run_chain
 from robust2.common.errors import InputError
 from robust2.common.settings import Settings
+from robust2.models.halves import MANY_ROWS, fit_in_halves
 from robust2.models.tasks import Fitted, Task
 
 # A warm chain is this much longer for a propensity, whose noise shifts the models that use it, and
 # for wide data, on which chains mix slowly.
 _LONGER = 3
+_LEAST_SHARE = 0.2  # of the draws, for a propensity on very many rows
 
 
 def fit_trees(task: Task) -> Fitted:
@@ -26,6 +30,12 @@ def fit_trees(task: Task) -> Fitted:
         problem = make_problem(x, task.y, task.weights, link, plan.trees)
         run = run_chain(problem, plan, task.rng, task.start, task.settings.n_jobs)
     return Fitted(run.mean, run.draws, run.sigma[plan.kept], run.state)
+
+
+def fit_trees_briefly(task: Task) -> Fitted:
+    """A propensity on many rows. The more there are, the less it gains from further draws."""
+    share = max(math.sqrt(MANY_ROWS / len(task.train)), _LEAST_SHARE)
+    return fit_in_halves(fit_trees, task, discarded=0, averaged=share / 2)
 
 
 def check_duration(settings: Settings, rows: int, fits: int) -> None:

@@ -5,7 +5,7 @@ import pytest
 
 import robust2
 from robust2.common.settings import Settings
-from robust2.models import halves
+from robust2.models import halves, trees
 from robust2.models.tasks import Fitted, Task
 
 SHORT = {"trees": 20, "burn": 10, "draws": 60}
@@ -56,3 +56,19 @@ def test_two_chains_agree_with_one_and_threads_change_no_number(monkeypatch, bin
     assert one.estimate == pytest.approx(whole.estimate, abs=whole.std_error)
     # A standard deviation of 60 draws is known to a tenth, and they give under half the variance.
     assert one.std_error == pytest.approx(whole.std_error, rel=0.2)
+
+
+@pytest.mark.extrapolates
+def test_only_the_defaults_propensity_is_shortened_on_many_rows(monkeypatch):
+    draws, run_chain = [], trees.run_chain
+
+    def counted(problem, plan, *rest):
+        draws.append(plan.draws)
+        return run_chain(problem, plan, *rest)
+
+    monkeypatch.setattr(trees, "run_chain", counted)
+    data = robust2.datasets.simulate("linear", 40_000).filter(regex="^x|^y$")
+    options = {"trees": 5, "burn": 10, "draws": 800, "inference": "none", "n_jobs": 1}
+    for method in ("bartps_sloped", "psbpp"):
+        robust2.estimate(data, "y", method=method, **options)
+    assert draws == [200, 200, 800]
