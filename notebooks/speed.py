@@ -84,8 +84,10 @@ shown(large, {"rows": "rows", "python": "seconds", "growth": "growth", "command"
 # %% [markdown]
 # Time can grow faster than the rows. The trees grow more leaves, and the rows no longer fit in the processor's cache.
 #
-# Resamples and imputations get a thread each. On large data, threads also share one chain. With two cores, `estimate` on 200,000 rows takes
-# {glue:text}`sp_two:.2f` of its time on one. Up to eight take part, though we could time only two. A chain keeps to one thread on Windows, and
+# Resamples and imputations get a thread each. With over 10,000 respondents, the default method runs as two chains, one on each core. So `estimate` on 200,000 rows takes
+# {glue:text}`sp_two:.2f` of its time on one.
+#
+# From 100,000 rows, up to eight threads share a chain of the paper's methods or of `bart.fit`. Such a chain keeps to one thread on Windows, and
 # when other work keeps the cores busy.
 #
 # ## Beside other samplers

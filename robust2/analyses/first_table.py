@@ -26,9 +26,17 @@ _ROUNDING = 1e-12  # of a mean: no standard deviation is taken to be smaller
 _INFINITE = 1e6  # a larger standardised difference is between groups that do not vary
 
 
+class FirstTable(PaperTable):
+    """Each column's summary, in all rows and by group. `values` is by column, level and statistic.
+
+    `SMD` is the standardised difference of the second group from the first; of more groups, the
+    largest in size. In the row `n`, "Imputed, %" is the share of rows whose group was imputed.
+    """
+
+
 def first_table(
     tables: Iterator[Table], imputed: pd.DataFrame, columns: Any, by: Any, medians: Any
-) -> PaperTable:
+) -> FirstTable:
     """Each statistic is the tables' average. `imputed` says which of their cells were."""
     first = next(tables)
     weights = first.design.weights
@@ -78,7 +86,7 @@ def first_table(
             text = f"{name!r} is blank in {blank:,} rows, which it leaves out."
             notes.append(Note("rows_lost", text, name))
     numbers = pd.concat(values, names=["column", "level", "statistic"])
-    return PaperTable(table, numbers, tuple(notes), str(first.design))
+    return FirstTable(table, numbers, tuple(notes), str(first.design))
 
 
 def _titles(by: Hashable, groups: list[Any]) -> list[str]:

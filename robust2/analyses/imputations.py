@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust2.analyses.completions import Completions
-from robust2.analyses.first_table import first_table
-from robust2.analyses.tabulate import PaperTable
+from robust2.analyses.first_table import FirstTable, first_table
 from robust2.common.errors import (
     InputError,
     Note,
@@ -43,7 +42,7 @@ class Imputations(Completions):
         columns: Iterable[Hashable] | None = None,
         by: Hashable | None = None,
         medians: bool | Iterable[Hashable] = False,
-    ) -> PaperTable:
+    ) -> FirstTable:
         """A paper's first table: each column's summary, averaged over the imputations.
 
         A number has its mean and standard deviation, and a category its counts and shares. Under

@@ -42,13 +42,11 @@ _FROM_FORMULA = [  # a pattern in a coefficient's name, and what a reader gets i
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PaperTable(Report):
-    """A table for a manuscript: regressions side by side, or the first table.
+    """A table for a manuscript.
 
     Attributes:
-        table: As text. In a first table, `SMD` is the standardised difference of the second group
-            from the first; of more groups, the largest in size. In the row `n`, "Imputed, %" is
-            the share of rows whose group was imputed.
-        values: The numbers behind it. Those of a first table are by column, level and statistic.
+        table: As text.
+        values: The numbers behind it.
     """
 
     table: pd.DataFrame
