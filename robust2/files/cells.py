@@ -10,7 +10,7 @@ import pyarrow
 from pyarrow import compute
 
 from robust2.common.errors import InputError
-from robust2.files.grids import Grid
+from robust2.files.grids import TextGrid
 from robust2.files.values import unescape
 from robust2.inputs.numerals import (
     Numerals,
@@ -35,7 +35,7 @@ _LONG = 1e15  # a whole number with more digits than a float is sure to keep
 
 
 def to_frame(
-    grid: Grid, text: Collection[str], decimal: str | None, usual_decimal: str | None
+    grid: TextGrid, text: Collection[str], decimal: str | None, usual_decimal: str | None
 ) -> tuple[pd.DataFrame, set[str]]:
     """The cells by line, and the decimal marks seen so far.
 

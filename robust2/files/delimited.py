@@ -15,7 +15,7 @@ from pyarrow import compute
 from robust2.common import limits
 from robust2.common.arrays import Ints
 from robust2.common.errors import InputError
-from robust2.files.grids import Grid, Row
+from robust2.files.grids import Row, TextGrid
 from robust2.files.headers import FIXED_WIDTH, Layout
 
 _ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
@@ -63,7 +63,7 @@ def _preference(reading: Any) -> tuple[bool, bool, int]:
     return "\0" not in text[:8], "\n" in text, _PREFERRED.get(reading.encoding, 0)
 
 
-def read_grid(text: str, separator: str | None, layout: Layout) -> tuple[Grid, str]:
+def read_grid(text: str, separator: str | None, layout: Layout) -> tuple[TextGrid, str]:
     """The cells, and the separator."""
     csv.field_size_limit(max(csv.field_size_limit(), _BLOCK_BYTES))
     skip = layout.skip or 0
@@ -117,7 +117,7 @@ def _without_padding(text: str, separator: str) -> str:
     return text
 
 
-def _records(text: str, separator: str, width: int) -> Grid:
+def _records(text: str, separator: str, width: int) -> TextGrid:
     """Numbered from 1. pyarrow sets aside those that have more or fewer than `width` cells."""
     from pyarrow import csv as arrow_csv
 
@@ -159,10 +159,10 @@ def _records(text: str, separator: str, width: int) -> Grid:
         cells = pyarrow.table(
             [column.fill_null("") for column in cells.columns], cells.column_names
         )
-    return Grid(cells, numbers, widths)
+    return TextGrid(cells, numbers, widths)
 
 
-def _count(grid: Grid, pattern: str) -> Ints:
+def _count(grid: TextGrid, pattern: str) -> Ints:
     """How often it occurs in each row."""
     counts = [compute.count_substring_regex(cells, pattern) for cells in grid.cells.columns]
     return np.sum(counts, axis=0)

@@ -15,7 +15,7 @@ Row = list[str]
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """An Arrow table holds the cells, since a frame is slow to cut when it has many columns."""
 
     cells: pyarrow.Table  # as they were written; a short row is filled up with ""

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from robust2.common.errors import InputError, check_count
-from robust2.files.grids import Grid, Row, filled
+from robust2.files.grids import Row, TextGrid, filled
 from robust2.inputs.numerals import is_number
 
 _SAMPLE_ROWS = 50  # among which the header is sought
@@ -32,7 +32,7 @@ class Layout:
                 check_count(f"`{name}`, a number of rows,", count, least)
 
 
-def find_header(grid: Grid, layout: Layout, notes: list[str]) -> tuple[Row, int]:
+def find_header(grid: TextGrid, layout: Layout, notes: list[str]) -> tuple[Row, int]:
     """The columns' names, and how many rows come before the data. The grid has no empty rows."""
     height = layout.header or 1
     sample = grid[: _SAMPLE_ROWS + height]

@@ -19,7 +19,7 @@ from robust2.files.codebooks import (
     read_codes,
 )
 from robust2.files.disk import check_unpacked, reporting, unpacked
-from robust2.files.grids import Grid
+from robust2.files.grids import TextGrid
 from robust2.files.headers import Layout
 from robust2.files.r_frames import read_r
 from robust2.files.tables import find_table
@@ -172,7 +172,7 @@ def load(
 
 
 def _from_grid(
-    grid: Grid,
+    grid: TextGrid,
     layout: Layout,
     missing: Any,
     text: Any,

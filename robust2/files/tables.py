@@ -10,7 +10,7 @@ from pyarrow import compute
 from robust2.common import limits
 from robust2.common.arrays import Ints
 from robust2.common.errors import InputError
-from robust2.files.grids import Grid, Row
+from robust2.files.grids import Row, TextGrid
 from robust2.files.headers import FIXED_WIDTH, Layout, find_header
 from robust2.files.values import unescape
 
@@ -23,7 +23,7 @@ _DASH_LENGTHS = (1, 2)  # of dashes that stand for a missing value: a ruled line
 
 @dataclass(frozen=True)
 class TextTable:
-    grid: Grid  # of the data alone, with the columns' names
+    grid: TextGrid  # of the data alone, with the columns' names
     unnamed: list[str]  # the columns that the header has no name for
     lines: Ints  # all of the file's that have content
 
@@ -32,7 +32,7 @@ class TextTable:
         return f"`footer={np.sum(self.lines >= line)}`"
 
 
-def find_table(grid: Grid, layout: Layout, notes: list[str]) -> TextTable:
+def find_table(grid: TextGrid, layout: Layout, notes: list[str]) -> TextTable:
     starts = grid.cells.columns[:2]  # the first column alone may just have many gaps
     start = compute.utf8_trim(compute.binary_join_element_wise(*starts, ""), _BLANKS)
     content = grid.without(compute.equal(start, ""), _is_blank)
@@ -77,7 +77,7 @@ def _is_blank(row: Row) -> bool:
     return not "".join(row).strip(_RULING) and max(map(len, row)) not in _DASH_LENGTHS
 
 
-def _without_footnotes(body: Grid, notes: list[str]) -> Grid:
+def _without_footnotes(body: TextGrid, notes: list[str]) -> TextGrid:
     """Last lines of one cell that call themselves notes, such as "Source: ..."."""
     while body.cells:
         [[first, *rest]] = body[-1:].rows()
@@ -88,14 +88,14 @@ def _without_footnotes(body: Grid, notes: list[str]) -> Grid:
     return body
 
 
-def _without_repeats(body: Grid, header: Row) -> Grid:
+def _without_repeats(body: TextGrid, header: Row) -> TextGrid:
     """Files that were joined repeat their header, perhaps after a byte order mark."""
     place = header.index(max(header, key=len))  # the name that data are least likely to hold
     suspects = compute.match_substring(body.cells[place], header[place])
     return body.without(suspects, lambda row: [row[0].lstrip("\ufeff"), *row[1:]] == header)
 
 
-def _lacks_a_name_for_row_names(names: Row, body: Grid) -> bool:
+def _lacks_a_name_for_row_names(names: Row, body: TextGrid) -> bool:
     """As R's write.table writes: every row has one cell more, and the first cells all differ."""
     width = len(names)
     if (body.widths <= width).any() or body.column(width).eq("").all():
@@ -106,7 +106,7 @@ def _lacks_a_name_for_row_names(names: Row, body: Grid) -> bool:
     return is_numbered or (first.is_unique and width > 1)
 
 
-def _named(body: Grid, names: Row, notes: list[str]) -> tuple[Grid, list[str]]:
+def _named(body: TextGrid, names: Row, notes: list[str]) -> tuple[TextGrid, list[str]]:
     """Without empty columns and row names. Also returns the names that had to be made up."""
     columns: dict[str, pyarrow.ChunkedArray] = {}
     unnamed = []

@@ -14,7 +14,7 @@ import pyarrow
 from robust2.common import limits
 from robust2.common.errors import InputError, check_choice, listing
 from robust2.files.disk import check_unpacked
-from robust2.files.grids import Grid
+from robust2.files.grids import TextGrid
 from robust2.files.values import text_of
 from robust2.inputs.numerals import is_number, is_word
 
@@ -35,7 +35,7 @@ def choose_table(tables: Mapping[str, Table], sheet: str | None) -> Table:
     return table
 
 
-def read_grid(path: Path, sheet: str | None) -> Grid:
+def read_grid(path: Path, sheet: str | None) -> TextGrid:
     """An error is its text, such as #DIV/0!."""
     import python_calamine
 
@@ -67,7 +67,7 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
         covered[:, left : last + 1] = covered[:1, left : left + 1]
     height, width = cells.shape
     table = pyarrow.table({f"f{place}": column for place, column in enumerate(cells.T)})
-    return Grid(table, np.arange(height) + 1, np.full(height, width))
+    return TextGrid(table, np.arange(height) + 1, np.full(height, width))
 
 
 def _uncalculated(path: Path) -> dict[int, re.Match[bytes] | None]:

@@ -37,7 +37,7 @@ _NO_CONVERGENCE = (
 )
 
 
-class Problem(NamedTuple):
+class FitInput(NamedTuple):
     """Each array has an entry for each row."""
 
     y: Floats  # a level is its place
@@ -71,7 +71,7 @@ class Likelihood(NamedTuple):
     row_scores: Callable[[], Floats]  # (rows, coefficients), before weighting
 
 
-def glm(rows: Problem) -> Solution:
+def glm(rows: FitInput) -> Solution:
     """By Fisher scoring. Robust errors are MacKinnon and White's (1985) HC3."""
     x, basis = _orthonormal(rows.x)
     family = rows.family
@@ -118,7 +118,7 @@ def glm(rows: Problem) -> Solution:
     )
 
 
-def gee(rows: Problem) -> Solution:
+def gee(rows: FitInput) -> Solution:
     """With exchangeable correlation, unless separation leaves none to estimate."""
     plain = glm(rows._replace(robust=False))
     df = rows.groups.max() + 1 - plain.params.size
@@ -146,7 +146,7 @@ def with_unbounded(sandwich: Floats, solution: Solution) -> Floats:
     return sandwich + np.diag(solution.unbounded * solution.covariance.diagonal())
 
 
-def random_intercept(rows: Problem) -> Solution:
+def random_intercept(rows: FitInput) -> Solution:
     """By REML, which is a search in the ratio of the groups' variance to the rows'.
 
     The intraclass correlation comes last. The degrees of freedom are nlme's: a term that never
@@ -187,7 +187,7 @@ def random_intercept(rows: Problem) -> Solution:
     return Solution(params, covariance, [*df, df_groups], np.zeros(params.size, bool))
 
 
-def ordinal(rows: Problem) -> Solution:
+def ordinal(rows: FitInput) -> Solution:
     """Proportional odds: the log odds of being at or below a level are its cut point less x b."""
     terms = _without_intercept(rows.x)
     centre = terms.median()
@@ -224,7 +224,7 @@ def ordinal(rows: Problem) -> Solution:
     return _maximise(likelihood, rows, basis, np.pad(cuts, (centre.size, 0)), labels, rows.y.size)
 
 
-def multinomial(rows: Problem) -> Solution:
+def multinomial(rows: FitInput) -> Solution:
     """Each level against the first. The coefficients are one level's, and then the next's."""
     level = np.c_[: len(rows.levels)] == rows.y  # (levels, rows)
     _, *others = rows.levels
@@ -257,7 +257,7 @@ def multinomial(rows: Problem) -> Solution:
     return _maximise(likelihood, rows, basis, np.zeros(size), labels, rows.y.size)
 
 
-def cox(rows: Problem) -> Solution:
+def cox(rows: FitInput) -> Solution:
     """A row is at risk in its stratum, after its entry and up to its time.
 
     Ties are Efron's: the j-th of d tied events has j / d of their risk taken out.
@@ -348,7 +348,7 @@ def _orthonormal(terms: pd.DataFrame) -> tuple[Floats, Floats]:
 
 def _maximise(
     likelihood: Callable[[Floats], Likelihood],
-    rows: Problem,
+    rows: FitInput,
     basis: Floats,
     first: Floats,
     labels: Any,

@@ -70,7 +70,7 @@ class Regressor(ModelFrame):
         events = y * self._is_binary
         if self.family == "cox":
             events = self.event(table).happened[rows]
-        problem = fitters.Problem(
+        problem = fitters.FitInput(
             y=y,
             x=x,
             weights=design.weights[rows],
