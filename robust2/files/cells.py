@@ -59,19 +59,14 @@ def to_frame(
 
 def _plain_numbers(cells: pyarrow.ChunkedArray, dtype: str) -> np.ndarray:
     """Raises `ValueError` if any cell is something else."""
-    is_given = compute.invert(compute.is_in(cells, options=_GAP_SET))
-    given = cells.filter(is_given)
-    numbers = np.array(given.cast(dtype))
-    from_zero = given.filter(compute.starts_with(given, "0"))
-    is_padded = compute.greater_equal(from_zero, "00")  # as text, 0 and 0.7 come before it
-    is_short = -_LONG < numbers.min(initial=0) <= numbers.max(initial=0) < _LONG
-    if compute.any(is_padded).as_py() or not is_short:
+    given = compute.if_else(compute.is_in(cells, options=_GAP_SET), None, cells)
+    numbers = np.array(given.cast(dtype))  # floats, if there are gaps
+    # In the order of text, 0 and 0.7 come before 00, and 1 after every padded number.
+    is_padded = compute.and_(compute.greater_equal(cells, "00"), compute.less(cells, "1"))
+    is_long = (numbers <= -_LONG) | (numbers >= _LONG)
+    if compute.any(is_padded).as_py() or is_long.any():
         raise ValueError("These are codes, whose digits must be kept.")
-    if len(given) == len(cells):
-        return numbers
-    with_gaps = np.full(len(cells), np.nan)
-    with_gaps[np.asarray(is_given)] = numbers
-    return with_gaps
+    return numbers
 
 
 def type_columns(

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import pyarrow
+from numpy.typing import ArrayLike
 from pyarrow import compute
 
 from robust2.common.arrays import Bools, Ints
@@ -36,7 +37,7 @@ class TextGrid:
         cells = pd.arrays.ArrowStringArray(compute.utf8_trim_whitespace(self.cells[key]))
         return pd.Series(cells, pd.Index(self.lines, name="line"), name=key)
 
-    def without(self, suspects: pyarrow.ChunkedArray, test: Callable[[Row], bool]) -> Self:
+    def without(self, suspects: ArrayLike, test: Callable[[Row], bool]) -> Self:
         """Without the rows that pass the test. Only the `suspects` take it."""
         dropped = np.array(suspects)
         if not dropped.any():

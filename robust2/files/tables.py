@@ -8,7 +8,7 @@ import pyarrow
 from pyarrow import compute
 
 from robust2.common import limits
-from robust2.common.arrays import Ints
+from robust2.common.arrays import Bools, Ints
 from robust2.common.errors import InputError
 from robust2.files.grids import Row, TextGrid
 from robust2.files.headers import FIXED_WIDTH, Layout, find_header
@@ -33,9 +33,7 @@ class TextTable:
 
 
 def find_table(grid: TextGrid, layout: Layout, notes: list[str]) -> TextTable:
-    starts = grid.cells.columns[:2]  # the first column alone may just have many gaps
-    start = compute.utf8_trim(compute.binary_join_element_wise(*starts, ""), _BLANKS)
-    content = grid.without(compute.equal(start, ""), _is_blank)
+    content = grid.without(_seem_blank(grid), _is_blank)
     body = content[: -layout.footer if layout.footer else None]
     if not body.cells:
         raise InputError("`skip` and `footer` leave nothing of it, or it is empty.")
@@ -70,6 +68,17 @@ def find_table(grid: TextGrid, layout: Layout, notes: list[str]) -> TextTable:
             f"data end above it, give {table.footer_from(line)}. {FIXED_WIDTH}"
         )
     return table
+
+
+def _seem_blank(grid: TextGrid) -> Bools:
+    """Column by column, until no row is left. In most tables that is after one or two."""
+    suspects = np.ones(len(grid.lines), bool)
+    for cells in grid.cells.columns:
+        if not suspects.any():
+            break
+        trimmed = compute.utf8_trim(cells.filter(suspects), _BLANKS)
+        suspects[suspects] = compute.equal(trimmed, "")
+    return suspects
 
 
 def _is_blank(row: Row) -> bool:

@@ -145,7 +145,8 @@ class Numerals:
 def read_numerals(cells: pd.Series, advice: str, decimal: str | None = None) -> Numerals | None:
     """None if the column is text. One that is numbers but for a few cells is an error."""
     cells = cells.astype(TEXT)
-    sample = cells.dropna().array[:: cells.count() // _SAMPLE + 1].to_numpy(object)
+    answered = np.flatnonzero(cells.notna())
+    sample = cells.array[answered[:: len(answered) // _SAMPLE + 1]].to_numpy(object)
     if len(sample) and not any(map(_AMOUNT.fullmatch, sample)):
         return None
 
