@@ -94,9 +94,9 @@ glue_all(
 grouped(comparison_table(comparison, ["interactions", "curves"], "bias"))
 
 # %% [markdown]
-# Having an outcome is what matters: without one, robust2 too leaves the coefficients biased. With it, little
-# bias is left. The {term}`coverage` of the 95% intervals averages {glue:text}`cq_coverage:.0f`% in `interactions`, but
-# {glue:text}`cq_curves:.0f`% in `curves`, where they may be too short. So few data sets measure it only roughly.
+# Having an outcome is what matters. The plain call finds it in `interactions`. In `curves` it does not, and it too leaves the coefficients
+# biased. Given the outcome, little bias is left. The {term}`coverage` of the 95% intervals averages {glue:text}`cq_coverage:.0f`% in `interactions`, and
+# {glue:text}`cq_curves:.0f`% in `curves`. So few data sets measure it only roughly.
 #
 # **Real tables.** We drew 1,000 rows from each of four surveys:
 #

@@ -113,14 +113,14 @@ HTML("".join(f'<p style="overflow-wrap: anywhere">{entry}</p>' for entry in entr
 # simulations were made with {glue:text}`versions`.
 #
 # **R** is not needed for the paper's tables, the book or the tests. It made the reference values that the tests hold the package to,
-# and runs the peers of two benchmarks. We used R 4.2.2, with these packages:
+# and runs the benchmarks' peers. We used R 4.2.2, but 4.5.3 for dbarts and mice as peers, with these packages:
 #
 # | for | R packages |
 # |---|---|
 # | reference values, in `tests/reference` | survey 4.1-1, mice 3.15.0, mitml 0.4-4, mgcv 1.8-41, nlme 3.1-162, dbarts 0.9-34 |
 # | sample files, in `tests/files/samples` | haven, bit64, data.table, hms, tibble |
-# | {doc}`the sampler's speed <speed>` | dbarts, whose version is stored with each timing |
-# | {doc}`the comparison of imputers <imputers>` | mice 3.15.0, with rpart and nnet; smcfcs 1.7.1 |
+# | {doc}`speed` | dbarts 0.9-33, mice 3.19.0, smcfcs 1.7.1 |
+# | {doc}`the comparison of imputers <imputers>` | mice 3.19.0, with rpart and nnet; smcfcs 1.7.1 |
 #
 # **Randomness.** The studies' seed is {glue:text}`seed:.0f`, and each data set or resample derives its own from that and its
 # number. So neither the order of work nor the number of cores changes a result, and the sampler gives the

@@ -44,7 +44,7 @@ glue_all(sp_start=start, sp_two=large.loc["estimate, two cores", "ratio"])
 def shown(table, titles):
     """Numbers to two significant digits, and nothing where there is none."""
     numbers = table.select_dtypes("number").drop(columns="rows")
-    text = numbers.map(lambda x: f"{x:.0f}" if x >= 10 else f"{x:#.2g}", na_action="ignore")
+    text = numbers.map(lambda x: f"{x:.0f}" if round(x, 1) >= 10 else f"{x:#.2g}", na_action="ignore")
     text = text.assign(rows=table["rows"].map("{:,}".format), peer=table["peer"])
     return text[[*titles]].fillna("").rename(columns=titles).rename_axis(index=None, columns=None)
 
@@ -63,7 +63,7 @@ shown(usual, {"rows": "rows", "python": "seconds", "command": "from a shell", "p
 # The peers do not always do the same work:
 #
 # - Boosted AIPW is the rival of {doc}`coverage`. It makes no checks of overlap.
-# - mice and smcfcs run at their defaults, and like `impute` they make five imputations.
+# - mice and smcfcs run at their defaults, and each imputer here makes five imputations.
 # - statsmodels and lifelines fit each of five frames, with a factor of 40 levels. They pool nothing.
 # - For `longitudinal`, statsmodels fits a mixed model with a random slope. The rows there are subjects.
 # - pandas does not look for missing codes or for numbers typed as text, and scikit-learn's imputer fits only straight lines.
@@ -84,8 +84,8 @@ shown(large, {"rows": "rows", "python": "seconds", "growth": "growth", "command"
 # %% [markdown]
 # Time can grow faster than the rows. The trees grow more leaves, and the rows no longer fit in the processor's cache.
 #
-# Resamples and imputations get a thread each. With over 10,000 respondents, the default method runs as two chains, one on each core. So `estimate` on 200,000 rows takes
-# {glue:text}`sp_two:.2f` of its time on one.
+# Resamples and imputations get a thread each. With over 10,000 respondents, the default method runs as two chains, one on each core. On 200,000 rows, two cores take
+# {glue:text}`sp_two:.2f` of the time of one.
 #
 # From 100,000 rows, up to eight threads share a chain of the paper's methods or of `bart.fit`. Such a chain keeps to one thread on Windows, and
 # when other work keeps the cores busy.
