@@ -387,7 +387,10 @@ def _maximise(
                 trial = point + step
                 there = likelihood(trial)
                 # So small a gain can be lost in the logarithm's rounding.
-                if there.logarithm > here.logarithm - (distance < 1e-4):
+                gains = there.logarithm > here.logarithm - (distance < 1e-4)
+                # The expected information can be too small, and then steps swing to and fro.
+                overshoots = there.score @ step < -0.5 * (here.score @ step)
+                if gains and not overshoots:
                     break
                 step /= 2
             else:

@@ -234,3 +234,14 @@ def test_few_clusters_with_much_missing_give_a_usable_interval(rng):
         assert slope["df"] == 3
         assert slope["low"] < 1 < slope["high"] < slope["low"] + 6.4 * slope["std_error"]
     assert 3 <= imputed.test("y ~ x", "x")["df2"] <= 5
+
+
+def test_a_gamma_fit_converges_beside_a_huge_outlier():
+    x = np.linspace(-2, 2, 200)
+    y = np.random.default_rng(3).gamma(2, 0.5, 200)
+    x[0], y[0] = 6.0, 600.0
+    data = pd.DataFrame({"x": x, "y": y})
+    fitted = robust2.impute(data, imputations=2, as_is=["x", "y"]).fit("y ~ x", "gamma")
+    intercept, slope = fitted["estimate"]
+    residuals = y / np.exp(intercept + slope * x) - 1
+    np.testing.assert_allclose([residuals.mean(), (x * residuals).mean()], 0, atol=1e-6)
